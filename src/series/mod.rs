@@ -35,9 +35,9 @@ mod maximum;
 mod observations;
 mod optimise;
 mod options;
-#[cfg(feature = "files")]
-mod read;
 
+#[cfg(feature = "files")]
+pub use crate::store::table::{DateOrder, DecimalMark, ReadOptions};
 pub use fill::{Fill, fill};
 pub use fit::{Errors, Fit, Parameter, fit};
 #[cfg(feature = "cli")]
@@ -45,6 +45,6 @@ pub(crate) use job::replay;
 #[cfg(feature = "files")]
 pub use job::{Job, Outcome, verify};
 pub use observations::Series;
-pub use options::Options;
 #[cfg(feature = "files")]
-pub use read::{DateOrder, DecimalMark, ReadOptions};
+pub(crate) use observations::Source;
+pub use options::Options;

@@ -16,7 +16,7 @@ pub struct Series {
 
 /// Where in a file the rows of a [`Series`] stand.
 #[derive(Clone, Debug)]
-pub(super) struct Source {
+pub(crate) struct Source {
     pub file: PathBuf,
     /// Each row's line, from 1.
     pub lines: Vec<usize>,
@@ -45,7 +45,7 @@ impl Series {
         Series::with_source(times, values, None)
     }
 
-    pub(super) fn with_source(
+    pub(crate) fn with_source(
         times: Vec<f64>,
         values: Array2<f64>,
         source: Option<Source>,

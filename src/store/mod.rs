@@ -12,6 +12,7 @@ pub mod molecule;
 mod problem;
 pub(crate) mod report;
 mod run;
+pub(crate) mod table;
 mod tensors;
 
 pub(crate) use document::{Document, Item, Table};

@@ -10,10 +10,10 @@ use serde::{Deserialize, Serialize};
 use super::fill::{Fill, check_size, fill};
 use super::fit::{Fit, fit_reporting};
 use super::maximum::Watcher;
-use super::read::{ReadOptions, SIZE_LIMIT};
 use super::{Options, Series};
 use crate::error::{Error, Place, Result};
 use crate::sde::Model;
+use crate::store::table::{ReadOptions, SIZE_LIMIT};
 use crate::store::{self, Command, Document, Folder, Inputs, Outputs, Stored, read_model};
 
 /// A model file and a series file, to be fitted or filled into a folder that can be verified.

@@ -13,11 +13,11 @@ use serde::{Deserialize, Serialize};
 
 use self::clock::{Clock, Stamps, Uneven};
 use self::table::{Cell, Kind, Table};
-use super::observations::{Series, Source};
 use crate::error::{Error, Place, Result};
+use crate::series::{Series, Source};
 use crate::text::{SizeLimit, Text};
 
-pub(super) const SIZE_LIMIT: SizeLimit = SizeLimit::mebibytes(32);
+pub(crate) const SIZE_LIMIT: SizeLimit = SizeLimit::mebibytes(32);
 
 /// The order of the fields in a date such as `01/02/03`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
