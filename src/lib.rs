@@ -20,6 +20,7 @@
 mod bridge;
 mod error;
 mod limits;
+pub mod molecule;
 mod network;
 mod sde;
 pub mod series;
@@ -44,6 +45,6 @@ pub use error::{Error, ErrorKind, Place, Result};
 /// The array crate that paths are given in.
 pub use ndarray;
 pub use network::Eta;
-pub use sde::{Model, ModelBuilder, Noise, Sde, exact, models, molecule};
+pub use sde::{Model, ModelBuilder, Noise, Sde, exact, models};
 pub use simd::InstructionSet;
 pub use tape::Expr;

@@ -5,7 +5,6 @@ mod builder;
 mod diffusion;
 pub mod exact;
 mod model;
-pub mod molecule;
 mod traits;
 
 pub use builder::ModelBuilder;

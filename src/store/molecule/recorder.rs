@@ -3,8 +3,9 @@
 use serde_json::{Value, json};
 
 use super::checks::BROKEN;
+use super::dcd;
 use super::dihedrals::separation;
-use super::{Setup, dcd};
+use super::setup::Setup;
 use crate::error::Result;
 use crate::molecule::topology::Centre;
 use crate::molecule::{Energy, Position, savitzky_golay};

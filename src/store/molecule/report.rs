@@ -1,7 +1,6 @@
 //! The report's section on a molecule.
 
-use super::Recorder;
-use super::recorder::{ARRIVED, Point, SMOOTHING_DEGREE, Spread};
+use super::recorder::{ARRIVED, Point, Recorder, SMOOTHING_DEGREE, Spread};
 use crate::store::report::{Ink, Page, Plot};
 
 impl Recorder<'_> {

@@ -2,7 +2,8 @@
 
 use super::dihedrals::{self, Dihedral};
 use super::pdb::{self, Structure};
-use super::{FILE_SIZE, checks, openmm};
+use super::read::FILE_SIZE;
+use super::{checks, openmm};
 use crate::bridge::{Guide, Problem, Settings};
 use crate::error::{Place, Result};
 use crate::molecule::{ForceField, Position, align};

@@ -1,7 +1,7 @@
 //! What follows from the bonds: handedness, strain, and atoms that can trade labels.
 
-use super::geometry::signed_volume;
-use super::{ForceField, Position, dihedral};
+use super::field::ForceField;
+use super::geometry::{Position, dihedral, signed_volume};
 use crate::error::Result;
 
 /// The neighbours of an atom with four bonds.

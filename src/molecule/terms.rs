@@ -2,7 +2,6 @@
 
 use std::f64::consts::PI;
 
-use super::ForceField;
 use crate::error::{Error, Place, Result};
 
 /// Every pair of atoms interacts, so programs grow with the square of this.
@@ -34,7 +33,7 @@ pub(super) struct Pair {
     pub(super) epsilon: f64,
 }
 
-/// Collects the terms of a [`ForceField`]. Atoms are numbered from 0.
+/// Collects the terms of a [`ForceField`](crate::molecule::ForceField). Atoms are numbered from 0.
 #[derive(Clone, Debug)]
 pub struct ForceFieldBuilder {
     pub(super) masses: Vec<f64>,
@@ -129,11 +128,6 @@ impl ForceFieldBuilder {
             self.pairs.push(Pair { atoms, charge_product, sigma, epsilon });
         }
         Ok(self)
-    }
-
-    /// The force field of the terms added so far.
-    pub fn build(&self) -> ForceField {
-        ForceField::new(self.clone())
     }
 }
 

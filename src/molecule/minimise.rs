@@ -2,8 +2,9 @@
 
 use std::collections::VecDeque;
 
+use super::field::ForceField;
+use super::geometry::Position;
 use super::vector::{add_multiple, inner};
-use super::{ForceField, Position};
 use crate::error::{Error, ErrorKind, Place, Result};
 
 /// The largest force component left at a minimum, in kJ/(mol nm).

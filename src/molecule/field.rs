@@ -2,7 +2,7 @@
 
 use std::sync::OnceLock;
 
-use super::Position;
+use super::geometry::Position;
 use super::record::record;
 use super::terms::ForceFieldBuilder;
 use crate::error::{Error, ErrorKind, Place, Result};
@@ -41,15 +41,18 @@ pub struct ForceField {
     hessian: OnceLock<Kernel>,
 }
 
+impl ForceFieldBuilder {
+    /// The force field of the terms added so far.
+    pub fn build(&self) -> ForceField {
+        let (energy, forces, hessian) = Default::default();
+        ForceField { terms: self.clone(), energy, forces, hessian }
+    }
+}
+
 impl ForceField {
     /// Starts a force field for atoms of these masses, in daltons.
     pub fn builder(masses: &[f64]) -> Result<ForceFieldBuilder> {
         ForceFieldBuilder::new(masses)
-    }
-
-    pub(super) fn new(terms: ForceFieldBuilder) -> Self {
-        let (energy, forces, hessian) = Default::default();
-        ForceField { terms, energy, forces, hessian }
     }
 
     /// Each atom's mass.

@@ -1,6 +1,6 @@
 //! Overdamped Langevin dynamics of a force field.
 
-use super::ForceField;
+use super::field::ForceField;
 use crate::error::{Error, Place, Result};
 use crate::sde::Model;
 
