@@ -25,6 +25,7 @@ mod network;
 mod sde;
 pub mod series;
 mod simd;
+mod stage;
 #[cfg(feature = "files")]
 pub mod store;
 mod tape;

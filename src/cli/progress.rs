@@ -4,34 +4,35 @@ use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
+use super::output::note;
 use crate::store::{Progress, Stage};
 
 const BETWEEN_LOG_LINES: Duration = Duration::from_secs(10);
 
 /// The progress of one stage. It clears itself when dropped.
-pub(super) struct Bar {
+struct Bar {
     stage: &'static str,
     bar: ProgressBar,
     logged: Option<Instant>,
 }
 
 impl Bar {
-    pub(super) fn new(stage: &'static str) -> Self {
+    fn new(stage: &'static str) -> Self {
         let style = ProgressStyle::with_template("{prefix:10} {bar:30} {pos}/{len} {wide_msg}")
             .expect("the template is valid");
         let bar = ProgressBar::no_length().with_style(style).with_prefix(stage);
         Bar { stage, bar: bar.with_finish(ProgressFinish::AndClear), logged: None }
     }
 
-    /// Shows that `done` of at most `total` units are finished, with a short note.
-    pub(super) fn update(&mut self, done: usize, total: usize, note: &str) {
+    /// Shows that `done` of at most `total` units are finished, with a short detail.
+    fn update(&mut self, done: usize, total: usize, detail: &str) {
         if !self.bar.is_hidden() {
             self.bar.set_length(total as u64);
             self.bar.set_position(done as u64);
-            self.bar.set_message(note.to_owned());
+            self.bar.set_message(detail.to_owned());
         } else if self.logged.is_none_or(|last| last.elapsed() >= BETWEEN_LOG_LINES) {
             self.logged = Some(Instant::now());
-            super::note(format!("{} {done}/{total} {note}", self.stage).trim_end());
+            note(format!("{} {done}/{total} {detail}", self.stage).trim_end());
         }
     }
 }
@@ -45,13 +46,20 @@ pub(super) fn watcher() -> impl FnMut(Progress) {
             Stage::Sampling => "sampling",
             Stage::Correcting => "correcting",
             Stage::Auditing => "auditing",
+            Stage::Searching => "searching",
+            Stage::Maximising => "maximising",
+            Stage::Measuring => "measuring",
+            Stage::Filling => "filling",
         };
         bar.take_if(|bar| bar.stage != stage);
         if let Some(new) = progress.placement.filter(|new| placement.as_ref() != Some(new)) {
-            super::note(&format!("device: {}", placement.insert(new)));
+            note(&format!("device: {}", placement.insert(new)));
         }
-        let note = progress.mean_log_weight.map(|mean| format!("mean log weight {mean:.3}"));
+        if progress.total == 0 {
+            return note(stage);
+        }
+        let detail = progress.mean_log_weight.map(|mean| format!("mean log weight {mean:.3}"));
         let bar = bar.get_or_insert_with(|| Bar::new(stage));
-        bar.update(progress.done, progress.total, &note.unwrap_or_default());
+        bar.update(progress.done, progress.total, &detail.unwrap_or_default());
     }
 }

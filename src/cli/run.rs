@@ -2,8 +2,9 @@
 
 use std::path::PathBuf;
 
+use super::flags::{CommonArgs, HardwareArgs};
+use super::output::{note, print};
 use super::progress::watcher;
-use super::{Common, Hardware, note, print};
 use crate::error::Result;
 use crate::store::{Run, Sample, Summary};
 
@@ -22,7 +23,7 @@ pub(super) struct RunArgs {
     #[arg(long)]
     resume: bool,
     #[command(flatten)]
-    shared: Shared,
+    shared: SamplingArgs,
 }
 
 #[derive(clap::Args)]
@@ -40,11 +41,11 @@ pub(super) struct SampleArgs {
     #[arg(long, value_name = "DIR2")]
     out: PathBuf,
     #[command(flatten)]
-    shared: Shared,
+    shared: SamplingArgs,
 }
 
 #[derive(clap::Args)]
-struct Shared {
+struct SamplingArgs {
     /// Override a key of the problem file, as in sample.paths=10000; may be repeated
     #[arg(long, value_name = "KEY=VALUE")]
     set: Vec<String>,
@@ -52,12 +53,12 @@ struct Shared {
     #[arg(long)]
     csv: bool,
     #[command(flatten)]
-    hardware: Hardware,
+    hardware: HardwareArgs,
     #[command(flatten)]
-    common: Common,
+    common: CommonArgs,
 }
 
-impl Shared {
+impl SamplingArgs {
     fn overrides(&self) -> impl Iterator<Item = &str> {
         self.set.iter().map(String::as_str).chain(self.csv.then_some("sample.csv=true"))
     }

@@ -4,7 +4,9 @@ use std::path::PathBuf;
 
 use clap::ValueEnum;
 
-use super::{Common, note, print};
+use super::flags::CommonArgs;
+use super::output::{note, print};
+use super::progress::watcher;
 use crate::error::Result;
 use crate::series::{DateOrder, DecimalMark, Job, Options, Outcome, ReadOptions};
 use crate::store::Command;
@@ -36,7 +38,7 @@ pub(super) struct FitArgs {
     #[arg(long, value_name = "KEY=VALUE")]
     set: Vec<String>,
     #[command(flatten)]
-    common: Common,
+    common: CommonArgs,
     /// The column of each state, by name or number [default: by the states' names, or in order]
     #[arg(long, value_name = "COLUMN,...", value_delimiter = ',', help_heading = READING)]
     columns: Vec<String>,
@@ -104,7 +106,7 @@ impl FitArgs {
     }
 
     fn execute(&self, job: &Job, command: Command) -> Result<()> {
-        let outcome = job.execute(command, &mut note)?;
+        let outcome = job.execute(command, &mut watcher())?;
         outcome.series.notes().iter().for_each(|text| note(&format!("note: {text}")));
         print(&if self.common.json { outcome.to_json() } else { describe(&outcome) })?;
         outcome.warnings().iter().for_each(|warning| note(&format!("warning: {warning}")));

@@ -2,12 +2,13 @@
 
 use std::path::PathBuf;
 
-use serde_json::json;
+use serde_json::{Value, json};
 
+use super::flags::{CommonArgs, HardwareArgs};
+use super::output::{print, visible};
 use super::progress::watcher;
-use super::{Common, Hardware, print};
 use crate::error::Result;
-use crate::store::{Command, Stored, Verified, Verify, pretty};
+use crate::store::{Command, Replay, Verdict, Verified, Verify, pretty};
 
 #[derive(clap::Args)]
 pub(super) struct VerifyArgs {
@@ -18,32 +19,76 @@ pub(super) struct VerifyArgs {
     #[arg(long)]
     all_weights: bool,
     #[command(flatten)]
-    hardware: Hardware,
+    hardware: HardwareArgs,
     #[command(flatten)]
-    common: Common,
+    common: CommonArgs,
 }
 
 pub(super) fn verify(args: VerifyArgs) -> Result<()> {
-    let stored = Stored::audit(&args.folder)?;
-    let files = stored.file_count();
+    let verify = Verify::new(args.folder).device(args.hardware.device());
+    let verify = verify.instruction_set(args.hardware.instruction_set());
+    let verify = if args.all_weights { verify.all_weights() } else { verify };
+    let verdict = verify.verdict(&mut watcher())?;
+    print(&if args.common.json { pretty(&to_json(&verdict)) } else { visible(&describe(&verdict)) })
+}
+
+fn to_json(verdict: &Verdict) -> Value {
+    let Verified { files, replay, weights, weight_error, state_error } = verdict.verified;
     let mut json = json!({ "verified": true, "files": files });
-    let mut text =
-        format!("verified: {files} files match their hashes, and the replay bit for bit\n");
-    if let Command::Fit | Command::Fill = stored.job().command {
-        crate::series::replay(&stored, &mut super::note)?;
-    } else {
-        let Verified { weights, weight_error, state_error, .. } = verify_run(&args, &stored)?;
+    if weights > 0 {
         json["weights"] = weights.into();
         json["weight_error"] = weight_error.into();
         json["state_error"] = state_error.into();
-        text +=
-            &format!("the plain f64 tape gives {weights} log weights to within {weight_error:.1e}");
     }
-    print(&if args.common.json { pretty(&json) } else { text })
+    json["written_by"] = verdict.written_by.as_str().into();
+    json["replay"] = match replay {
+        Replay::Whole => "whole",
+        Replay::WithoutTraining => "without-training",
+        Replay::Skipped => "skipped",
+    }
+    .into();
+    if let Some(reason) = not_replayed(verdict) {
+        json["not_replayed"] = reason.into();
+    }
+    json
 }
 
-fn verify_run(args: &VerifyArgs, stored: &Stored) -> Result<Verified> {
-    let verify = Verify::new(&args.folder).device(args.hardware.device());
-    let verify = verify.instruction_set(args.hardware.instruction_set());
-    if args.all_weights { verify.all_weights() } else { verify }.check(stored, &mut watcher())
+fn describe(verdict: &Verdict) -> String {
+    let Verified { files, replay, weights, weight_error, .. } = verdict.verified;
+    let replayed = match replay {
+        Replay::Whole => ", and the replay bit for bit",
+        Replay::WithoutTraining => ", and the replay from the stored model bit for bit",
+        Replay::Skipped => "",
+    };
+    let mut text = format!("verified: {files} files match their hashes{replayed}\n");
+    if weights > 0 {
+        text += &format!(
+            "the plain f64 tape gives {weights} log weights to within {weight_error:.1e}\n"
+        );
+    }
+    text.extend(not_replayed(verdict).map(|reason| format!("not replayed: {reason}")));
+    text
+}
+
+/// What was not replayed, and why.
+fn not_replayed(verdict: &Verdict) -> Option<String> {
+    let shared_training = (!verdict.trained_by.is_empty()).then(|| {
+        let versions = verdict.trained_by.join(" and then ");
+        format!("the training was done by driftbridge {versions}, so no one version can replay it")
+    });
+    if verdict.verified.replay != Replay::Skipped {
+        return shared_training.filter(|_| verdict.verified.replay == Replay::WithoutTraining);
+    }
+    let work = match verdict.command {
+        Command::Run if shared_training.is_none() => "training and sampling",
+        Command::Run | Command::Sample => "sampling",
+        Command::Fit => "fit",
+        Command::Fill => "fill",
+    };
+    let needs = format!(
+        "the replay of the {work} needs driftbridge {}, which wrote the folder; this is {}",
+        verdict.written_by,
+        env!("CARGO_PKG_VERSION"),
+    );
+    Some([needs].into_iter().chain(shared_training).collect::<Vec<_>>().join("; "))
 }

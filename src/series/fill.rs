@@ -68,7 +68,7 @@ impl Fill {
 }
 
 /// Refuses a fill that would not fit in memory.
-pub(super) fn check_size(series: &Series, options: &Options) -> Result<()> {
+pub(crate) fn check_size(series: &Series, options: &Options) -> Result<()> {
     options.check()?;
     let each = (options.paths + Fill::LEVELS.len()) as f64 * options.substeps as f64;
     let bytes = 8.0 * each * series.values().len() as f64;

@@ -12,6 +12,7 @@ use super::optimise::{Summit, apply, search, times_transpose};
 use super::options::Options;
 use crate::error::{Error, Place, Result};
 use crate::sde::Model;
+use crate::stage::Stage;
 
 /// One estimated parameter.
 #[derive(Clone, Debug, PartialEq)]
@@ -77,14 +78,14 @@ pub fn fit(model: &Model, series: &Series, options: &Options) -> Result<Fit> {
 }
 
 /// [`fit`], telling `watch` of each stage as it begins.
-pub(super) fn fit_reporting(
+pub(crate) fn fit_reporting(
     model: &Model,
     series: &Series,
     options: &Options,
     watch: Watcher,
 ) -> Result<Fit> {
     options.check()?;
-    watch("searching");
+    watch(Stage::Searching);
     let free = options.free(model)?;
     let plain = Family::plain(model, series, free.clone())?;
     let estimated = model.with_values(&plain.values(&rough(&plain)?.point.parameters));

@@ -8,9 +8,10 @@ use super::family::Family;
 use super::likelihood::{Measured, Term, points};
 use super::optimise::{Point, Stop, Summit, apply, ascend, cholesky, inner, inverse};
 use crate::error::Result;
+use crate::stage::Stage;
 
 /// Hears of each stage as it begins.
-pub(crate) type Watcher<'a> = &'a mut dyn FnMut(&'static str);
+pub(crate) type Watcher<'a> = &'a mut dyn FnMut(Stage);
 
 /// The most times that the network is trained anew because the maximum moved far.
 const TRAININGS: usize = 4;
@@ -38,7 +39,7 @@ impl Maximum {
     /// one evaluation, whose gradient also gives a last Newton step.
     pub fn find(family: &Family, rough: Summit, budget: Budget, watch: Watcher) -> Result<Maximum> {
         let (mut design, summit) = approach(family, rough, budget, watch)?;
-        watch("measuring");
+        watch(Stage::Measuring);
         let (top, light) = (summit.point, design.allotments.clone());
         let mut covariance = curvature(family, &design, &top);
         let metric = covariance.clone().unwrap_or_else(|_| top.rough_covariance());
@@ -96,14 +97,14 @@ fn approach(
     let mut summit = climb(family, &design, rough, Stop { distance: 0.2, evaluations });
     for _ in 0..TRAININGS {
         let (from, metric) = (summit.point.parameters.clone(), summit.point.rough_covariance());
-        watch("training");
+        watch(Stage::Training);
         let terms;
         (design, terms) = Design::learn(family, &from, &metric, budget)?;
         let budget = budget.light();
         design.allot(&terms, &metric, budget);
         // There is nothing to gain from ascending far within the Monte Carlo error.
         let noise = budget.parameter * design.least_noise(&terms, &metric, budget).sqrt();
-        watch("maximising");
+        watch(Stage::Maximising);
         summit = climb(family, &design, summit, Stop { distance: 0.3 * noise, evaluations });
         let step = &summit.point.parameters - &from;
         let moved = inner(&step, &apply(&summit.point.score_products, &step)).sqrt();

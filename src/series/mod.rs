@@ -27,8 +27,6 @@ mod family;
 mod fill;
 mod fit;
 mod guide;
-#[cfg(feature = "files")]
-mod job;
 mod learned;
 mod likelihood;
 mod maximum;
@@ -37,14 +35,14 @@ mod optimise;
 mod options;
 
 #[cfg(feature = "files")]
+pub use crate::store::series::{Job, Outcome, verify};
+#[cfg(feature = "files")]
 pub use crate::store::table::{DateOrder, DecimalMark, ReadOptions};
 pub use fill::{Fill, fill};
 pub use fit::{Errors, Fit, Parameter, fit};
-#[cfg(feature = "cli")]
-pub(crate) use job::replay;
-#[cfg(feature = "files")]
-pub use job::{Job, Outcome, verify};
 pub use observations::Series;
 #[cfg(feature = "files")]
 pub(crate) use observations::Source;
 pub use options::Options;
+#[cfg(feature = "files")]
+pub(crate) use {fill::check_size, fit::fit_reporting};

@@ -31,7 +31,7 @@ pub(crate) struct Source {
 
 /// The stretch between two complete rows with no complete row between them.
 #[derive(Clone, Debug)]
-pub(super) struct Interval {
+pub(crate) struct Interval {
     pub rows: [usize; 2],
     pub start_time: f64,
     pub length: f64,
@@ -126,11 +126,11 @@ impl Series {
 
     /// A row's time as the file spells it.
     #[cfg(feature = "files")]
-    pub(super) fn label(&self, row: usize) -> &str {
+    pub(crate) fn label(&self, row: usize) -> &str {
         self.source.as_ref().map_or("", |source| &source.labels[row])
     }
 
-    pub(super) fn is_complete(&self, row: usize) -> bool {
+    pub(crate) fn is_complete(&self, row: usize) -> bool {
         !self.values.row(row).iter().any(|x| x.is_nan())
     }
 
@@ -146,7 +146,7 @@ impl Series {
         })
     }
 
-    pub(super) fn intervals(&self) -> Vec<Interval> {
+    pub(crate) fn intervals(&self) -> Vec<Interval> {
         let pairs = self.complete_rows().zip(self.complete_rows().skip(1));
         pairs
             .map(|(first, last)| Interval {

@@ -8,7 +8,7 @@ use crate::sde::Model;
 #[cfg_attr(feature = "files", derive(serde::Serialize, serde::Deserialize))]
 #[cfg_attr(feature = "files", serde(default, deny_unknown_fields))]
 pub struct Options {
-    pub(super) seed: u64,
+    pub(crate) seed: u64,
     pub(super) effort: f64,
     pub(super) fixed: Vec<String>,
     pub(super) paths: usize,

@@ -64,7 +64,7 @@ pub fn checkpoint(bytes: &[u8]) -> Result<()> {
 pub fn manifest(bytes: &[u8]) -> Result<()> {
     let body = &bytes[..bytes.len().saturating_sub(seal(Vec::new()).len())];
     let manifest = Manifest::decode(name(), &seal(body.to_vec()))?;
-    read(&Document::from_json(manifest.job.problem)).map(drop)
+    read(&Document::from_json(manifest.task.problem)).map(drop)
 }
 
 /// The paths of the fixtures' run.

@@ -27,7 +27,7 @@ pub(crate) enum Command {
 
 /// All that a replay needs, apart from the input files.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Job {
+pub(crate) struct TaskRecord {
     pub(crate) command: Command,
     pub(crate) seed: u64,
     /// The `KEY=VALUE` overrides of the problem file, in order.
@@ -36,23 +36,37 @@ pub(crate) struct Job {
     pub(crate) problem: Value,
     /// The settings in force, given or chosen.
     pub(crate) settings: Value,
+    /// The versions of driftbridge that shared a run's training, in order. It is empty if the
+    /// version that wrote the folder did it all.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) trained_by: Vec<String>,
     /// What did the arithmetic. A replay may use something else.
     device: String,
     instruction_set: String,
     precision: String,
 }
 
-impl Job {
+impl TaskRecord {
     pub(crate) fn new(command: Command, problem: Value, settings: Value, seed: u64) -> Self {
         let [device, instruction_set, precision] = Default::default();
-        let overrides = Vec::new();
-        Job { command, seed, overrides, problem, settings, device, instruction_set, precision }
-            .on("cpu", &Settings::new())
+        let (overrides, trained_by) = Default::default();
+        TaskRecord {
+            command,
+            seed,
+            overrides,
+            problem,
+            settings,
+            trained_by,
+            device,
+            instruction_set,
+            precision,
+        }
+        .on("cpu", &Settings::new())
     }
 
     /// Records the device, and the arithmetic that these settings chose.
     pub(crate) fn on(self, device: &str, used: &Settings) -> Self {
-        Job {
+        TaskRecord {
             device: device.into(),
             instruction_set: used
                 .instruction_set
@@ -65,7 +79,7 @@ impl Job {
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(super) struct FileRecord {
+pub(crate) struct FileRecord {
     pub(super) name: String,
     pub(super) bytes: u64,
     pub(super) sha256: String,
@@ -105,19 +119,23 @@ pub(super) struct Manifest {
     pub(super) version: String,
     architecture: String,
     #[serde(flatten)]
-    pub(super) job: Job,
+    pub(super) task: TaskRecord,
     pub(super) inputs: Vec<InputRecord>,
     pub(super) outputs: Vec<FileRecord>,
 }
 
 impl Manifest {
-    pub(super) fn new(job: Job, inputs: Vec<InputRecord>, outputs: Vec<FileRecord>) -> Self {
+    pub(super) fn new(
+        task: TaskRecord,
+        inputs: Vec<InputRecord>,
+        outputs: Vec<FileRecord>,
+    ) -> Self {
         Manifest {
             format: FORMAT.into(),
             format_version: FORMAT_VERSION,
             version: VERSION.into(),
             architecture: std::env::consts::ARCH.into(),
-            job,
+            task,
             inputs,
             outputs,
         }
@@ -143,7 +161,13 @@ impl Manifest {
         let unreadable = |error| damaged(format!("this is not a driftbridge manifest: {error}"));
         let tree: Value = serde_json::from_slice(bytes).map_err(unreadable)?;
         check_format(path, &tree, FORMAT, FORMAT_VERSION)?;
-        let manifest: Manifest = serde_json::from_value(tree).map_err(unreadable)?;
+        let mut manifest: Manifest = serde_json::from_value(tree).map_err(unreadable)?;
+        // Version 0.1.0 lists the overrides of a fit or a fill only among its settings.
+        if let (Some(overrides), []) =
+            (manifest.task.settings.get("overrides"), &manifest.task.overrides[..])
+        {
+            manifest.task.overrides = Vec::deserialize(overrides).map_err(unreadable)?;
+        }
         let plain = |name: &str| {
             name.starts_with(|c: char| c.is_ascii_alphanumeric())
                 && name.chars().all(|c| c.is_ascii_alphanumeric() || "-_.".contains(c))

@@ -1,6 +1,7 @@
 //! Problem files and stored runs.
 
 mod document;
+mod driver;
 mod export;
 mod folder;
 #[cfg(any(fuzzing, test))]
@@ -10,15 +11,22 @@ mod limits;
 mod manifest;
 pub mod molecule;
 mod problem;
-pub(crate) mod report;
+mod report;
 mod run;
+pub(crate) mod series;
 pub(crate) mod table;
 mod tensors;
+mod verify;
 
-pub(crate) use document::{Document, Item, Table};
-pub(crate) use export::text_cell;
-pub(crate) use folder::{Folder, Outputs, Stored};
-pub(crate) use inputs::Inputs;
-pub(crate) use manifest::{Command, Job, pretty};
-pub(crate) use problem::read_model;
-pub use run::{Progress, Run, Sample, Stage, Summary, Verified, Verify, load};
+use document::{Document, Item, TomlTable};
+pub use driver::Progress;
+use folder::{Folder, Outputs, Stored};
+use inputs::Inputs;
+#[cfg(feature = "cli")]
+pub(crate) use manifest::{Command, pretty};
+pub use run::{Run, Sample, Summary, load};
+#[cfg(feature = "cli")]
+pub(crate) use verify::Verdict;
+pub use verify::{Replay, Verified, Verify};
+
+pub use crate::stage::Stage;

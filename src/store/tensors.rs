@@ -5,6 +5,7 @@ use std::path::Path;
 
 use safetensors::Dtype;
 use safetensors::tensor::{Metadata, TensorView};
+use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::Document;
@@ -46,8 +47,10 @@ impl SavedModel {
 
 /// Training as it stood at one moment.
 pub(crate) struct Checkpoint {
-    /// A hash of all that decides how training goes.
-    pub job: String,
+    /// A hash of all that decides how training goes, `trained_by` included.
+    pub fingerprint: String,
+    /// The versions of driftbridge that have trained it, in order.
+    pub trained_by: Vec<String>,
     pub seconds: f64,
     pub tensors: Tensors,
 }
@@ -56,15 +59,23 @@ impl Checkpoint {
     pub(super) const CURE: &str = "delete this file to train from the start";
 
     pub(crate) fn encode(&self) -> Vec<u8> {
-        let details = json!({ "job": self.job, "seconds": self.seconds, "sha256": self.digest() });
+        let details = json!({
+            "job": self.fingerprint,
+            "trained_by": self.trained_by,
+            "seconds": self.seconds,
+            "sha256": self.digest(),
+        });
         encode(CHECKPOINT_FORMAT, details, &self.tensors)
     }
 
     pub(crate) fn decode(path: &Path, bytes: &[u8]) -> Result<Self> {
         let (details, tensors) = decode(path, bytes, CHECKPOINT_FORMAT, Checkpoint::CURE)?;
-        let job = details["job"].as_str().unwrap_or_default().into();
+        let fingerprint = details["job"].as_str().unwrap_or_default().into();
         let seconds = details["seconds"].as_f64().unwrap_or_default();
-        let checkpoint = Checkpoint { job, seconds, tensors };
+        // Only version 0.1.0 does not name itself.
+        let trained_by =
+            Vec::deserialize(&details["trained_by"]).unwrap_or_else(|_| vec!["0.1.0".into()]);
+        let checkpoint = Checkpoint { fingerprint, trained_by, seconds, tensors };
         if details["sha256"] != checkpoint.digest() {
             let message = "the checkpoint does not match its SHA-256";
             return Err(Error::input(Place::File(path.into()), message, Checkpoint::CURE));
@@ -74,12 +85,12 @@ impl Checkpoint {
 
     /// No manifest covers a checkpoint, so it carries its own hash.
     fn digest(&self) -> String {
-        let details = json!({ "job": self.job, "seconds": self.seconds });
+        let details = json!({ "job": self.fingerprint, "seconds": self.seconds });
         sha256(&encode(CHECKPOINT_FORMAT, details, &self.tensors))
     }
 }
 
-/// Blames the file that an error's cause came from.
+/// Moves an error to the file that caused it.
 pub(super) fn in_file(path: &Path, error: &Error, cure: &str) -> Error {
     let message = format!("{}: {}", error.place(), error.message());
     Error::new(error.kind(), Place::File(path.into()), message, cure)

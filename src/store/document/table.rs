@@ -2,12 +2,11 @@
 
 use serde_json::Value;
 
-use super::child_key;
 use crate::error::{Error, Place, Result, nearest};
 
 /// A table of a document.
 #[derive(Clone, Debug)]
-pub(crate) struct Table<'a>(Item<'a>);
+pub(crate) struct TomlTable<'a>(Item<'a>);
 
 /// One value of a document, with its full key.
 #[derive(Clone, Debug)]
@@ -16,9 +15,9 @@ pub(crate) struct Item<'a> {
     value: &'a Value,
 }
 
-impl<'a> Table<'a> {
+impl<'a> TomlTable<'a> {
     pub(super) fn root(value: &'a Value) -> Self {
-        Table(Item { key: String::new(), value })
+        TomlTable(Item { key: String::new(), value })
     }
 
     pub(crate) fn entries(&self) -> impl Iterator<Item = (&'a str, Item<'a>)> {
@@ -39,8 +38,9 @@ impl<'a> Table<'a> {
     }
 
     /// An optional table, which is empty if it is absent.
-    pub(crate) fn section(&self, name: &str) -> Result<Table<'a>> {
-        self.get(name).map_or_else(|| Ok(Table(self.item(name, &Value::Null))), |item| item.table())
+    pub(crate) fn section(&self, name: &str) -> Result<TomlTable<'a>> {
+        self.get(name)
+            .map_or_else(|| Ok(TomlTable(self.item(name, &Value::Null))), |item| item.table())
     }
 
     /// The value of a key that must be there. `example` is a line that would give it.
@@ -124,9 +124,9 @@ impl<'a> Item<'a> {
         }
     }
 
-    pub(crate) fn table(&self) -> Result<Table<'a>> {
+    pub(crate) fn table(&self) -> Result<TomlTable<'a>> {
         match self.value {
-            Value::Object(_) => Ok(Table(self.clone())),
+            Value::Object(_) => Ok(TomlTable(self.clone())),
             _ => Err(self.mismatch("a table", &format!("[{}]", self.key))),
         }
     }
@@ -159,6 +159,10 @@ impl<'a> Item<'a> {
             format!("write it like {example}"),
         )
     }
+}
+
+pub(super) fn child_key(parent: &str, name: &str) -> String {
+    if parent.is_empty() { name.into() } else { format!("{parent}.{name}") }
 }
 
 fn suggestion(word: &str, known: &[&str]) -> String {

@@ -66,8 +66,17 @@ impl<R: Read + Seek> ArrayReader<R> {
 
     /// The values whose first index is `index`.
     pub(crate) fn row(&mut self, index: u64) -> Result<Vec<f64>> {
-        let mut bytes = vec![0; self.row_length * size_of::<f64>()];
-        self.fill(self.start + index * bytes.len() as u64, &mut bytes)?;
+        self.read(index * self.row_length as u64, self.row_length)
+    }
+
+    /// The first `count` values.
+    pub(crate) fn values(&mut self, count: usize) -> Result<Vec<f64>> {
+        self.read(0, count)
+    }
+
+    fn read(&mut self, first: u64, count: usize) -> Result<Vec<f64>> {
+        let mut bytes = vec![0; count * size_of::<f64>()];
+        self.fill(self.start + first * size_of::<f64>() as u64, &mut bytes)?;
         Ok(bytes.as_chunks().0.iter().map(|&value| f64::from_le_bytes(value)).collect())
     }
 

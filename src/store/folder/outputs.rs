@@ -2,16 +2,16 @@
 
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, BufWriter, Read, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use serde::Serialize;
 use sha2::{Digest, Sha256};
 
+use super::contents::write_error;
 use super::npy::{self, Layout};
-use super::{Folder, Stored, write_error};
+use super::{Folder, Stored};
 use crate::error::{Error, ErrorKind, Place, Result};
 use crate::store::Inputs;
-use crate::store::manifest::{FileRecord, Job, MANIFEST, Manifest, VERSION, pretty};
+use crate::store::manifest::{FileRecord, MANIFEST, Manifest, TaskRecord};
 
 const BUFFER: usize = 1 << 18;
 
@@ -31,8 +31,23 @@ impl<'a> Outputs<'a> {
         Outputs { target: Target::Write(folder), closed: Vec::new() }
     }
 
-    pub(super) fn against(stored: &'a Stored) -> Self {
+    pub(crate) fn against(stored: &'a Stored) -> Self {
         Outputs { target: Target::Compare(stored), closed: Vec::new() }
+    }
+
+    /// The folder being written, or `None` in a replay.
+    pub(crate) fn folder(&self) -> Option<&'a Folder> {
+        match self.target {
+            Target::Write(folder) => Some(folder),
+            Target::Compare(_) => None,
+        }
+    }
+
+    pub(crate) fn path(&self) -> &'a Path {
+        match self.target {
+            Target::Write(folder) => folder.path(),
+            Target::Compare(stored) => stored.path(),
+        }
     }
 
     pub(crate) fn write(&mut self, name: &str, bytes: impl AsRef<[u8]>) -> Result<()> {
@@ -41,25 +56,21 @@ impl<'a> Outputs<'a> {
         self.close(file)
     }
 
-    pub(crate) fn json(&mut self, name: &str, value: &impl Serialize) -> Result<()> {
-        self.write(name, pretty(value))
-    }
-
     /// Starts a file. It counts once it is given to [`Outputs::close`].
     pub(crate) fn file(&self, name: &str) -> Result<OutputFile> {
-        let (path, end) = match self.target {
+        let (path, backing) = match self.target {
             Target::Write(folder) => {
                 let path = folder.path().join(name);
                 let file = File::create(folder.partial(name));
                 let file = file.map_err(|error| write_error(&path, &error))?;
-                (path, End::Disk(file))
+                (path, Backing::Disk(file))
             }
             Target::Compare(stored) => {
                 let file = BufReader::with_capacity(BUFFER, stored.open_file(name)?);
-                (stored.path().join(name), End::Stored(file, stored.version().into()))
+                (stored.path().join(name), Backing::Stored(file))
             }
         };
-        let sink = Sink { end, hasher: Sha256::new(), length: 0 };
+        let sink = Sink { backing, hasher: Sha256::new(), length: 0 };
         let sink = BufWriter::with_capacity(BUFFER, sink);
         Ok(OutputFile { name: name.into(), path, layout: None, sink })
     }
@@ -90,7 +101,7 @@ impl<'a> Outputs<'a> {
     /// Copies the inputs, gives every file its name, and writes the manifest last.
     ///
     /// A replay has nothing to commit.
-    pub(crate) fn commit(mut self, job: Job, inputs: &Inputs) -> Result<()> {
+    pub(crate) fn commit(mut self, task: TaskRecord, inputs: &Inputs) -> Result<()> {
         let Target::Write(folder) = self.target else { return Ok(()) };
         let outputs = self.closed.clone();
         for (record, bytes) in inputs.files() {
@@ -98,13 +109,13 @@ impl<'a> Outputs<'a> {
         }
         let inputs = inputs.files().map(|(record, _)| record.clone()).collect();
         // A full disk must fail before the first file gets its name.
-        self.write(MANIFEST, Manifest::new(job, inputs, outputs).encode())?;
+        self.write(MANIFEST, Manifest::new(task, inputs, outputs).encode())?;
         let names = self.closed.iter().map(|file| file.name.as_str());
         folder.publish(names.filter(|&name| name != MANIFEST))?;
         folder.publish([MANIFEST])
     }
 
-    pub(super) fn closed(&self) -> &[FileRecord] {
+    pub(crate) fn closed(&self) -> &[FileRecord] {
         &self.closed
     }
 }
@@ -120,7 +131,7 @@ pub(crate) struct OutputFile {
 impl OutputFile {
     /// Explains an error that writing to this file gave.
     pub(crate) fn failed(&self, error: io::Error) -> Error {
-        let End::Stored(_, version) = &self.sink.get_ref().end else {
+        let Backing::Stored(_) = &self.sink.get_ref().backing else {
             return write_error(&self.path, &error);
         };
         let place = Place::File(self.path.clone());
@@ -135,11 +146,7 @@ impl OutputFile {
         };
         let message =
             format!("the replay first differs at byte {offset}{}", position.unwrap_or_default());
-        let cure = if version == VERSION {
-            "do not rely on this folder: restore it, or repeat the run".into()
-        } else {
-            format!("verify it with driftbridge {version}, which wrote it; this is {VERSION}")
-        };
+        let cure = "do not rely on this folder: restore it, or repeat the run";
         Error::new(ErrorKind::Verification, place, message, cure)
     }
 
@@ -179,22 +186,21 @@ impl OutputArray {
 
 /// Hashes bytes on their way. A difference is `InvalidData`, with `length` stopped at it.
 struct Sink {
-    end: End,
+    backing: Backing,
     hasher: Sha256,
     length: u64,
 }
 
-enum End {
+enum Backing {
     Disk(File),
-    /// The stored file, and the version that wrote it.
-    Stored(BufReader<File>, String),
+    Stored(BufReader<File>),
 }
 
 impl Sink {
     fn finish(&mut self) -> io::Result<()> {
-        match &mut self.end {
-            End::Disk(file) => file.sync_all(),
-            End::Stored(file, _) => match file.fill_buf()? {
+        match &mut self.backing {
+            Backing::Disk(file) => file.sync_all(),
+            Backing::Stored(file) => match file.fill_buf()? {
                 [] => Ok(()),
                 _ => Err(io::ErrorKind::InvalidData.into()),
             },
@@ -204,9 +210,9 @@ impl Sink {
 
 impl Write for Sink {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let taken = match &mut self.end {
-            End::Disk(file) => file.write(bytes)?,
-            End::Stored(file, _) => {
+        let taken = match &mut self.backing {
+            Backing::Disk(file) => file.write(bytes)?,
+            Backing::Stored(file) => {
                 let same = file.fill_buf()?.iter().zip(bytes).take_while(|(a, b)| a == b).count();
                 if same == 0 && !bytes.is_empty() {
                     return Err(io::ErrorKind::InvalidData.into());

@@ -6,9 +6,9 @@ use std::path::{Path, PathBuf};
 
 use sha2::{Digest, Sha256};
 
-use super::{Contents, Outputs};
+use super::Contents;
 use crate::error::{Error, ErrorKind, Place, Result};
-use crate::store::manifest::{FileRecord, Job, MANIFEST, Manifest, RESTORE};
+use crate::store::manifest::{FileRecord, MANIFEST, Manifest, RESTORE, TaskRecord};
 use crate::store::{Inputs, limits};
 use crate::text::{SizeLimit, read_bytes};
 
@@ -26,7 +26,7 @@ impl Stored {
     }
 
     /// Opens a folder and checks every file's hash. Damage is a failed verification.
-    pub(crate) fn audit(path: &Path) -> Result<Self> {
+    pub(crate) fn open_checked(path: &Path) -> Result<Self> {
         let bytes = manifest_bytes(path)?;
         let checked = Stored::decode(path, &bytes).and_then(|stored| {
             stored.manifest.files().try_for_each(|file| stored.check_hash(file))?;
@@ -46,8 +46,8 @@ impl Stored {
         &self.path
     }
 
-    pub(crate) fn job(&self) -> &Job {
-        &self.manifest.job
+    pub(crate) fn task(&self) -> &TaskRecord {
+        &self.manifest.task
     }
 
     /// The version of driftbridge that wrote the folder.
@@ -65,14 +65,8 @@ impl Stored {
         self.manifest.files().count() + 1
     }
 
-    /// Compares every file that `job` writes with the stored one.
-    pub(crate) fn replay<T>(&self, job: impl FnOnce(&mut Outputs<'_>) -> Result<T>) -> Result<T> {
-        let mut outputs = Outputs::against(self);
-        let result = job(&mut outputs)?;
-        match self.manifest.outputs.iter().find(|file| !outputs.closed().contains(file)) {
-            None => Ok(result),
-            Some(file) => Err(self.mismatch(&file.name, "the replay does not write this file")),
-        }
+    pub(crate) fn outputs(&self) -> &[FileRecord] {
+        &self.manifest.outputs
     }
 
     /// A whole file, if it has the hash that the manifest gives.

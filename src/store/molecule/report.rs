@@ -1,7 +1,7 @@
 //! The report's section on a molecule.
 
 use super::recorder::{ARRIVED, Point, Recorder, SMOOTHING_DEGREE, Spread};
-use crate::store::report::{Ink, Page, Plot};
+use crate::store::report::{Colour, Page, Plot};
 
 impl Recorder<'_> {
     /// Adds the Ramachandran and energy plots, and the figures behind them.
@@ -34,11 +34,12 @@ impl Recorder<'_> {
             a.degrees.iter().zip(&b.degrees).all(|(a, b)| (a - b).abs() < 180.0)
         };
         for piece in self.drawn.iter().flat_map(|path| path.chunk_by(unwrapped)) {
-            plot = plot.trace(Ink::Blue, piece.iter().map(place));
+            plot = plot.trace(Colour::Blue, piece.iter().map(place));
         }
         let path = self.drawn.first()?;
-        let plot = plot.y_range(-180.0, 180.0).marker(Ink::Orange, place(path.first()?), "start");
-        Some(plot.marker(Ink::Orange, place(path.last()?), "end"))
+        let plot =
+            plot.y_range(-180.0, 180.0).marker(Colour::Orange, place(path.first()?), "start");
+        Some(plot.marker(Colour::Orange, place(path.last()?), "end"))
     }
 
     fn energy_plot(&self) -> Plot<'static> {
@@ -46,7 +47,7 @@ impl Recorder<'_> {
         let whole: fn(&Point) -> f64 = |point| point.energy;
         let bondless: fn(&Point) -> f64 = |point| point.without_bonds;
         for (ink, label, energy) in
-            [(Ink::Blue, "all terms", whole), (Ink::Orange, "without bonds", bondless)]
+            [(Colour::Blue, "all terms", whole), (Colour::Orange, "without bonds", bondless)]
         {
             for path in &self.drawn {
                 plot = plot.trace(ink, path.iter().map(|point| [point.time, energy(point)]));

@@ -7,7 +7,7 @@ use super::{checks, openmm};
 use crate::bridge::{Guide, Problem, Settings};
 use crate::error::{Place, Result};
 use crate::molecule::{ForceField, Position, align};
-use crate::store::{Inputs, Item, Table};
+use crate::store::{Inputs, Item, TomlTable};
 
 const KEYS: [&str; 10] = [
     "system",
@@ -37,7 +37,11 @@ pub(crate) struct Setup {
 
 impl Setup {
     /// Reads the files that `molecule` names. `bridge` gives the horizon and the steps.
-    pub(crate) fn read(molecule: &Table, bridge: &Table, inputs: &mut Inputs) -> Result<Setup> {
+    pub(crate) fn read(
+        molecule: &TomlTable,
+        bridge: &TomlTable,
+        inputs: &mut Inputs,
+    ) -> Result<Setup> {
         molecule.only(&KEYS)?;
         if let Some(item) = bridge.get("start").or(bridge.get("end")) {
             return Err(item.error("a molecule's ends are its PDB files", "remove this key"));

@@ -2,7 +2,7 @@
 
 use super::lists::{Constants, Expander, names};
 use crate::error::Result;
-use crate::store::{Item, Table};
+use crate::store::{Item, TomlTable};
 use crate::{Cost, End, Model, ModelBuilder, Problem};
 
 pub(super) const MODEL_KEYS: &[&str] =
@@ -11,7 +11,7 @@ pub(super) const BRIDGE_KEYS: &[&str] =
     &["start", "end", "horizon", "steps", "running_cost", "terminal_cost"];
 
 /// Builds the model that a `[model]` table describes.
-pub(crate) fn read_model(table: &Table<'_>) -> Result<Model> {
+pub(crate) fn read_model(table: &TomlTable<'_>) -> Result<Model> {
     table.only(MODEL_KEYS)?;
     let mut lists = Expander::default();
     let mut builder = Model::builder(names(&table.require("state", "state = [\"x\"]")?)?);
@@ -49,7 +49,7 @@ fn with_diffusion<'a>(
     })
 }
 
-pub(super) fn read_bridge(table: &Table<'_>, model: Model) -> Result<Problem> {
+pub(super) fn read_bridge(table: &TomlTable<'_>, model: Model) -> Result<Problem> {
     table.only(BRIDGE_KEYS)?;
     let constants = Constants(model.parameters().map(|(name, x)| (name.into(), x)).collect());
     let point = |item: Item<'_>| Expander::default().numbers(&item, &constants);

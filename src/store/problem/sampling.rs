@@ -3,7 +3,7 @@
 use super::lists::names;
 use crate::error::{Error, Place, Result, nearest};
 use crate::simd::LANES;
-use crate::store::{Item, Table, limits};
+use crate::store::{Item, TomlTable, limits};
 use crate::{Metropolis, Problem};
 
 pub(super) const KEYS: &[&str] = &[
@@ -41,7 +41,7 @@ pub(crate) enum Correction {
 }
 
 impl Sampling {
-    pub(super) fn read(table: &Table<'_>, problem: &Problem) -> Result<Self> {
+    pub(super) fn read(table: &TomlTable<'_>, problem: &Problem) -> Result<Self> {
         table.only(KEYS)?;
         let path_bytes = problem.path_length() * size_of::<f64>();
         let usual = (USUAL_BYTES / path_bytes / LANES * LANES).clamp(LANES, USUAL_PATHS);
@@ -93,7 +93,7 @@ fn coordinates(item: &Item<'_>, problem: &Problem) -> Result<Vec<usize>> {
     Ok((0..state.len()).filter(|&index| wanted.contains(&state[index])).collect())
 }
 
-fn correction(table: &Table<'_>) -> Result<Option<Correction>> {
+fn correction(table: &TomlTable<'_>) -> Result<Option<Correction>> {
     let moves = table.optional("moves", Item::count)?.unwrap_or(USUAL_MOVES);
     let how = Metropolis::pcn(moves, table.optional("correlation", Item::number)?.unwrap_or(0.0));
     how.check()?;

@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use super::lists::Expander;
 use crate::error::Result;
-use crate::store::{Item, Table};
+use crate::store::{Item, TomlTable};
 use crate::{Covariance, Decay, Eta, Guide, Objective, Precision, Schedule, Settings};
 
 type Words<T> = &'static [(&'static str, T)];
@@ -39,7 +39,7 @@ macro_rules! plain_keys {
     ($($name:ident: $read:expr $(, $words:ident)?;)*) => {
         const PLAIN_KEYS: &[&str] = &[$(stringify!($name)),*];
 
-        fn read_plain(table: &Table<'_>, settings: &mut Settings) -> Result<()> {
+        fn read_plain(table: &TomlTable<'_>, settings: &mut Settings) -> Result<()> {
             $(if let Some(item) = chosen(table, stringify!($name)) {
                 settings.$name = Some($read(&item $(, $words)?)?);
             })*
@@ -80,7 +80,7 @@ plain_keys! {
 }
 
 /// A key's value, unless it is absent or `"auto"`.
-pub(super) fn chosen<'a>(table: &Table<'a>, name: &str) -> Option<Item<'a>> {
+pub(super) fn chosen<'a>(table: &TomlTable<'a>, name: &str) -> Option<Item<'a>> {
     table.get(name).filter(|item| !item.text().is_ok_and(|text| text.eq_ignore_ascii_case("auto")))
 }
 
@@ -98,7 +98,7 @@ pub(super) fn keys() -> Vec<&'static str> {
 }
 
 /// Puts what a `[train]` table gives into `settings`.
-pub(super) fn read_train(table: &Table<'_>, settings: &mut Settings) -> Result<()> {
+pub(super) fn read_train(table: &TomlTable<'_>, settings: &mut Settings) -> Result<()> {
     table.only(&keys())?;
     read_plain(table, settings)?;
     match variant(
@@ -133,7 +133,7 @@ pub(super) fn read_train(table: &Table<'_>, settings: &mut Settings) -> Result<(
 /// The choice that `name` makes. Each of `arguments` is a key that belongs to one word, and
 /// implies it.
 fn variant<T: Clone>(
-    table: &Table<'_>,
+    table: &TomlTable<'_>,
     name: &str,
     words: Words<T>,
     arguments: &[(&str, &str)],

@@ -12,6 +12,6 @@ mod svg;
 mod tests;
 
 pub(crate) use page::Page;
-pub(crate) use plot::{Ink, Plot};
+pub(crate) use plot::{Colour, Plot};
 pub(crate) use run::{Curve, Figures, RunReport};
 pub(crate) use sketch::PathSketch;

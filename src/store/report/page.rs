@@ -52,7 +52,7 @@ impl Page {
             Width::Half => "half",
             Width::Full => "full",
         };
-        let key = |(ink, label): &(super::Ink, String)| {
+        let key = |(ink, label): &(super::Colour, String)| {
             let [r, g, b] = ink.rgb();
             format!("<span><i style=\"background:rgb({r},{g},{b})\"></i>{}</span>", escape(label))
         };

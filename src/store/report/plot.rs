@@ -5,18 +5,18 @@ pub(super) type Point = [f64; 2];
 
 /// The report's colours, which stay apart under the common kinds of colour blindness.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Ink {
+pub(crate) enum Colour {
     Blue,
     Orange,
     Grey,
 }
 
-impl Ink {
+impl Colour {
     pub(super) fn rgb(self) -> [u8; 3] {
         match self {
-            Ink::Blue => [23, 92, 178],
-            Ink::Orange => [224, 106, 16],
-            Ink::Grey => [84, 96, 112],
+            Colour::Blue => [23, 92, 178],
+            Colour::Orange => [224, 106, 16],
+            Colour::Grey => [84, 96, 112],
         }
     }
 }
@@ -39,7 +39,7 @@ pub(super) enum Mark {
 
 pub(super) struct Layer {
     pub mark: Mark,
-    pub ink: Ink,
+    pub ink: Colour,
     pub points: Vec<Point>,
 }
 
@@ -49,7 +49,7 @@ pub(crate) struct Plot<'a> {
     pub(super) labels: [String; 2],
     pub(super) width: Width,
     pub(super) layers: Vec<Layer>,
-    pub(super) legend: Vec<(Ink, String)>,
+    pub(super) legend: Vec<(Colour, String)>,
     pub(super) surface: Option<&'a dyn Fn(f64, f64) -> f64>,
     fixed: [Option<[f64; 2]>; 2],
 }
@@ -89,26 +89,26 @@ impl<'a> Plot<'a> {
     }
 
     /// A translucent band through rows of `[x, low, high]`.
-    pub fn band(self, ink: Ink, rows: impl IntoIterator<Item = [f64; 3]>) -> Self {
+    pub fn band(self, ink: Colour, rows: impl IntoIterator<Item = [f64; 3]>) -> Self {
         let rows: Vec<_> = rows.into_iter().filter(|row| row.iter().all(drawable)).collect();
         let below = rows.iter().map(|&[x, low, _]| [x, low]);
         self.layer(Mark::Area, ink, below.chain(rows.iter().rev().map(|&[x, _, high]| [x, high])))
     }
 
-    pub fn line(self, ink: Ink, points: impl IntoIterator<Item = Point>) -> Self {
+    pub fn line(self, ink: Colour, points: impl IntoIterator<Item = Point>) -> Self {
         self.layer(Mark::Line, ink, points)
     }
 
     /// A thin, faint line: one sample path among many.
-    pub fn trace(self, ink: Ink, points: impl IntoIterator<Item = Point>) -> Self {
+    pub fn trace(self, ink: Colour, points: impl IntoIterator<Item = Point>) -> Self {
         self.layer(Mark::Trace, ink, points)
     }
 
-    pub fn scatter(self, ink: Ink, points: impl IntoIterator<Item = Point>) -> Self {
+    pub fn scatter(self, ink: Colour, points: impl IntoIterator<Item = Point>) -> Self {
         self.layer(Mark::Dots, ink, points)
     }
 
-    pub fn marker(self, ink: Ink, point: Point, label: &str) -> Self {
+    pub fn marker(self, ink: Colour, point: Point, label: &str) -> Self {
         self.layer(Mark::Labelled(label.into()), ink, [point])
     }
 
@@ -118,12 +118,12 @@ impl<'a> Plot<'a> {
         self
     }
 
-    pub fn legend(mut self, ink: Ink, label: &str) -> Self {
+    pub fn legend(mut self, ink: Colour, label: &str) -> Self {
         self.legend.push((ink, label.into()));
         self
     }
 
-    fn layer(mut self, mark: Mark, ink: Ink, points: impl IntoIterator<Item = Point>) -> Self {
+    fn layer(mut self, mark: Mark, ink: Colour, points: impl IntoIterator<Item = Point>) -> Self {
         let points = points.into_iter().filter(|point| point.iter().all(drawable)).collect();
         self.layers.push(Layer { mark, ink, points });
         self

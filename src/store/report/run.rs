@@ -4,7 +4,7 @@ use libm::{exp, log10};
 
 use super::page::Tone;
 use super::sketch::KEPT;
-use super::{Ink, Page, PathSketch, Plot};
+use super::{Colour, Page, PathSketch, Plot};
 
 /// The summary's figures.
 #[derive(Clone, Copy, Debug)]
@@ -102,19 +102,19 @@ impl RunReport<'_> {
             let quantiles = self.sketch.quantiles(coordinate, [0.05, 0.25, 0.5, 0.75, 0.95]);
             let rows = || times.iter().zip(&quantiles);
             let mut plot = Plot::new(name, "time", name)
-                .band(Ink::Blue, rows().map(|(&t, q)| [t, q[0], q[4]]))
-                .band(Ink::Blue, rows().map(|(&t, q)| [t, q[1], q[3]]));
+                .band(Colour::Blue, rows().map(|(&t, q)| [t, q[0], q[4]]))
+                .band(Colour::Blue, rows().map(|(&t, q)| [t, q[1], q[3]]));
             for path in self.sketch.drawn(6) {
                 let points = times.iter().zip(path.chunks(names.len()));
-                plot = plot.trace(Ink::Grey, points.map(|(&t, x)| [t, x[coordinate]]));
+                plot = plot.trace(Colour::Grey, points.map(|(&t, x)| [t, x[coordinate]]));
             }
             if let [first, .., last] = times[..] {
                 plot = plot.x_range(first, last);
             }
             plot = plot
-                .line(Ink::Blue, rows().map(|(&t, q)| [t, q[2]]))
-                .legend(Ink::Blue, "median and bands")
-                .legend(Ink::Grey, "single paths");
+                .line(Colour::Blue, rows().map(|(&t, q)| [t, q[2]]))
+                .legend(Colour::Blue, "median and bands")
+                .legend(Colour::Grey, "single paths");
             page.plot(&if names.len() == 1 { plot.wide() } else { plot });
         }
     }
@@ -128,21 +128,21 @@ impl RunReport<'_> {
         let title = if count == 1 { "One path".into() } else { format!("{} paths", paths.len()) };
         let mut plot = Plot::new(&title, x, y);
         if let Some(potential) = self.potential {
-            plot = plot.contours(potential).legend(Ink::Grey, "potential: darker is lower");
+            plot = plot.contours(potential).legend(Colour::Grey, "potential: darker is lower");
         }
         for path in &paths {
             let points = path.iter().copied();
             plot = if count == 1 {
-                plot.line(Ink::Blue, points)
+                plot.line(Colour::Blue, points)
             } else {
-                plot.trace(Ink::Blue, points)
+                plot.trace(Colour::Blue, points)
             };
         }
         if let Some(&[start, .., end]) = paths.first().map(Vec::as_slice) {
             let label = if start == end { "start and end" } else { "start" };
-            plot = plot.marker(Ink::Orange, start, label);
+            plot = plot.marker(Colour::Orange, start, label);
             if start != end && paths.iter().all(|path| path.last() == Some(&end)) {
-                plot = plot.marker(Ink::Orange, end, "end");
+                plot = plot.marker(Colour::Orange, end, "end");
             }
         }
         plot
@@ -165,11 +165,11 @@ impl RunReport<'_> {
         let estimate =
             Plot::new("Estimate as paths are added", "log₁₀ of the number of paths", "log density")
                 .band(
-                    Ink::Blue,
+                    Colour::Blue,
                     history.clone().map(|(x, mean, error)| [x, mean - error, mean + error]),
                 )
-                .line(Ink::Blue, history.map(|(x, mean, _)| [x, mean]))
-                .legend(Ink::Blue, "± 2 standard errors");
+                .line(Colour::Blue, history.map(|(x, mean, _)| [x, mean]))
+                .legend(Colour::Blue, "± 2 standard errors");
         page.plot(&histogram(&self.sketch.log_weights, largest)).plot(&estimate);
     }
 }
@@ -182,7 +182,8 @@ fn histogram(log_weights: &[f64], largest: f64) -> Plot<'static> {
     let width = (largest - sorted[sorted.len() / 200]).max(1e-6) / BINS as f64;
     let mut plot = Plot::new("Log weights", "log weight", "per cent");
     let mut tallest = 0.0f64;
-    for (ink, label, power) in [(Ink::Blue, "of paths", 0.0), (Ink::Orange, "of weight", 1.0)] {
+    for (ink, label, power) in [(Colour::Blue, "of paths", 0.0), (Colour::Orange, "of weight", 1.0)]
+    {
         let mut bins = [0.0; BINS];
         for below in sorted.iter().map(|log_weight| largest - log_weight) {
             bins[((below / width) as usize).min(BINS - 1)] += exp(-power * below);
@@ -216,8 +217,8 @@ fn training_plot(curve: &Curve) -> Plot<'static> {
     let label =
         if logarithmic { format!("{} (log₁₀)", curve.label) } else { curve.label.clone() };
     Plot::new(&curve.label, "iteration", &label)
-        .trace(Ink::Grey, means(POINTS))
-        .line(Ink::Blue, means(WINDOWS))
+        .trace(Colour::Grey, means(POINTS))
+        .line(Colour::Blue, means(WINDOWS))
 }
 
 fn number(value: f64) -> String {

@@ -5,7 +5,7 @@ use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
 use super::contour::{self, LEVELS};
-use super::plot::{Ink, Layer, Mark, Plot, Point, Width};
+use super::plot::{Colour, Layer, Mark, Plot, Point, Width};
 
 type Canvas<'a> = DrawingArea<SVGBackend<'a>, Shift>;
 type Pixel = (i32, i32);
@@ -83,13 +83,16 @@ struct Frame<'a> {
     y: Axis,
 }
 
-fn colour(ink: Ink) -> RGBColor {
+fn colour(ink: Colour) -> RGBColor {
     let [r, g, b] = ink.rgb();
     RGBColor(r, g, b)
 }
 
 fn lettering(across: HPos) -> TextStyle<'static> {
-    ("sans-serif", FONT).into_font().color(&colour(Ink::Grey)).pos(Pos::new(across, VPos::Center))
+    ("sans-serif", FONT)
+        .into_font()
+        .color(&colour(Colour::Grey))
+        .pos(Pos::new(across, VPos::Center))
 }
 
 impl Frame<'_> {
@@ -106,7 +109,7 @@ impl Frame<'_> {
 
     fn axes(&self, labels: &[String; 2]) -> Option<()> {
         let ([left, right], [bottom, top]) = (self.x.pixels, self.y.pixels);
-        let (centred, rule) = (lettering(HPos::Center), colour(Ink::Grey).mix(0.14));
+        let (centred, rule) = (lettering(HPos::Center), colour(Colour::Grey).mix(0.14));
         for (x, label) in self.x.ticks() {
             self.stroke(vec![(x, top), (x, bottom + 10)], rule, 3)?;
             self.canvas.draw_text(&label, &centred, (x, bottom + 42)).ok()?;
@@ -117,7 +120,7 @@ impl Frame<'_> {
         }
         self.stroke(
             vec![(left, top), (left, bottom), (right, bottom)],
-            colour(Ink::Grey).mix(0.6),
+            colour(Colour::Grey).mix(0.6),
             3,
         )?;
         let [across, up] =
@@ -141,7 +144,7 @@ impl Frame<'_> {
             let [r, g, b] = [118.0, 96.0, 78.0].map(|dark| (255.0 - depth * dark) as u8);
             let pixels = self.pixels(ring.points.into_iter().map(place));
             self.canvas.draw(&Polygon::new(pixels.clone(), RGBColor(r, g, b))).ok()?;
-            self.stroke(pixels, colour(Ink::Grey).mix(0.22), 2)?;
+            self.stroke(pixels, colour(Colour::Grey).mix(0.22), 2)?;
         }
         Some(())
     }

@@ -2,14 +2,20 @@
 
 use serde_json::Value;
 
-use super::Summary;
-use super::results::Results;
-use crate::Iteration;
+use super::{LoadedProblem, Summary};
 use crate::store::report::{Curve, Figures, Page, PathSketch, RunReport};
+use crate::{Iteration, Sampler};
 
-pub(super) fn page(results: &Results<'_>, summary: &Summary, sketch: &PathSketch) -> Page {
-    let (task, history) = (results.task, results.sampler.history());
-    let (model, start) = (task.file.problem.model(), task.file.problem.start());
+/// `settings` are those in force, as the manifest has them.
+pub(super) fn page(
+    loaded: &LoadedProblem,
+    sampler: &Sampler,
+    settings: &Value,
+    summary: &Summary,
+    sketch: &PathSketch,
+) -> Page {
+    let history = sampler.history();
+    let (model, start) = (loaded.file.problem.model(), loaded.file.problem.start());
     let curve = |label: &str, value: fn(&Iteration) -> f64| Curve {
         label: label.into(),
         points: (1..).zip(history).map(|(number, at)| [f64::from(number), value(at)]).collect(),
@@ -20,18 +26,17 @@ pub(super) fn page(results: &Results<'_>, summary: &Summary, sketch: &PathSketch
     ];
     let potential =
         |x, y| model.potential(0.0, &[&[x, y], &start[2..]].concat()).unwrap_or(f64::NAN);
-    let in_plane = model.dim() >= 2 && task.file.molecule.is_none();
+    let in_plane = model.dim() >= 2 && loaded.file.molecule.is_none();
 
     let mut facts = Vec::new();
     for name in ["model", "molecule", "bridge"] {
-        list_facts(name, &task.document.json()[name], &mut facts);
+        list_facts(name, &loaded.source.document.json()[name], &mut facts);
     }
-    let settings = results.settings();
     facts.extend(["train", "sample"].map(|table| (table.into(), plain(&settings[table]))));
     let Summary { log_density, log_density_se, ess_fraction, kl_to_bridge, kl_to_base, .. } =
         *summary;
     RunReport {
-        title: task.inputs.problem_name(),
+        title: loaded.source.inputs.problem_name(),
         sketch,
         figures: Figures { log_density, log_density_se, ess_fraction, kl_to_bridge, kl_to_base },
         warnings: &summary.warnings,

@@ -4,17 +4,19 @@ use std::ops::Range;
 
 use serde_json::Value;
 
-use super::progress::{Progress, Stage, Watcher};
 use super::summary::{SUMMARY, Summary};
-use super::{Task, page};
+use super::{LoadedProblem, page};
 use crate::bridge::systematic;
 use crate::error::{Error, ErrorKind, Place, Result};
 use crate::simd::LANES;
+use crate::stage::Stage;
+use crate::store::Outputs;
+use crate::store::driver::{Progress, Watcher};
 use crate::store::export::PathFiles;
+use crate::store::manifest::{Command, TaskRecord};
 use crate::store::molecule::Recorder;
 use crate::store::problem::{Correction, settings_json};
 use crate::store::report::PathSketch;
-use crate::store::{Command, Job, Outputs};
 use crate::{Estimate, Metropolis, Paths, Placement, Problem, Sampler};
 
 pub(super) const PATHS: &str = "paths";
@@ -31,8 +33,8 @@ const PATHS_PER_REFLECTION: u64 = 100;
 
 /// A trained sampler and what is wanted of it.
 pub(super) struct Results<'a> {
-    pub task: &'a Task,
-    pub sampler: &'a Sampler,
+    loaded: &'a LoadedProblem,
+    sampler: &'a Sampler,
     first_path: u64,
     train_seconds: f64,
     placement: Placement,
@@ -40,20 +42,20 @@ pub(super) struct Results<'a> {
 
 impl<'a> Results<'a> {
     pub(super) fn new(
-        task: &'a Task,
+        loaded: &'a LoadedProblem,
         sampler: &'a Sampler,
         first_path: u64,
         train_seconds: f64,
     ) -> Result<Self> {
-        Ok(Results { task, sampler, first_path, train_seconds, placement: sampler.placement()? })
+        Ok(Results { loaded, sampler, first_path, train_seconds, placement: sampler.placement()? })
     }
 
     /// Writes all files but the model and the manifest.
     pub(super) fn write(&self, out: &mut Outputs<'_>, watch: Watcher<'_>) -> Result<Summary> {
-        let (problem, sampling) = (&self.task.file.problem, &self.task.file.sampling);
+        let (problem, sampling) = (&self.loaded.file.problem, &self.loaded.file.sampling);
         let times: Vec<f64> = (0..=problem.steps()).map(|step| problem.time(step)).collect();
         let mut sketch = PathSketch::new(&times, problem.model().state());
-        let mut recorder = self.task.file.molecule.as_ref().map(Recorder::new);
+        let mut recorder = self.loaded.file.molecule.as_ref().map(Recorder::new);
         let mut files = self.files(out, PATHS, sampling.paths)?;
         let (mut log_weights, mut reflections) = (Vec::with_capacity(sampling.paths), 0);
         for chunk in chunks(problem, sampling.paths) {
@@ -73,7 +75,8 @@ impl<'a> Results<'a> {
         array.extend(log_weights.iter().copied())?;
         out.close_array(array)?;
 
-        let mut summary = Summary { reflections, ..self.summarise(&log_weights)? };
+        let mut summary =
+            Summary { reflections, folder: out.path().into(), ..self.summarise(&log_weights)? };
         if reflections > sampling.paths as u64 / PATHS_PER_REFLECTION {
             summary.warnings.push(format!(
                 "paths were reflected at zero {reflections} times. The weights are exact for the \
@@ -95,15 +98,15 @@ impl<'a> Results<'a> {
             summary.warnings.extend(recorder.warnings());
         }
         out.write(SUMMARY, summary.to_json())?;
-        let mut page = page::page(self, &summary, &sketch);
+        let mut page = page::page(self.loaded, self.sampler, &self.settings(), &summary, &sketch);
         recorder.inspect(|recorder| recorder.describe(&mut page));
         out.write("report.html", page.html())?;
         Ok(summary)
     }
 
     /// The settings in force, given or chosen, in the problem file's words.
-    pub(super) fn settings(&self) -> Value {
-        let sampling = &self.task.file.sampling;
+    fn settings(&self) -> Value {
+        let sampling = &self.loaded.file.sampling;
         let mut settings = settings_json(&self.sampler.settings());
         let sample = &mut settings["sample"];
         sample["paths"] = sampling.paths.into();
@@ -119,21 +122,18 @@ impl<'a> Results<'a> {
         settings
     }
 
-    /// The manifest's account of the work.
-    pub(super) fn job(&self, command: Command, trained_on: Option<&Placement>) -> Job {
-        let (problem, used) = (self.task.document.json().clone(), self.sampler.settings());
-        let mut job = Job::new(command, problem, self.settings(), self.task.seed());
-        job.overrides.clone_from(&self.task.overrides);
-        match trained_on.filter(|&trained_on| trained_on != &self.placement) {
-            Some(other) => {
-                job.on(&format!("training on {other}; sampling on {}", self.placement), &used)
-            }
-            None => job.on(&self.placement.to_string(), &used),
-        }
+    /// The manifest's record of the work.
+    pub(super) fn record(&self, command: Command, trained_on: Option<&Placement>) -> TaskRecord {
+        let device = match trained_on.filter(|&trained_on| trained_on != &self.placement) {
+            Some(other) => format!("training on {other}; sampling on {}", self.placement),
+            None => self.placement.to_string(),
+        };
+        let record = self.loaded.source.record(command, self.settings(), self.loaded.seed());
+        record.on(&device, &self.sampler.settings())
     }
 
     fn summarise(&self, log_weights: &[f64]) -> Result<Summary> {
-        let (estimate, sampling) = (Estimate::of(log_weights), &self.task.file.sampling);
+        let (estimate, sampling) = (Estimate::of(log_weights), &self.loaded.file.sampling);
         let metrics = self.sampler.metrics_on(&sampling.metrics, sampling.metric_paths)?;
         let figures =
             [metrics.kl_to_base, estimate.kl_to_bridge, metrics.max_energy.unwrap_or(0.0)];
@@ -156,12 +156,11 @@ impl<'a> Results<'a> {
             max_energy: metrics.max_energy,
             pareto_k: estimate.pareto_k,
             warnings: estimate.warnings().iter().map(ToString::to_string).collect(),
-
             ..Summary::default()
         })
     }
 
-    /// Draws the chosen paths again, which spares holding them. Returns how many differ.
+    /// Draws the chosen paths again, so that they need not be held in memory. Returns how many differ.
     fn resample(
         &self,
         log_weights: &[f64],
@@ -170,9 +169,10 @@ impl<'a> Results<'a> {
         watch: Watcher<'_>,
     ) -> Result<usize> {
         // Each shard gets its own offset into the weights.
-        let chosen = systematic(log_weights, count, self.task.seed().wrapping_add(self.first_path));
+        let chosen =
+            systematic(log_weights, count, self.loaded.seed().wrapping_add(self.first_path));
         let (mut files, mut written) = (self.files(out, UNWEIGHTED, count)?, 0);
-        for chunk in chunks(&self.task.file.problem, log_weights.len()) {
+        for chunk in chunks(&self.loaded.file.problem, log_weights.len()) {
             watch(Stage::Correcting.at(written, count));
             let paths = self.sampler.sample_from(self.number(chunk.start), chunk.len())?;
             for (index, (path, _)) in chunk.zip(each_path(&paths)) {
@@ -195,7 +195,7 @@ impl<'a> Results<'a> {
         watch: Watcher<'_>,
     ) -> Result<f64> {
         let (mut files, mut accepted) = (self.files(out, UNWEIGHTED, count)?, 0.0);
-        for chunk in chunks(&self.task.file.problem, count) {
+        for chunk in chunks(&self.loaded.file.problem, count) {
             watch(Stage::Correcting.at(chunk.start, count));
             let (paths, share) =
                 self.sampler.metropolis(self.number(chunk.start), chunk.len(), how)?;
@@ -210,8 +210,8 @@ impl<'a> Results<'a> {
     }
 
     fn files(&self, out: &Outputs<'_>, stem: &'static str, paths: usize) -> Result<PathFiles<'_>> {
-        let mut files = PathFiles::new(out, stem, &self.task.file.problem, paths)?;
-        if self.task.file.sampling.csv {
+        let mut files = PathFiles::new(out, stem, &self.loaded.file.problem, paths)?;
+        if self.loaded.file.sampling.csv {
             files.add_csv(out)?;
         }
         Ok(files)

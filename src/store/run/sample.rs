@@ -3,12 +3,15 @@
 use std::path::{Path, PathBuf};
 
 use super::results::Results;
-use super::{Hardware, Progress, Summary, Task, hardware_methods};
-use crate::error::{Error, ErrorKind, Place, Result};
-use crate::store::manifest::RESTORE;
-use crate::store::tensors::{MODEL, SavedModel, in_file};
-use crate::store::{Command, Folder, Outputs, Stored, limits};
-use crate::{Sampler, Settings};
+use super::{LoadedProblem, Summary};
+use crate::Sampler;
+use crate::error::{Error, Place, Result};
+use crate::store::driver::{
+    self, Destination, Hardware, ProblemSource, Progress, Task, Watcher, hardware_methods,
+};
+use crate::store::manifest::{Command, TaskRecord};
+use crate::store::tensors::MODEL;
+use crate::store::{Outputs, Stored};
 
 /// Draws paths from a finished run's model without training, as `driftbridge sample` does.
 #[derive(Clone, Debug)]
@@ -60,53 +63,63 @@ impl Sample {
             return Err(Error::input(Place::key(format!("--set {other}")), message, cure));
         }
         let stored = open_run(&self.run)?;
-        let task = Task::stored(&stored, &self.overrides, self.hardware)?;
-        task.file.sampling.check_first(self.first_path)?;
-        let (sampler, model) = restore(&stored, &task, self.hardware)?;
-        let folder = Folder::create(&self.out)?;
-        let results = Results::new(&task, &sampler, self.first_path, 0.0)?;
-        let mut out = Outputs::to(&folder);
-        out.write(MODEL, model)?;
-        let summary = results.write(&mut out, &mut watch)?;
-        out.commit(results.job(Command::Sample, None), &task.inputs)?;
-        Ok(Summary { folder: self.out.clone(), ..summary })
+        let source = ProblemSource::stored(&stored)?.with_overrides(&self.overrides)?;
+        let loaded = LoadedProblem::new(source, self.hardware)?;
+        let task = SampleTask::new(&loaded, &stored, self.first_path, 0.0)?;
+        driver::execute(&task, &Destination::New(self.out.clone()), &mut watch)
+    }
+}
+
+/// Draws paths from a stored model.
+pub(crate) struct SampleTask<'a> {
+    loaded: &'a LoadedProblem,
+    sampler: Sampler,
+    /// The model's file, which is copied as it is.
+    model: Vec<u8>,
+    first_path: u64,
+    train_seconds: f64,
+}
+
+impl<'a> SampleTask<'a> {
+    pub fn new(
+        loaded: &'a LoadedProblem,
+        stored: &Stored,
+        first_path: u64,
+        train_seconds: f64,
+    ) -> Result<Self> {
+        loaded.file.sampling.check_first(first_path)?;
+        let (sampler, model) = loaded.restore(stored)?;
+        Ok(SampleTask { loaded, sampler, model, first_path, train_seconds })
+    }
+}
+
+impl Task for SampleTask<'_> {
+    type Output = Summary;
+
+    fn source(&self) -> &ProblemSource {
+        &self.loaded.source
+    }
+
+    fn compute(&self, out: &mut Outputs<'_>, watch: Watcher<'_>) -> Result<(Summary, TaskRecord)> {
+        let results =
+            Results::new(self.loaded, &self.sampler, self.first_path, self.train_seconds)?;
+        out.write(MODEL, &self.model)?;
+        Ok((results.write(out, watch)?, results.record(Command::Sample, None)))
     }
 }
 
 /// The sampler in a folder that `run` or `sample` wrote, to draw from in memory.
 pub fn load(folder: impl AsRef<Path>) -> Result<Sampler> {
-    let (stored, hardware) = (open_run(folder.as_ref())?, Hardware::default());
-    Ok(restore(&stored, &Task::stored(&stored, &[], hardware)?, hardware)?.0)
+    let stored = open_run(folder.as_ref())?;
+    let loaded = LoadedProblem::new(ProblemSource::stored(&stored)?, Hardware::default())?;
+    Ok(loaded.restore(&stored)?.0)
 }
 
 fn open_run(folder: &Path) -> Result<Stored> {
     let stored = Stored::open(folder)?;
-    require_run(&stored).map(|()| stored)
-}
-
-pub(super) fn require_run(stored: &Stored) -> Result<()> {
-    if matches!(stored.job().command, Command::Run | Command::Sample) {
-        return Ok(());
+    if matches!(stored.task().command, Command::Run | Command::Sample) {
+        return Ok(stored);
     }
     let (message, cure) = ("the folder is of a series", "give one that `run` or `sample` wrote");
-    Err(Error::input(Place::File(stored.path().into()), message, cure))
-}
-
-/// A folder's sampler, and the bytes of its model file.
-pub(super) fn restore(
-    stored: &Stored,
-    task: &Task,
-    hardware: Hardware,
-) -> Result<(Sampler, Vec<u8>)> {
-    let (path, bytes) = (stored.path().join(MODEL), stored.read(MODEL, limits::TENSOR_FILE)?);
-    let SavedModel { settings, tensors } = SavedModel::decode(&path, &bytes)?;
-    let covariance = task.file.settings.covariance.or(settings.covariance);
-    let settings = hardware.apply(Settings { covariance, ..settings });
-    let blame = |error: Error| match error.kind() {
-        ErrorKind::Input if *error.place() != Place::key("sample.covariance") => {
-            in_file(&path, &error, RESTORE)
-        }
-        _ => error,
-    };
-    Ok((Sampler::restore(&task.file.problem, &settings, &tensors).map_err(blame)?, bytes))
+    Err(Error::input(Place::File(folder.into()), message, cure))
 }

@@ -2,13 +2,16 @@
 
 use std::path::{Path, PathBuf};
 
-use super::progress::Watcher;
 use super::results::Results;
-use super::{Hardware, Progress, Summary, Task, hardware_methods, training};
+use super::{LoadedProblem, Summary, training};
 use crate::error::{Error, Place, Result};
+use crate::store::driver::{
+    self, Destination, Hardware, ProblemSource, Progress, Task, Watcher, hardware_methods,
+};
 use crate::store::folder::{Contents, numbered_paths};
+use crate::store::manifest::{Command, TaskRecord, VERSION};
 use crate::store::tensors::{MODEL, SavedModel};
-use crate::store::{Command, Folder, Outputs, Stored};
+use crate::store::{Folder, Outputs, Stored};
 
 /// Trains on a problem file and writes its paths, as `driftbridge run` does.
 ///
@@ -67,44 +70,66 @@ impl Run {
 
     /// Does the run, and tells `watch` how it goes.
     pub fn execute_with(&self, mut watch: impl FnMut(Progress)) -> Result<Summary> {
-        let task = Task::open(&self.file, &self.overrides, self.hardware)?;
-        let stem = PathBuf::from(format!("{}-run", task.inputs.problem_name()));
+        let source = ProblemSource::open(&self.file, &self.overrides)?;
+        let loaded = LoadedProblem::new(source, self.hardware)?;
+        let stem = PathBuf::from(format!("{}-run", loaded.source.inputs.problem_name()));
         let latest = || numbered_paths(&stem).take_while(|path| path.exists()).last();
-        let folder = match (self.out.clone().or_else(|| self.resume.then(latest)?), self.resume) {
-            (None, _) => Folder::numbered(&stem)?,
-            (Some(path), false) => Folder::create(&path)?,
-            (Some(path), true) => match Contents::of(&path)? {
-                Contents::Finished => return finished(&task, &path),
-                Contents::Unfinished => Folder::take(&path, Contents::Unfinished)?,
-                Contents::Nothing | Contents::Foreign => Folder::create(&path)?,
+        let destination = match self.out.clone().or_else(|| self.resume.then(latest)?) {
+            None => Destination::Numbered(stem),
+            Some(path) if !self.resume => Destination::New(path),
+            Some(path) => match Contents::of(&path)? {
+                Contents::Finished => return finished(&loaded.source, &path),
+                Contents::Unfinished => Destination::Unfinished(path),
+                Contents::Nothing | Contents::Foreign => Destination::New(path),
             },
         };
-        fill(&task, &folder, &mut watch).map_err(|error| task.document.locate(error))
+        driver::execute(&RunTask { loaded: &loaded, train_seconds: None }, &destination, &mut watch)
     }
 }
 
-fn fill(task: &Task, folder: &Folder, watch: Watcher<'_>) -> Result<Summary> {
-    let (sampler, effort) = training::train(task, folder, watch)?;
-    let results = Results::new(task, &sampler, 0, effort.seconds)?;
-    let mut out = Outputs::to(folder);
-    out.write(MODEL, SavedModel::encode(&sampler))?;
-    let summary = results.write(&mut out, watch)?;
-    out.commit(results.job(Command::Run, Some(&effort.placement)), &task.inputs)?;
-    Ok(Summary { folder: folder.path().into(), ..summary })
+/// Trains a model and draws paths from it.
+pub(crate) struct RunTask<'a> {
+    pub loaded: &'a LoadedProblem,
+    /// In a replay, the stored time of training, which is reported in place of the measured one.
+    pub train_seconds: Option<f64>,
 }
 
-/// The summary of a folder in which this very task is already finished.
-fn finished(task: &Task, path: &Path) -> Result<Summary> {
-    let stored = Stored::audit(path)?;
-    let same = stored.job().command == Command::Run
-        && &stored.job().problem == task.document.json()
-        && Task::stored(&stored, &[], Hardware::default())?.inputs.referenced_hashes()
-            == task.inputs.referenced_hashes();
+impl Task for RunTask<'_> {
+    type Output = Summary;
+
+    fn source(&self) -> &ProblemSource {
+        &self.loaded.source
+    }
+
+    fn compute(&self, out: &mut Outputs<'_>, watch: Watcher<'_>) -> Result<(Summary, TaskRecord)> {
+        let trained = training::train(self.loaded, out.folder(), watch)?;
+        let seconds = self.train_seconds.unwrap_or(trained.seconds);
+        let results = Results::new(self.loaded, &trained.sampler, 0, seconds)?;
+        out.write(MODEL, SavedModel::encode(&trained.sampler))?;
+        let summary = results.write(out, watch)?;
+        let mut record = results.record(Command::Run, Some(&trained.placement));
+        if trained.versions != [VERSION] {
+            record.trained_by = trained.versions;
+        }
+        Ok((summary, record))
+    }
+}
+
+/// The summary of a folder in which the same run is already finished.
+fn finished(source: &ProblemSource, path: &Path) -> Result<Summary> {
+    let stored = Stored::open_checked(path)?;
+    let same = stored.task().command == Command::Run
+        && &stored.task().problem == source.document.json()
+        && LoadedProblem::new(ProblemSource::stored(&stored)?, Hardware::default())?
+            .source
+            .inputs
+            .referenced_hashes()
+            == source.inputs.referenced_hashes();
     if !same {
         let message = "the folder holds the finished results of another problem, seed or setting";
         let cure = "choose a new or empty folder with --out";
         return Err(Error::input(Place::File(path.into()), message, cure));
     }
-    Folder::tidy(path);
+    Folder::remove_leftovers(path);
     Summary::of(&stored)
 }

@@ -6,8 +6,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use crate::error::Result;
-use crate::store::manifest::check_format;
-use crate::store::{Stored, limits, pretty};
+use crate::store::manifest::{check_format, pretty};
+use crate::store::{Stored, limits};
 
 pub(super) const SUMMARY: &str = "summary.json";
 const FORMAT: &str = "driftbridge-summary";
@@ -56,7 +56,6 @@ pub struct Summary {
     pub(crate) molecule: Option<Value>,
     /// The reasons to distrust the figures.
     pub warnings: Vec<String>,
-
     /// The folder that holds the results.
     #[serde(skip)]
     pub folder: PathBuf,
@@ -76,7 +75,7 @@ impl Summary {
         Summary::of(&Stored::open(folder.as_ref())?)
     }
 
-    pub(super) fn of(stored: &Stored) -> Result<Summary> {
+    pub(crate) fn of(stored: &Stored) -> Result<Summary> {
         let unreadable = |error| stored.mismatch(SUMMARY, format!("this is no summary: {error}"));
         let bytes = stored.read(SUMMARY, limits::MANIFEST_FILE)?;
         let tree: Value = serde_json::from_slice(&bytes).map_err(unreadable)?;

@@ -1,14 +1,17 @@
 //! Training with checkpoints.
 
+use std::path::Path;
 use std::time::{Duration, Instant};
 
 use serde_json::json;
 
-use super::Task;
-use super::progress::{Progress, Stage, Watcher};
-use crate::error::{Error, Place, Result};
+use super::LoadedProblem;
+use crate::error::{Error, ErrorKind, Place, Result};
+use crate::stage::Stage;
+use crate::store::driver::{Progress, Watcher};
 use crate::store::folder::CHECKPOINT;
 use crate::store::manifest::{VERSION, sha256};
+use crate::store::problem::settings_json;
 use crate::store::tensors::{Checkpoint, in_file};
 use crate::store::{Folder, limits};
 use crate::text::read_bytes;
@@ -19,42 +22,55 @@ const BETWEEN_CHECKPOINTS: Duration = Duration::from_secs(1);
 /// On a slow disk checkpoints get rarer, so that they take one part of the time in this many.
 const CHECKPOINT_SHARE: u32 = 50;
 
-/// How a sampler was trained.
-pub(super) struct Effort {
+/// A sampler, and how it was trained.
+pub(super) struct Trained {
+    pub sampler: Sampler,
     /// The wall time, over all resumptions.
     pub seconds: f64,
     pub placement: Placement,
+    /// The versions of driftbridge that took part, in order.
+    pub versions: Vec<String>,
 }
 
-/// Trains from the folder's checkpoint if it has one.
-pub(super) fn train(task: &Task, folder: &Folder, watch: Watcher<'_>) -> Result<(Sampler, Effort)> {
-    let (started, job) = (Instant::now(), identity(task));
-    let (mut trainer, earlier) = begin(task, folder, &job)?;
+/// Trains to the end. Given a folder, it starts from the checkpoint there and keeps that current.
+pub(super) fn train(
+    loaded: &LoadedProblem,
+    folder: Option<&Folder>,
+    watch: Watcher<'_>,
+) -> Result<Trained> {
+    let started = Instant::now();
+    let saved = folder.map(|folder| folder.path().join(CHECKPOINT)).filter(|path| path.exists());
+    let (mut trainer, earlier, mut versions) = match saved {
+        Some(path) => {
+            let (trainer, checkpoint) = resume(loaded, &path)?;
+            (trainer, checkpoint.seconds, checkpoint.trained_by)
+        }
+        None => (Trainer::new(&loaded.file.problem, &loaded.file.settings)?, 0.0, Vec::new()),
+    };
+    versions.push(VERSION.into());
+    versions.dedup();
     let seconds = || earlier + started.elapsed().as_secs_f64();
     let mut due = Instant::now() + BETWEEN_CHECKPOINTS;
-    drive(&mut trainer, watch, |trainer| {
+    advance_to_end(&mut trainer, watch, |trainer| {
         let now = Instant::now();
-        if now >= due || trainer.is_done() {
-            let tensors = trainer.save()?;
-            let checkpoint = Checkpoint { job: job.clone(), seconds: seconds(), tensors };
+        if let Some(folder) = folder.filter(|_| now >= due || trainer.is_done()) {
+            let checkpoint = Checkpoint {
+                fingerprint: fingerprint(loaded, &versions),
+                trained_by: versions.clone(),
+                seconds: seconds(),
+                tensors: trainer.save()?,
+            };
             folder.replace(CHECKPOINT, &checkpoint.encode())?;
             due = now + BETWEEN_CHECKPOINTS.max(CHECKPOINT_SHARE * now.elapsed());
         }
         Ok(())
     })?;
     let placement = trainer.placement().clone();
-    Ok((trainer.finish()?, Effort { seconds: seconds(), placement }))
+    Ok(Trained { sampler: trainer.finish()?, seconds: seconds(), placement, versions })
 }
 
-/// Trains from the start, and writes nothing.
-pub(super) fn retrain(task: &Task, watch: Watcher<'_>) -> Result<Sampler> {
-    let mut trainer = Trainer::new(&task.file.problem, &task.file.settings)?;
-    drive(&mut trainer, watch, |_| Ok(()))?;
-    trainer.finish()
-}
-
-/// Trains to the end. The clock decides only when `pause` is called, which changes no result.
-fn drive(
+/// The clock decides only when `pause` is called, which changes no result.
+fn advance_to_end(
     trainer: &mut Trainer,
     watch: Watcher<'_>,
     mut pause: impl FnMut(&mut Trainer) -> Result<()>,
@@ -81,32 +97,30 @@ fn drive(
     }
 }
 
-fn begin(task: &Task, folder: &Folder, job: &str) -> Result<(Trainer, f64)> {
-    let (path, file) = (folder.path().join(CHECKPOINT), &task.file);
-    if !path.exists() {
-        return Ok((Trainer::new(&file.problem, &file.settings)?, 0.0));
-    }
-    let checkpoint = Checkpoint::decode(&path, &read_bytes(&path, limits::TENSOR_FILE)?)?;
-    if checkpoint.job != job {
+fn resume(loaded: &LoadedProblem, path: &Path) -> Result<(Trainer, Checkpoint)> {
+    let checkpoint = Checkpoint::decode(path, &read_bytes(path, limits::TENSOR_FILE)?)?;
+    if checkpoint.fingerprint != fingerprint(loaded, &checkpoint.trained_by) {
         return Err(Error::input(
-            Place::File(path),
-            "the checkpoint is of another problem, seed, setting or version of driftbridge",
+            Place::File(path.into()),
+            "the checkpoint is of another problem, seed or setting",
             "resume with the same file and flags, or choose another folder with --out",
         ));
     }
-    let trainer = Trainer::resume(&file.problem, &file.settings, &checkpoint.tensors);
-    let blame = |error: Error| match error.kind() {
-        crate::ErrorKind::Input => in_file(&path, &error, Checkpoint::CURE),
+    let trainer = Trainer::resume(&loaded.file.problem, &loaded.file.settings, &checkpoint.tensors);
+    let locate = |error: Error| match error.kind() {
+        ErrorKind::Input => in_file(path, &error, Checkpoint::CURE),
         _ => error,
     };
-    Ok((trainer.map_err(blame)?, checkpoint.seconds))
+    Ok((trainer.map_err(locate)?, checkpoint))
 }
 
 /// A hash of all that decides how training goes. What is drawn afterwards may change.
-fn identity(task: &Task) -> String {
-    let tree = task.document.json();
-    let settings = crate::store::problem::settings_json(&task.file.settings);
+///
+/// Stored checkpoints hold this hash, so it must stay the same for every problem that they can be of.
+fn fingerprint(loaded: &LoadedProblem, versions: &[String]) -> String {
+    let tree = loaded.source.document.json();
+    let settings = settings_json(&loaded.file.settings);
     let problem = [&tree["model"], &tree["molecule"], &tree["bridge"]];
-    let referenced = task.inputs.referenced_hashes();
-    sha256(json!([VERSION, problem, settings, referenced]).to_string().as_bytes())
+    let referenced = loaded.source.inputs.referenced_hashes();
+    sha256(json!([versions.join(" "), problem, settings, referenced]).to_string().as_bytes())
 }

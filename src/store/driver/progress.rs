@@ -1,20 +1,7 @@
 //! What a long call tells its caller on the way.
 
 use crate::Placement;
-
-/// A part of the work.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Stage {
-    /// Training, counted in iterations.
-    Training,
-    /// Drawing weighted paths.
-    Sampling,
-    /// Making unweighted paths.
-    Correcting,
-    /// Recomputing weights on the plain tape.
-    Auditing,
-}
+use crate::stage::Stage;
 
 /// How far a stage has come.
 #[derive(Clone, Debug, PartialEq)]
@@ -24,7 +11,7 @@ pub struct Progress {
     pub stage: Stage,
     /// The iterations or paths that are done.
     pub done: usize,
-    /// How many are now expected.
+    /// How many are now expected, or zero if the stage does not count its work.
     pub total: usize,
     /// In training, the last batch's mean log weight.
     pub mean_log_weight: Option<f64>,
@@ -32,10 +19,10 @@ pub struct Progress {
     pub placement: Option<Placement>,
 }
 
-pub(super) type Watcher<'a> = &'a mut dyn FnMut(Progress);
+pub(crate) type Watcher<'a> = &'a mut dyn FnMut(Progress);
 
 impl Stage {
-    pub(super) fn at(self, done: usize, total: usize) -> Progress {
+    pub(crate) fn at(self, done: usize, total: usize) -> Progress {
         Progress { stage: self, done, total, mean_log_weight: None, placement: None }
     }
 }

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::Outcome;
 use crate::sde::Model;
 use crate::series::{Fill, Fit, Parameter, Series};
-use crate::store::report::{Ink, Page, Plot};
+use crate::store::report::{Colour, Page, Plot};
 
 /// A plot with more times than this shows only some of them.
 const MOST_TIMES: usize = 3000;
@@ -65,7 +65,7 @@ pub(super) fn html(outcome: &Outcome, model: &Model) -> String {
         let Some(fill) = &outcome.fill else {
             let plot = Plot::new(name, "time", name).wide();
             page.plot(
-                &plot.line(Ink::Orange, observations(series, state, 0..series.times().len())),
+                &plot.line(Colour::Orange, observations(series, state, 0..series.times().len())),
             );
             continue;
         };
@@ -76,7 +76,7 @@ pub(super) fn html(outcome: &Outcome, model: &Model) -> String {
             (filled(&title, name, series, fill, state, range.clone()), fill.paths());
         for path in paths.outer_iter().take(TRACES) {
             plot = plot.trace(
-                Ink::Grey,
+                Colour::Grey,
                 thinned(range.clone()).map(|i| [fill.times()[i], path[[i, state]]]),
             );
         }
@@ -130,12 +130,12 @@ fn filled(
     let last = series.times().partition_point(|&time| time <= times[range.end - 1]);
     Plot::new(title, "time", name)
         .wide()
-        .band(Ink::Blue, band(0, 4))
-        .band(Ink::Blue, band(1, 3))
-        .line(Ink::Blue, thinned(range.clone()).map(|i| [times[i], at(2, i)]))
-        .scatter(Ink::Orange, observations(series, state, first..last))
-        .legend(Ink::Blue, "median, 50% and 90% bands")
-        .legend(Ink::Orange, "observed")
+        .band(Colour::Blue, band(0, 4))
+        .band(Colour::Blue, band(1, 3))
+        .line(Colour::Blue, thinned(range.clone()).map(|i| [times[i], at(2, i)]))
+        .scatter(Colour::Orange, observations(series, state, first..last))
+        .legend(Colour::Blue, "median, 50% and 90% bands")
+        .legend(Colour::Orange, "observed")
 }
 
 /// The fill's times in the longest interval and a few on either side.

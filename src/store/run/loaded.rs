@@ -1,0 +1,43 @@
+//! A problem file that has been read and built, and its stored model.
+
+use crate::error::{Error, ErrorKind, Place, Result};
+use crate::store::driver::{Hardware, ProblemSource};
+use crate::store::manifest::RESTORE;
+use crate::store::problem::ProblemFile;
+use crate::store::tensors::{MODEL, SavedModel, in_file};
+use crate::store::{Stored, limits};
+use crate::{Sampler, Settings};
+
+pub(crate) struct LoadedProblem {
+    pub source: ProblemSource,
+    pub file: ProblemFile,
+    hardware: Hardware,
+}
+
+impl LoadedProblem {
+    pub fn new(mut source: ProblemSource, hardware: Hardware) -> Result<Self> {
+        let file = ProblemFile::read(&source.document, &mut source.inputs)
+            .map_err(|error| source.document.locate(error))?;
+        let file = ProblemFile { settings: hardware.apply(file.settings), ..file };
+        Ok(LoadedProblem { source, file, hardware })
+    }
+
+    pub fn seed(&self) -> u64 {
+        self.file.settings.seed.unwrap_or(0)
+    }
+
+    /// A folder's sampler, and the bytes of its model file.
+    pub fn restore(&self, stored: &Stored) -> Result<(Sampler, Vec<u8>)> {
+        let (path, bytes) = (stored.path().join(MODEL), stored.read(MODEL, limits::TENSOR_FILE)?);
+        let SavedModel { settings, tensors } = SavedModel::decode(&path, &bytes)?;
+        let covariance = self.file.settings.covariance.or(settings.covariance);
+        let settings = self.hardware.apply(Settings { covariance, ..settings });
+        let locate = |error: Error| match error.kind() {
+            ErrorKind::Input if *error.place() != Place::key("sample.covariance") => {
+                in_file(&path, &error, RESTORE)
+            }
+            _ => error,
+        };
+        Ok((Sampler::restore(&self.file.problem, &settings, &tensors).map_err(locate)?, bytes))
+    }
+}

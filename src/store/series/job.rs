@@ -1,0 +1,83 @@
+//! The library's form of `fit` and `fill`.
+
+use std::path::PathBuf;
+
+use super::Outcome;
+use super::task::{SeriesSettings, SeriesTask};
+use crate::error::Result;
+use crate::series::Options;
+use crate::store::driver::{self, Destination, ProblemSource, Watcher};
+use crate::store::manifest::Command;
+use crate::store::table::ReadOptions;
+
+/// A model file and a series file, to be fitted or filled into a folder that can be verified.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Job {
+    model: PathBuf,
+    series: PathBuf,
+    out: Option<PathBuf>,
+    settings: SeriesSettings,
+}
+
+impl Job {
+    /// `model` is a TOML file with a `[model]` table, and `series` a CSV file.
+    pub fn new(model: impl Into<PathBuf>, series: impl Into<PathBuf>) -> Self {
+        Job {
+            model: model.into(),
+            series: series.into(),
+            out: None,
+            settings: SeriesSettings::default(),
+        }
+    }
+
+    /// A new or empty folder. Unset, it is named after the model file, as in `cir-fit`.
+    pub fn out(mut self, folder: impl Into<PathBuf>) -> Self {
+        self.out = Some(folder.into());
+        self
+    }
+
+    /// Overrides a key of the model file, as in `model.parameters.a=2`.
+    pub fn set(mut self, assignment: impl Into<String>) -> Self {
+        self.settings.overrides.push(assignment.into());
+        self
+    }
+
+    /// How the series file is read.
+    pub fn read_options(mut self, read: ReadOptions) -> Self {
+        self.settings.read = read;
+        self
+    }
+
+    /// The seed, the effort and the like.
+    pub fn options(mut self, options: Options) -> Self {
+        self.settings.options = options;
+        self
+    }
+
+    /// Makes [`Job::fill`] use the file's parameters as they are.
+    pub fn no_fit(mut self) -> Self {
+        self.settings.no_fit = true;
+        self
+    }
+
+    /// Estimates the parameters.
+    pub fn fit(&self) -> Result<Outcome> {
+        self.execute(Command::Fit, &mut |_| ())
+    }
+
+    /// Estimates the parameters, and then draws the process between the observations.
+    pub fn fill(&self) -> Result<Outcome> {
+        self.execute(Command::Fill, &mut |_| ())
+    }
+
+    pub(crate) fn execute(&self, command: Command, watch: Watcher) -> Result<Outcome> {
+        let source = ProblemSource::open(&self.model, &self.settings.overrides)?;
+        let suffix = if command == Command::Fit { "fit" } else { "fill" };
+        let stem = format!("{}-{suffix}", source.inputs.problem_name());
+        let task = SeriesTask::new(command, source, &self.series, self.settings.clone())?;
+        let destination =
+            self.out.clone().map_or(Destination::Numbered(stem.into()), Destination::New);
+        driver::execute(&task, &destination, watch)
+    }
+}

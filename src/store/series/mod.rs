@@ -1,0 +1,13 @@
+//! `fit` and `fill`: from a model file and a series file to a folder.
+
+mod job;
+mod outcome;
+mod page;
+mod results;
+mod task;
+
+pub use job::Job;
+pub use outcome::Outcome;
+pub(super) use task::SeriesTask;
+
+pub use super::verify::verify;

@@ -1,0 +1,64 @@
+//! The files of a fit or a fill.
+
+use serde_json::{Value, json};
+
+use super::{Outcome, page};
+use crate::error::Result;
+use crate::sde::Model;
+use crate::series::{Fill, Series};
+use crate::store::Outputs;
+use crate::store::export::text_cell;
+
+/// `problem` is the model file as JSON.
+pub(super) fn write(
+    outcome: &Outcome,
+    model: &Model,
+    problem: &Value,
+    out: &mut Outputs,
+) -> Result<()> {
+    out.write("summary.json", outcome.to_json())?;
+    if let Some(fit) = &outcome.fit {
+        let mut fitted = json!({ "model": problem["model"] });
+        for parameter in &fit.parameters {
+            fitted["model"]["parameters"][&parameter.name] = json!(parameter.estimate);
+        }
+        out.write("fitted.toml", toml::to_string(&fitted).expect("it was read from TOML"))?;
+    }
+    if let Some(fill) = &outcome.fill {
+        let mut times = out.array("times.npy", &[fill.times().len()])?;
+        times.extend(fill.times().iter().copied())?;
+        out.close_array(times)?;
+        let mut paths = out.array("paths.npy", fill.paths().shape())?;
+        paths.extend(fill.paths().iter().copied())?;
+        out.close_array(paths)?;
+        out.write("bands.csv", bands(fill, &outcome.series, model.state()))?;
+    }
+    out.write("report.html", page::html(outcome, model))
+}
+
+/// One row for each time, with five quantiles of each state.
+fn bands(fill: &Fill, series: &Series, states: &[String]) -> Vec<u8> {
+    let mut header = ["time", "label", "kind"].map(String::from).to_vec();
+    for state in states {
+        let name = |level: f64| format!("{}_q{:02.0}", text_cell(state), 100.0 * level);
+        header.extend(Fill::LEVELS.map(name));
+    }
+    let quantiles = fill.quantiles();
+    let record = |(index, row): (usize, Option<usize>)| {
+        let kind = match row {
+            None => "between",
+            Some(row) if series.is_complete(row) => "observed",
+            Some(_) => "missing",
+        };
+        let label = text_cell(row.map_or("", |row| series.label(row)));
+        let mut record = vec![format!("{:?}", fill.times()[index]), label.into(), kind.into()];
+        let values = quantiles.slice(ndarray::s![.., index, ..]).reversed_axes();
+        record.extend(values.iter().map(|value| format!("{value:?}")));
+        record
+    };
+    let mut writer = csv::Writer::from_writer(Vec::new());
+    for record in std::iter::once(header).chain(fill.rows().enumerate().map(record)) {
+        writer.write_record(record).expect("a vector takes any rows of one length");
+    }
+    writer.into_inner().expect("a vector takes any bytes")
+}

@@ -1,0 +1,90 @@
+//! A fit or a fill whose files have been read.
+
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+
+use super::{Outcome, results};
+use crate::error::Result;
+use crate::sde::Model;
+use crate::series::{Options, Series, check_size, fill, fit_reporting};
+use crate::stage::Stage;
+use crate::store::driver::{ProblemSource, Task, Watcher};
+use crate::store::manifest::{Command, MANIFEST, TaskRecord};
+use crate::store::problem::read_model;
+use crate::store::table::{ReadOptions, SIZE_LIMIT};
+use crate::store::{Outputs, Stored, TomlTable};
+
+/// What the manifest keeps of a job, beside the two files.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct SeriesSettings {
+    pub overrides: Vec<String>,
+    pub read: ReadOptions,
+    pub options: Options,
+    pub no_fit: bool,
+}
+
+pub(crate) struct SeriesTask {
+    command: Command,
+    source: ProblemSource,
+    model: Model,
+    series: Series,
+    settings: SeriesSettings,
+}
+
+impl SeriesTask {
+    pub(super) fn new(
+        command: Command,
+        mut source: ProblemSource,
+        series: &Path,
+        settings: SeriesSettings,
+    ) -> Result<Self> {
+        // A whole problem file will do. Its other tables describe one bridge, and go unused.
+        let read = |root: TomlTable| {
+            root.only(&["model", "bridge", "train", "sample"])?;
+            read_model(&root.require("model", "[model]")?.table()?)
+        };
+        let model = read(source.document.root()).map_err(|error| source.document.locate(error))?;
+        let text = source.inputs.read("series", series, SIZE_LIMIT)?;
+        let series = Series::from_text(&text, model.state(), &settings.read)?;
+        Ok(SeriesTask { command, source, model, series, settings })
+    }
+
+    /// The task that wrote a folder.
+    pub fn stored(stored: &Stored, source: ProblemSource) -> Result<Self> {
+        let settings = SeriesSettings::deserialize(&stored.task().settings).map_err(|error| {
+            stored.mismatch(MANIFEST, format!("the settings are damaged: {error}"))
+        })?;
+        SeriesTask::new(stored.task().command, source, stored.path(), settings)
+    }
+}
+
+impl Task for SeriesTask {
+    type Output = Outcome;
+
+    fn source(&self) -> &ProblemSource {
+        &self.source
+    }
+
+    fn compute(&self, out: &mut Outputs<'_>, watch: Watcher<'_>) -> Result<(Outcome, TaskRecord)> {
+        let (command, series, options) = (self.command, &self.series, &self.settings.options);
+        let mut begin = |stage: Stage| watch(stage.at(0, 0));
+        let mut outcome =
+            Outcome { folder: out.path().into(), series: series.clone(), fit: None, fill: None };
+        if command == Command::Fill {
+            check_size(series, options)?;
+        }
+        if command == Command::Fit || !self.settings.no_fit {
+            outcome.fit = Some(fit_reporting(&self.model, series, options, &mut begin)?);
+        }
+        if command == Command::Fill {
+            begin(Stage::Filling);
+            let model = outcome.fit.as_ref().map_or(&self.model, |fit| &fit.model);
+            outcome.fill = Some(fill(model, series, options)?);
+        }
+        results::write(&outcome, &self.model, self.source.document.json(), out)?;
+        Ok((outcome, self.source.record(command, json!(self.settings), options.seed)))
+    }
+}
