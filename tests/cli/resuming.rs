@@ -12,7 +12,7 @@ const CHECKPOINT: &str = "checkpoint.safetensors";
 
 /// Runs `p.toml` into `whole`, slowly enough for an early checkpoint, and copies the folder at
 /// every report. Each copy is what a kill at that moment would leave.
-pub fn snapshots(scratch: &Scratch, run: Run) -> Vec<(String, Progress)> {
+fn snapshots(scratch: &Scratch, run: Run) -> Vec<(String, Progress)> {
     let (mut snapshots, mut waited) = (Vec::new(), false);
     let watch = |progress: Progress| {
         let name = format!("stopped-{}", snapshots.len());
@@ -27,7 +27,7 @@ pub fn snapshots(scratch: &Scratch, run: Run) -> Vec<(String, Progress)> {
 }
 
 /// The first snapshot with a checkpoint.
-pub fn midway(scratch: &Scratch, snapshots: &[(String, Progress)]) -> String {
+fn midway(scratch: &Scratch, snapshots: &[(String, Progress)]) -> String {
     let saved = |(name, _): &&(String, Progress)| scratch.path(name).join(CHECKPOINT).exists();
     let (name, progress) = snapshots.iter().find(saved).unwrap();
     assert!(progress.stage == Stage::Training && progress.done < progress.total);
@@ -79,7 +79,7 @@ fn a_killed_process_resumes_to_the_same_bytes() {
 }
 
 #[test]
-fn resuming_a_finished_run_only_tidies_it() {
+fn resuming_a_finished_run_only_removes_its_leftovers() {
     let scratch = Scratch::new();
     let summary = scratch.ok("run p.toml --json");
     let files = scratch.list("p-run");

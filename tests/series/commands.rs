@@ -5,6 +5,7 @@ use std::path::Path;
 use std::process::Command;
 
 use driftbridge::series::{Job, ReadOptions, verify};
+use driftbridge::store::{Replay, Verify};
 use driftbridge::{ErrorKind, Place};
 use serde_json::Value;
 use tempfile::TempDir;
@@ -106,6 +107,7 @@ fn a_job_is_a_library_call_too() {
     let outcome = job.set("model.parameters.b=4").fit().unwrap();
     assert!((outcome.fit.unwrap().parameters[1].estimate - 5.02123).abs() < 0.01);
     verify(path("out")).unwrap();
+    assert_eq!(Verify::new(path("out")).execute().unwrap().replay, Replay::Whole);
     edit(&folder, "out/summary.json", "5.02", "5.03");
     assert_eq!(verify(path("out")).unwrap_err().place(), &Place::File(path("out/summary.json")));
 }

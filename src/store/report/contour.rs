@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::plot::Point;
+use super::plot::PlotPoint;
 
 pub(super) const LEVELS: usize = 12;
 /// Cells along each side.
@@ -14,13 +14,13 @@ const COVERED: f64 = 0.8;
 
 /// A closed contour.
 pub(super) struct Ring {
-    pub points: Vec<Point>,
+    pub points: Vec<PlotPoint>,
     /// How many levels lie below the ground just inside it.
     pub band: usize,
 }
 
 /// The contours, outermost first, so that filling them in order paints every band.
-pub(super) fn rings(height: impl Fn(Point) -> f64) -> Vec<Ring> {
+pub(super) fn rings(height: impl Fn(PlotPoint) -> f64) -> Vec<Ring> {
     let inner = |i: usize| (1..SIDE - 1).contains(&i);
     let heights: Vec<f64> = (0..SIDE * SIDE)
         .map(|node| (inner(node % SIDE) && inner(node / SIDE)).then(|| height(position(node))))
@@ -44,12 +44,12 @@ pub(super) fn rings(height: impl Fn(Point) -> f64) -> Vec<Ring> {
     rings.into_iter().map(|(_, ring)| ring).collect()
 }
 
-fn position(node: usize) -> Point {
+fn position(node: usize) -> PlotPoint {
     [node % SIDE, node / SIDE].map(|i| (i.clamp(1, SIDE - 2) - 1) as f64 / CELLS as f64)
 }
 
 /// The closed curves at one level. A crossing is named by its edge's low node and high node.
-fn trace(heights: &[f64], level: f64) -> Vec<Vec<Point>> {
+fn trace(heights: &[f64], level: f64) -> Vec<Vec<PlotPoint>> {
     let mut successor = BTreeMap::new();
     for cell in (0..SIDE * (SIDE - 1)).filter(|cell| cell % SIDE != SIDE - 1) {
         let corner = |i: usize| cell + [0, 1, SIDE + 1, SIDE][i % 4];

@@ -3,6 +3,7 @@
 //! Nothing here fails: what cannot be drawn is left out. The same input gives the same bytes.
 
 mod contour;
+mod escape;
 mod page;
 mod plot;
 mod run;

@@ -1,7 +1,7 @@
 //! A page of headings, text, tables and plots. All text is escaped.
 
-use super::Plot;
-use super::plot::Width;
+use super::escape::escape;
+use super::plot::{Colour, Plot, Width};
 
 /// How a verdict is coloured.
 #[derive(Clone, Copy, Debug)]
@@ -52,8 +52,8 @@ impl Page {
             Width::Half => "half",
             Width::Full => "full",
         };
-        let key = |(ink, label): &(super::Colour, String)| {
-            let [r, g, b] = ink.rgb();
+        let key = |(colour, label): &(Colour, String)| {
+            let [r, g, b] = colour.rgb();
             format!("<span><i style=\"background:rgb({r},{g},{b})\"></i>{}</span>", escape(label))
         };
         self.body += &format!(
@@ -103,8 +103,4 @@ fn pairs(class: &str, pairs: &[(impl AsRef<str>, impl AsRef<str>)]) -> String {
         html += &format!("<div><dt>{key}</dt><dd>{value}</dd></div>\n");
     }
     html + "</dl>\n"
-}
-
-fn escape(text: &str) -> String {
-    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
 }

@@ -1,7 +1,7 @@
 //! What a plot shows. `svg` draws it.
 
 /// A point in the data's own units.
-pub(super) type Point = [f64; 2];
+pub(super) type PlotPoint = [f64; 2];
 
 /// The report's colours, which stay apart under the common kinds of colour blindness.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -39,8 +39,8 @@ pub(super) enum Mark {
 
 pub(super) struct Layer {
     pub mark: Mark,
-    pub ink: Colour,
-    pub points: Vec<Point>,
+    pub colour: Colour,
+    pub points: Vec<PlotPoint>,
 }
 
 /// A two-dimensional plot. Layers are drawn in the order they were added.
@@ -89,27 +89,31 @@ impl<'a> Plot<'a> {
     }
 
     /// A translucent band through rows of `[x, low, high]`.
-    pub fn band(self, ink: Colour, rows: impl IntoIterator<Item = [f64; 3]>) -> Self {
+    pub fn band(self, colour: Colour, rows: impl IntoIterator<Item = [f64; 3]>) -> Self {
         let rows: Vec<_> = rows.into_iter().filter(|row| row.iter().all(drawable)).collect();
         let below = rows.iter().map(|&[x, low, _]| [x, low]);
-        self.layer(Mark::Area, ink, below.chain(rows.iter().rev().map(|&[x, _, high]| [x, high])))
+        self.layer(
+            Mark::Area,
+            colour,
+            below.chain(rows.iter().rev().map(|&[x, _, high]| [x, high])),
+        )
     }
 
-    pub fn line(self, ink: Colour, points: impl IntoIterator<Item = Point>) -> Self {
-        self.layer(Mark::Line, ink, points)
+    pub fn line(self, colour: Colour, points: impl IntoIterator<Item = PlotPoint>) -> Self {
+        self.layer(Mark::Line, colour, points)
     }
 
     /// A thin, faint line: one sample path among many.
-    pub fn trace(self, ink: Colour, points: impl IntoIterator<Item = Point>) -> Self {
-        self.layer(Mark::Trace, ink, points)
+    pub fn trace(self, colour: Colour, points: impl IntoIterator<Item = PlotPoint>) -> Self {
+        self.layer(Mark::Trace, colour, points)
     }
 
-    pub fn scatter(self, ink: Colour, points: impl IntoIterator<Item = Point>) -> Self {
-        self.layer(Mark::Dots, ink, points)
+    pub fn scatter(self, colour: Colour, points: impl IntoIterator<Item = PlotPoint>) -> Self {
+        self.layer(Mark::Dots, colour, points)
     }
 
-    pub fn marker(self, ink: Colour, point: Point, label: &str) -> Self {
-        self.layer(Mark::Labelled(label.into()), ink, [point])
+    pub fn marker(self, colour: Colour, point: PlotPoint, label: &str) -> Self {
+        self.layer(Mark::Labelled(label.into()), colour, [point])
     }
 
     /// Filled contours behind everything else, darker where `surface` is lower.
@@ -118,14 +122,19 @@ impl<'a> Plot<'a> {
         self
     }
 
-    pub fn legend(mut self, ink: Colour, label: &str) -> Self {
-        self.legend.push((ink, label.into()));
+    pub fn legend(mut self, colour: Colour, label: &str) -> Self {
+        self.legend.push((colour, label.into()));
         self
     }
 
-    fn layer(mut self, mark: Mark, ink: Colour, points: impl IntoIterator<Item = Point>) -> Self {
+    fn layer(
+        mut self,
+        mark: Mark,
+        colour: Colour,
+        points: impl IntoIterator<Item = PlotPoint>,
+    ) -> Self {
         let points = points.into_iter().filter(|point| point.iter().all(drawable)).collect();
-        self.layers.push(Layer { mark, ink, points });
+        self.layers.push(Layer { mark, colour, points });
         self
     }
 

@@ -182,7 +182,8 @@ fn histogram(log_weights: &[f64], largest: f64) -> Plot<'static> {
     let width = (largest - sorted[sorted.len() / 200]).max(1e-6) / BINS as f64;
     let mut plot = Plot::new("Log weights", "log weight", "per cent");
     let mut tallest = 0.0f64;
-    for (ink, label, power) in [(Colour::Blue, "of paths", 0.0), (Colour::Orange, "of weight", 1.0)]
+    for (colour, label, power) in
+        [(Colour::Blue, "of paths", 0.0), (Colour::Orange, "of weight", 1.0)]
     {
         let mut bins = [0.0; BINS];
         for below in sorted.iter().map(|log_weight| largest - log_weight) {
@@ -193,9 +194,9 @@ fn histogram(log_weights: &[f64], largest: f64) -> Plot<'static> {
         let outline =
             (0..2 * BINS).map(|i| [largest - i.div_ceil(2) as f64 * width, bins[i / 2] * unit]);
         plot = plot
-            .band(ink, outline.clone().map(|[x, y]| [x, 0.0, y]))
-            .line(ink, outline)
-            .legend(ink, label);
+            .band(colour, outline.clone().map(|[x, y]| [x, 0.0, y]))
+            .line(colour, outline)
+            .legend(colour, label);
     }
     plot.y_range(0.0, 1.05 * tallest)
 }

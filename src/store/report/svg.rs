@@ -1,18 +1,15 @@
 //! Drawing a plot as SVG.
 
-use plotters::coord::Shift;
-use plotters::prelude::*;
-use plotters::style::text_anchor::{HPos, Pos, VPos};
-
 use super::contour::{self, LEVELS};
-use super::plot::{Colour, Layer, Mark, Plot, Point, Width};
+use super::escape::escape;
+use super::plot::{Colour, Layer, Mark, Plot, PlotPoint, Width};
 
-type Canvas<'a> = DrawingArea<SVGBackend<'a>, Shift>;
 type Pixel = (i32, i32);
+type Rgb = [u8; 3];
 
-/// The backend rounds to whole units, so a unit is a third of a screen pixel.
+/// Coordinates are whole units, to keep the page small, and a unit is a third of a screen pixel.
 const HEIGHT: i32 = 1020;
-const FONT: i32 = 46;
+const FONT: i32 = 37;
 /// Longer axis labels are cut short.
 const LABEL_CHARACTERS: usize = 44;
 
@@ -25,18 +22,17 @@ pub(super) fn draw(plot: &Plot) -> Option<String> {
     let y = Axis { range: plot.range(1)?, pixels: [HEIGHT - 140, 30] };
     let widest = y.ticks().iter().map(|(_, label)| label.chars().count()).max()?;
     let x = Axis { range: plot.range(0)?, pixels: [100 + 22 * widest as i32, width - 40] };
-    let mut svg = String::new();
-    {
-        let backend = SVGBackend::with_string(&mut svg, (width as u32, HEIGHT as u32));
-        let frame = Frame { canvas: backend.into_drawing_area(), x, y };
-        frame.axes(&plot.labels)?;
-        if let Some(surface) = plot.surface {
-            frame.contours(surface)?;
-        }
-        plot.layers.iter().try_for_each(|layer| frame.layer(layer))?;
-        frame.canvas.present().ok()?;
+    let mut canvas = Canvas { elements: String::new(), x, y };
+    canvas.axes(&plot.labels);
+    if let Some(surface) = plot.surface {
+        canvas.contours(surface);
     }
-    Some(svg)
+    plot.layers.iter().for_each(|layer| canvas.layer(layer));
+    Some(format!(
+        "<svg xmlns=\"http://www.w3.org/2000/svg\" viewBox=\"0 0 {width} {HEIGHT}\" fill=\"none\" \
+         font-family=\"sans-serif\" font-size=\"{FONT}\">\n{}</svg>\n",
+        canvas.elements
+    ))
 }
 
 struct Axis {
@@ -77,98 +73,120 @@ impl Axis {
     }
 }
 
-struct Frame<'a> {
-    canvas: Canvas<'a>,
+/// Which part of a text is at its position.
+#[derive(Clone, Copy)]
+enum Anchor {
+    Start,
+    Middle,
+    End,
+    /// The middle, with the text running upward.
+    MiddleRotated,
+}
+
+/// The SVG elements drawn so far.
+struct Canvas {
+    elements: String,
     x: Axis,
     y: Axis,
 }
 
-fn colour(ink: Colour) -> RGBColor {
-    let [r, g, b] = ink.rgb();
-    RGBColor(r, g, b)
+/// The attribute `fill` or `stroke`, with its opacity.
+fn paint(attribute: &str, [r, g, b]: Rgb, opacity: f64) -> String {
+    let colour = format!("{attribute}=\"#{r:02x}{g:02x}{b:02x}\"");
+    if opacity < 1.0 { format!("{colour} {attribute}-opacity=\"{opacity}\"") } else { colour }
 }
 
-fn lettering(across: HPos) -> TextStyle<'static> {
-    ("sans-serif", FONT)
-        .into_font()
-        .color(&colour(Colour::Grey))
-        .pos(Pos::new(across, VPos::Center))
+fn stroke(colour: Colour, opacity: f64, width: u32) -> String {
+    format!("{} stroke-width=\"{width}\"", paint("stroke", colour.rgb(), opacity))
 }
 
-impl Frame<'_> {
-    fn pixels(&self, points: impl IntoIterator<Item = Point>) -> Vec<Pixel> {
+impl Canvas {
+    fn pixels(&self, points: impl IntoIterator<Item = PlotPoint>) -> Vec<Pixel> {
         let mut pixels: Vec<_> =
             points.into_iter().map(|[x, y]| (self.x.pixel(x), self.y.pixel(y))).collect();
         pixels.dedup();
         pixels
     }
 
-    fn stroke(&self, pixels: Vec<Pixel>, colour: RGBAColor, width: u32) -> Option<()> {
-        self.canvas.draw(&PathElement::new(pixels, colour.stroke_width(width))).ok()
+    /// A line through the pixels. A style with a fill also paints the area that it encloses.
+    fn polyline(&mut self, pixels: &[Pixel], style: &str) {
+        let points: Vec<_> = pixels.iter().map(|(x, y)| format!("{x},{y}")).collect();
+        self.elements += &format!("<polyline {style} points=\"{}\"/>\n", points.join(" "));
     }
 
-    fn axes(&self, labels: &[String; 2]) -> Option<()> {
+    fn dot(&mut self, (x, y): Pixel, radius: u32, colour: Rgb, opacity: f64) {
+        let fill = paint("fill", colour, opacity);
+        self.elements += &format!("<circle cx=\"{x}\" cy=\"{y}\" r=\"{radius}\" {fill}/>\n");
+    }
+
+    fn text(&mut self, text: &str, (x, y): Pixel, anchor: Anchor, colour: Rgb) {
+        let (anchor, rotation) = match anchor {
+            Anchor::Start => ("start", String::new()),
+            Anchor::Middle => ("middle", String::new()),
+            Anchor::End => ("end", String::new()),
+            Anchor::MiddleRotated => ("middle", format!(" transform=\"rotate(270 {x} {y})\"")),
+        };
+        let (fill, text) = (paint("fill", colour, 1.0), escape(text));
+        self.elements += &format!(
+            "<text x=\"{x}\" y=\"{y}\" dy=\"0.5ex\" text-anchor=\"{anchor}\" {fill}{rotation}>\
+             {text}</text>\n"
+        );
+    }
+
+    fn axes(&mut self, labels: &[String; 2]) {
         let ([left, right], [bottom, top]) = (self.x.pixels, self.y.pixels);
-        let (centred, rule) = (lettering(HPos::Center), colour(Colour::Grey).mix(0.14));
+        let (grey, grid) = (Colour::Grey.rgb(), stroke(Colour::Grey, 0.14, 3));
         for (x, label) in self.x.ticks() {
-            self.stroke(vec![(x, top), (x, bottom + 10)], rule, 3)?;
-            self.canvas.draw_text(&label, &centred, (x, bottom + 42)).ok()?;
+            self.polyline(&[(x, top), (x, bottom + 10)], &grid);
+            self.text(&label, (x, bottom + 42), Anchor::Middle, grey);
         }
         for (y, label) in self.y.ticks() {
-            self.stroke(vec![(left - 10, y), (right, y)], rule, 3)?;
-            self.canvas.draw_text(&label, &lettering(HPos::Right), (left - 20, y)).ok()?;
+            self.polyline(&[(left - 10, y), (right, y)], &grid);
+            self.text(&label, (left - 20, y), Anchor::End, grey);
         }
-        self.stroke(
-            vec![(left, top), (left, bottom), (right, bottom)],
-            colour(Colour::Grey).mix(0.6),
-            3,
-        )?;
-        let [across, up] =
+        let frame = [(left, top), (left, bottom), (right, bottom)];
+        self.polyline(&frame, &stroke(Colour::Grey, 0.6, 3));
+        let [x_label, y_label] =
             labels.each_ref().map(|label| match label.char_indices().nth(LABEL_CHARACTERS) {
                 Some((cut, _)) => format!("{}…", &label[..cut]),
                 None => label.clone(),
             });
-        self.canvas.draw_text(&across, &centred, ((left + right) / 2, bottom + 108)).ok()?;
-        let upright = centred.transform(FontTransform::Rotate270);
-        self.canvas.draw_text(&up, &upright, (26, (top + bottom) / 2)).ok()
+        self.text(&x_label, ((left + right) / 2, bottom + 108), Anchor::Middle, grey);
+        self.text(&y_label, (26, (top + bottom) / 2), Anchor::MiddleRotated, grey);
     }
 
-    fn contours(&self, surface: &dyn Fn(f64, f64) -> f64) -> Option<()> {
-        let place = |[x, y]: Point| [self.x.value(x), self.y.value(y)];
-        let height = |point: Point| {
-            let [x, y] = place(point);
-            surface(x, y)
-        };
-        for ring in contour::rings(height) {
+    fn contours(&mut self, surface: &dyn Fn(f64, f64) -> f64) {
+        let rings = contour::rings(|[x, y]| surface(self.x.value(x), self.y.value(y)));
+        for ring in rings {
             let depth = 1.0 - ring.band as f64 / LEVELS as f64;
-            let [r, g, b] = [118.0, 96.0, 78.0].map(|dark| (255.0 - depth * dark) as u8);
-            let pixels = self.pixels(ring.points.into_iter().map(place));
-            self.canvas.draw(&Polygon::new(pixels.clone(), RGBColor(r, g, b))).ok()?;
-            self.stroke(pixels, colour(Colour::Grey).mix(0.22), 2)?;
+            let shade = [118.0, 96.0, 78.0].map(|dark| (255.0 - depth * dark) as u8);
+            let style = format!("{} {}", paint("fill", shade, 1.0), stroke(Colour::Grey, 0.22, 2));
+            let points = ring.points.iter().map(|&[x, y]| [self.x.value(x), self.y.value(y)]);
+            self.polyline(&self.pixels(points), &style);
         }
-        Some(())
     }
 
-    fn layer(&self, layer: &Layer) -> Option<()> {
-        let (pixels, ink) = (self.pixels(layer.points.iter().copied()), colour(layer.ink));
-        let dot = |at, radius, colour: RGBAColor| {
-            self.canvas.draw(&Circle::new(at, radius, colour.filled())).ok()
-        };
+    fn layer(&mut self, layer: &Layer) {
+        let (pixels, colour) = (self.pixels(layer.points.iter().copied()), layer.colour);
         match &layer.mark {
-            Mark::Area => self.canvas.draw(&Polygon::new(pixels, ink.mix(0.2))).ok(),
-            Mark::Line if pixels.len() == 1 => dot(pixels[0], 8, ink.mix(1.0)),
-            Mark::Line => self.stroke(pixels, ink.mix(1.0), 6),
-            Mark::Trace => self.stroke(pixels, ink.mix(0.42), 2),
-            Mark::Dots => pixels.into_iter().try_for_each(|at| dot(at, 7, ink.mix(0.7))),
-            Mark::Labelled(label) => pixels.into_iter().try_for_each(|(x, y)| {
-                dot((x, y), 20, WHITE.mix(1.0))?;
-                dot((x, y), 15, ink.mix(1.0))?;
-                let on_the_right = 4 * (self.x.pixels[1] - x) < self.x.pixels[1] - self.x.pixels[0];
-                let (side, offset) =
-                    if on_the_right { (HPos::Right, -24) } else { (HPos::Left, 24) };
-                let style = lettering(side).color(&BLACK);
-                self.canvas.draw_text(label, &style, (x + offset, y - 28)).ok()
-            }),
+            Mark::Area => self.polyline(&pixels, &paint("fill", colour.rgb(), 0.2)),
+            Mark::Line if pixels.len() == 1 => self.dot(pixels[0], 8, colour.rgb(), 1.0),
+            Mark::Line => self.polyline(&pixels, &stroke(colour, 1.0, 6)),
+            Mark::Trace => self.polyline(&pixels, &stroke(colour, 0.42, 2)),
+            Mark::Dots => pixels.into_iter().for_each(|at| self.dot(at, 7, colour.rgb(), 0.7)),
+            Mark::Labelled(label) => {
+                pixels.into_iter().for_each(|at| self.labelled_dot(at, colour, label));
+            }
         }
+    }
+
+    fn labelled_dot(&mut self, (x, y): Pixel, colour: Colour, label: &str) {
+        self.dot((x, y), 20, [255; 3], 1.0);
+        self.dot((x, y), 15, colour.rgb(), 1.0);
+        let [left, right] = self.x.pixels;
+        let near_the_right = 4 * (right - x) < right - left;
+        let (anchor, offset) =
+            if near_the_right { (Anchor::End, -24) } else { (Anchor::Start, 24) };
+        self.text(label, (x + offset, y - 28), anchor, [0; 3]);
     }
 }
