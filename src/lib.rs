@@ -31,6 +31,8 @@ pub mod store;
 mod tape;
 #[cfg(test)]
 mod testing;
+#[cfg(all(test, feature = "files"))]
+mod tests;
 #[cfg(feature = "files")]
 mod text;
 

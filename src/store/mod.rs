@@ -16,6 +16,8 @@ mod run;
 pub(crate) mod series;
 pub(crate) mod table;
 mod tensors;
+#[cfg(test)]
+mod tests;
 mod verify;
 
 use document::{Document, Item, TomlTable};
