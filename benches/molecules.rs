@@ -1,14 +1,17 @@
 //! The long molecular runs, each against its targets.
 //!
 //! `cargo bench --bench molecules -- [CASE]...` with the cases `force-field`, `mueller-brown-100`
-//! and `alanine`. With none named, all run. Peak memory is the process's so far, on Linux.
+//! and `alanine`. With none named, all run. A case can also be a folder with a `system.xml` and
+//! an `energies.json`, to compare with OpenMM. Peak memory is the process's so far, on Linux.
+
+#[path = "../tests/molecule/reference.rs"]
+mod reference;
 
 use std::error::Error;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::time::Instant;
 
-use driftbridge::molecule::Position;
 use driftbridge::store::Run;
 use driftbridge::store::molecule::read_system;
 use serde_json::Value;
@@ -22,10 +25,15 @@ const CASES: [(&str, Case); 3] =
 
 fn main() -> Outcome<ExitCode> {
     let wanted: Vec<String> = std::env::args().skip(1).filter(|a| !a.starts_with("--")).collect();
-    if let Some(name) = wanted.iter().find(|&name| CASES.iter().all(|case| case.0 != name)) {
-        return Err(format!("{name} is none of {:?}", CASES.map(|case| case.0)).into());
-    }
     let mut targets = Targets { missed: 0 };
+    for name in wanted.iter().filter(|&name| CASES.iter().all(|case| case.0 != name)) {
+        if !Path::new(name).is_dir() {
+            return Err(
+                format!("{name} is no folder, and none of {:?}", CASES.map(|case| case.0)).into()
+            );
+        }
+        compare_folder(Path::new(name), &mut targets)?;
+    }
     for (name, case) in CASES {
         if wanted.is_empty() || wanted.iter().any(|wanted| wanted == name) {
             println!("{name}, {} threads", rayon::current_num_threads());
@@ -128,28 +136,32 @@ impl Measured {
 }
 
 fn force_field(targets: &mut Targets) -> Outcome<()> {
-    let field = read_system(in_project("examples/alanine/system.xml"))?;
-    let reference = std::fs::read(in_project("tests/fixtures/alanine/energies.json"))?;
-    let (mut energy_error, mut force_error) = (0.0_f64, 0.0_f64);
-    for frame in serde_json::from_slice::<Vec<Value>>(&reference)? {
-        let error =
-            |found: f64, wanted: &Value| (found / wanted.as_f64().unwrap_or(0.0) - 1.0).abs();
-        let x: Vec<Position> = serde_json::from_value(frame["positions"].clone())?;
-        let energy = field.energies(&x)?[0];
-        for (found, name) in [
-            (energy.bonds, "HarmonicBondForce"),
-            (energy.angles, "HarmonicAngleForce"),
-            (energy.torsions, "PeriodicTorsionForce"),
-            (energy.nonbonded, "NonbondedForce"),
-        ] {
-            energy_error = energy_error.max(error(found, &frame["terms"][name]));
-        }
-        for (i, &found) in field.forces(&x)?.as_flattened().iter().enumerate() {
-            force_error = force_error.max(error(found, &frame["forces"][i / 3][i % 3]));
-        }
-    }
-    targets.at_most("largest relative error of an energy term", energy_error, 1e-6);
-    targets.at_most("largest relative error of a force component", force_error, 1e-6);
+    println!("  alanine in vacuum");
+    let [system, energies] =
+        ["examples/alanine/system.xml", "tests/fixtures/alanine/energies.json"];
+    compare(&in_project(system), &in_project(energies), targets)?;
+    let entries = std::fs::read_dir(in_project("tests/fixtures/molecules"))?;
+    let mut folders = entries.map(|entry| Ok(entry?.path())).collect::<Outcome<Vec<_>>>()?;
+    folders.sort();
+    folders.iter().filter(|path| path.is_dir()).try_for_each(|path| compare_folder(path, targets))
+}
+
+fn compare_folder(folder: &Path, targets: &mut Targets) -> Outcome<()> {
+    println!("  {}", folder.file_name().unwrap_or_default().display());
+    compare(&folder.join("system.xml"), &folder.join("energies.json"), targets)
+}
+
+fn compare(system: &Path, energies: &Path, targets: &mut Targets) -> Outcome<()> {
+    const TIMED: usize = 1024;
+    let (field, frames) = (read_system(system)?, reference::frames(energies));
+    let [energy, force] = reference::errors(&field, &frames);
+    targets.at_most("  largest relative error of an energy term", energy, 1e-6);
+    targets.at_most("  largest relative error of a force component", force, 1e-6);
+    let structures = reference::vectors(&frames[0]["positions"]).repeat(TIMED);
+    let clock = Instant::now();
+    field.forces(&structures)?;
+    let micros = 1e6 * clock.elapsed().as_secs_f64() / TIMED as f64;
+    println!("    µs for one structure's forces, on one core: {micros:.1}");
     Ok(())
 }
 

@@ -4,6 +4,7 @@ use std::sync::OnceLock;
 
 use super::geometry::Position;
 use super::record::record;
+use super::skeleton::{Link, chemical_bonds};
 use super::terms::ForceFieldBuilder;
 use crate::error::{Error, ErrorKind, Place, Result};
 use crate::simd::{Isa, LANES};
@@ -21,21 +22,26 @@ pub struct Energy {
     pub torsions: f64,
     /// Coulomb and Lennard-Jones pairs.
     pub nonbonded: f64,
+    /// Correction maps.
+    pub cmap: f64,
+    /// Implicit solvent.
+    pub solvent: f64,
 }
 
 impl Energy {
     /// The sum of the terms.
     pub fn total(&self) -> f64 {
-        self.bonds + self.angles + self.torsions + self.nonbonded
+        self.bonds + self.angles + self.torsions + self.nonbonded + self.cmap + self.solvent
     }
 }
 
-/// The masses and potential energy of a molecule in vacuum.
+/// The masses, constraints and potential energy of a molecule.
 ///
 /// Each method takes one or more structures, laid end to end, and evaluates them 16 at a time.
 #[derive(Clone, Debug)]
 pub struct ForceField {
     pub(super) terms: ForceFieldBuilder,
+    pub(super) skeleton: Vec<Link>,
     energy: OnceLock<Kernel>,
     forces: OnceLock<Kernel>,
     hessian: OnceLock<Kernel>,
@@ -45,7 +51,10 @@ impl ForceFieldBuilder {
     /// The force field of the terms added so far.
     pub fn build(&self) -> ForceField {
         let (energy, forces, hessian) = Default::default();
-        ForceField { terms: self.clone(), energy, forces, hessian }
+        let springs = self.bonds.iter().map(|bond| (bond.atoms, bond.rest));
+        let links = springs.chain(self.constraints.iter().copied());
+        let skeleton = chemical_bonds(links, self.masses.len());
+        ForceField { terms: self.clone(), skeleton, energy, forces, hessian }
     }
 }
 
@@ -60,17 +69,24 @@ impl ForceField {
         &self.terms.masses
     }
 
+    /// The pairs of atoms that are held apart, each with its distance.
+    pub fn constraints(&self) -> impl ExactSizeIterator<Item = ([usize; 2], f64)> {
+        self.terms.constraints.iter().copied()
+    }
+
     /// The energy of each structure.
     pub fn energies(&self, structures: &[Position]) -> Result<Vec<Energy>> {
         let kernel = self.energy.get_or_init(|| {
             Kernel::compile(self.dimension(), |tape, x| record(&self.terms, tape, x).0.to_vec())
         });
         let terms = self.run(kernel, &[structures])?;
-        let named = |&[bonds, angles, torsions, nonbonded]: &[f64; 4]| Energy {
+        let named = |&[bonds, angles, torsions, nonbonded, cmap, solvent]: &[f64; 6]| Energy {
             bonds,
             angles,
             torsions,
             nonbonded,
+            cmap,
+            solvent,
         };
         Ok(terms.as_chunks().0.iter().map(named).collect())
     }

@@ -6,6 +6,10 @@ use crate::error::{Error, Place, Result};
 /// An atom's Cartesian coordinates, in nm.
 pub type Position = [f64; 3];
 
+pub(crate) fn distance(a: Position, b: Position) -> f64 {
+    dot(difference(a, b), difference(a, b)).sqrt()
+}
+
 /// Six times the signed volume of a tetrahedron. A mirror image has the other sign.
 pub(super) fn signed_volume([a, b, c, d]: [Position; 4]) -> f64 {
     dot(difference(b, a), cross(difference(c, a), difference(d, a)))

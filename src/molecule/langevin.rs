@@ -7,11 +7,22 @@ use crate::sde::Model;
 /// Boltzmann's constant in kJ/(mol K).
 const BOLTZMANN: f64 = 0.008_314_462_618_153_24;
 
+/// What to do about a system with constraints.
+pub(crate) const WITHOUT_CONSTRAINTS: &str =
+    "create the system with constraints=None and rigidWater=False";
+
 impl ForceField {
     /// The model dX = −(γM)⁻¹∇U dt + √(2k_BT (γM)⁻¹) dB, for `friction` γ in 1/ps.
     ///
-    /// Its state is `x[0]`, `y[0]`, `z[0]`, `x[1]`, …, which is a structure flattened.
+    /// Its state is `x[0]`, `y[0]`, `z[0]`, `x[1]`, …, which is a structure flattened. It cannot keep
+    /// constraints, so a force field with any is refused.
     pub fn langevin(&self, temperature: f64, friction: f64) -> Result<Model> {
+        if let Some(([a, b], _)) = self.constraints().next() {
+            let message = format!(
+                "overdamped dynamics cannot keep constraints, as between atoms {a} and {b}"
+            );
+            return Err(Error::input(Place::key("molecule.system"), message, WITHOUT_CONSTRAINTS));
+        }
         for (key, value, unit) in [
             ("molecule.temperature", temperature, "kelvin"),
             ("molecule.friction", friction, "1/ps"),

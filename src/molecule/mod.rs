@@ -1,4 +1,4 @@
-//! Small molecules in vacuum.
+//! Small molecules, in vacuum or implicit solvent.
 //!
 //! Units are OpenMM's: nm, ps, daltons, kJ/mol, kelvin and radians. With the `files` feature,
 //! `store::molecule` reads force fields and structures from OpenMM's files.
@@ -24,12 +24,19 @@
 //! # Ok::<(), driftbridge::Error>(())
 //! ```
 
+mod bonded;
+mod cmap;
 mod field;
-mod geometry;
-mod langevin;
+mod fourier;
+pub(crate) mod geometry;
+pub(crate) mod langevin;
 mod minimise;
+pub(crate) mod nonbonded;
 mod record;
+mod skeleton;
 mod smoothing;
+pub(crate) mod solvent;
+pub(crate) mod spline;
 pub(crate) mod terms;
 pub(crate) mod topology;
 mod vector;

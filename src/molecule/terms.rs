@@ -2,10 +2,18 @@
 
 use std::f64::consts::PI;
 
+use super::cmap::Cmap;
+use super::nonbonded::{Cutoff, Pair};
+use super::skeleton::Link;
+use super::solvent::Solvent;
 use crate::error::{Error, Place, Result};
 
 /// Every pair of atoms interacts, so programs grow with the square of this.
-const MOST_ATOMS: usize = 200;
+pub(crate) const MOST_ATOMS: usize = 200;
+/// Points along each side of a correction map. Force fields use 24.
+const LARGEST_MAP: usize = 100;
+/// Operations in the maps and the solvent. GBn2 on the largest molecule needs about half.
+const MOST_OPERATIONS: usize = 10_000_000;
 /// Force fields stop at 6. Far higher orders lose digits as polynomials in the cosine.
 const HIGHEST_PERIODICITY: usize = 12;
 
@@ -25,14 +33,6 @@ pub(super) struct Torsion {
     pub(super) height: f64,
 }
 
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Pair {
-    pub(super) atoms: [usize; 2],
-    pub(super) charge_product: f64,
-    pub(super) sigma: f64,
-    pub(super) epsilon: f64,
-}
-
 /// Collects the terms of a [`ForceField`](crate::molecule::ForceField). Atoms are numbered from 0.
 #[derive(Clone, Debug)]
 pub struct ForceFieldBuilder {
@@ -41,6 +41,10 @@ pub struct ForceFieldBuilder {
     pub(super) angles: Vec<Spring<3>>,
     pub(super) torsions: Vec<Torsion>,
     pub(super) pairs: Vec<Pair>,
+    pub(super) maps: Vec<Cmap>,
+    pub(super) solvents: Vec<Solvent>,
+    pub(super) constraints: Vec<Link>,
+    operations: usize,
 }
 
 impl ForceFieldBuilder {
@@ -63,6 +67,10 @@ impl ForceFieldBuilder {
             angles: Vec::new(),
             torsions: Vec::new(),
             pairs: Vec::new(),
+            maps: Vec::new(),
+            solvents: Vec::new(),
+            constraints: Vec::new(),
+            operations: 0,
         })
     }
 
@@ -120,14 +128,82 @@ impl ForceFieldBuilder {
         sigma: f64,
         epsilon: f64,
     ) -> Result<&mut Self> {
+        self.pair_within(None, atoms, [charge_product, sigma, epsilon])
+    }
+
+    pub(crate) fn pair_within(
+        &mut self,
+        cutoff: Option<Cutoff>,
+        atoms: [usize; 2],
+        [charge_product, sigma, epsilon]: [f64; 3],
+    ) -> Result<&mut Self> {
         check_atoms(&atoms, self.masses.len())?;
         Range::Finite.check("a product of charges", charge_product)?;
         Range::NotNegative.check("a Lennard-Jones sigma", sigma)?;
         Range::NotNegative.check("a Lennard-Jones epsilon", epsilon)?;
         if charge_product != 0.0 || epsilon != 0.0 {
-            self.pairs.push(Pair { atoms, charge_product, sigma, epsilon });
+            self.pairs.push(Pair { atoms, charge_product, sigma, epsilon, cutoff });
         }
         Ok(self)
+    }
+
+    /// Adds a correction map (CMAP) for each of these pairs of dihedrals (φ, ψ).
+    ///
+    /// `energies[i + size · j]` is the energy at φ = 2πi / `size` and ψ = 2πj / `size`. A periodic
+    /// bicubic spline gives the rest.
+    pub fn cmap(
+        &mut self,
+        dihedrals: &[[[usize; 4]; 2]],
+        size: usize,
+        energies: &[f64],
+    ) -> Result<&mut Self> {
+        dihedrals
+            .as_flattened()
+            .iter()
+            .try_for_each(|atoms| check_atoms(atoms, self.masses.len()))?;
+        if !(2..=LARGEST_MAP).contains(&size) || energies.len() != size * size {
+            return Err(refusal(
+                format!("a map of size {size} has {} energies", energies.len()),
+                format!("give size × size energies, for a size from 2 to {LARGEST_MAP}"),
+            ));
+        }
+        energies.iter().try_for_each(|&energy| Range::Finite.check("a map's energy", energy))?;
+        if !dihedrals.is_empty() {
+            let map = Cmap::new(size, energies, dihedrals);
+            self.count_operations(map.function.size().saturating_mul(dihedrals.len()))?;
+            self.maps.push(map);
+        }
+        Ok(self)
+    }
+
+    /// Holds two atoms `length` apart. A constraint adds no energy and no force.
+    pub fn constraint(&mut self, atoms: [usize; 2], length: f64) -> Result<&mut Self> {
+        check_atoms(&atoms, self.masses.len())?;
+        Range::Positive.check("a constraint's length", length)?;
+        let [a, b] = atoms;
+        if self.constraints.iter().any(|&(held, _)| held == [a, b] || held == [b, a]) {
+            let message = format!("atoms {a} and {b} have a second constraint");
+            return Err(refusal(message, "keep one of the two"));
+        }
+        self.constraints.push((atoms, length));
+        Ok(self)
+    }
+
+    /// Adds a solvent whose operations are counted already.
+    #[cfg(feature = "files")]
+    pub(crate) fn solvent(&mut self, solvent: Solvent) {
+        self.solvents.push(solvent);
+    }
+
+    pub(crate) fn count_operations(&mut self, more: usize) -> Result<()> {
+        self.operations = self.operations.saturating_add(more);
+        if self.operations <= MOST_OPERATIONS {
+            return Ok(());
+        }
+        Err(refusal(
+            format!("the maps and the solvent need more than {MOST_OPERATIONS} operations"),
+            "use fewer atoms, smaller tables or shorter formulas",
+        ))
     }
 }
 

@@ -18,7 +18,7 @@ impl Centre {
 
 impl ForceField {
     pub(crate) fn bonds(&self) -> impl Iterator<Item = [usize; 2]> {
-        self.terms.bonds.iter().map(|bond| bond.atoms)
+        self.skeleton.iter().map(|&(atoms, _)| atoms)
     }
 
     /// The atoms bonded to `atom`, in order.
@@ -37,10 +37,10 @@ impl ForceField {
     /// Each bond, with its change from the rest length as a fraction of that length.
     #[cfg(feature = "files")]
     pub(crate) fn strains(&self, x: &[Position]) -> impl Iterator<Item = ([usize; 2], f64)> {
-        self.terms.bonds.iter().map(|bond| {
-            let between = super::vector::difference(x[bond.atoms[0]], x[bond.atoms[1]]);
-            (bond.atoms, (super::vector::dot(between, between).sqrt() / bond.rest - 1.0).abs())
-        })
+        let strain = |[a, b]: [usize; 2], rest: f64| {
+            (super::geometry::distance(x[a], x[b]) / rest - 1.0).abs()
+        };
+        self.skeleton.iter().map(move |&(atoms, rest)| (atoms, strain(atoms, rest)))
     }
 
     /// `end`, with indistinguishable atoms trading places so that they turn least from `start`.

@@ -2,6 +2,14 @@
 
 use std::ops::{Add, Mul, Sub};
 
+use crate::tape::Expr;
+
+pub(super) type Vector<'t> = [Expr<'t>; 3];
+
+pub(super) fn add_scaled<'t>(sum: &mut Vector<'t>, factor: Expr<'t>, term: Vector<'t>) {
+    *sum = [0, 1, 2].map(|axis| sum[axis] + factor * term[axis]);
+}
+
 pub(super) fn difference<T: Copy + Sub<Output = T>>(to: [T; 3], from: [T; 3]) -> [T; 3] {
     [0, 1, 2].map(|axis| to[axis] - from[axis])
 }

@@ -76,7 +76,8 @@ pub fn npy(bytes: &[u8]) -> Result<()> {
 
 /// An OpenMM system.
 pub fn openmm(bytes: &[u8]) -> Result<()> {
-    molecule::openmm::parse(&Text::decode(name(), bytes)?).map(drop)
+    molecule::openmm::parse(&Text::decode(name(), bytes)?, molecule::openmm::Constraints::Read)
+        .map(drop)
 }
 
 /// A PDB structure.

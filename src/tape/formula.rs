@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::f64::consts::{E, LN_2, LN_10, PI};
 
+use super::function::Function;
 use super::lexer::{Fault, Token, starts_name, tokens};
 use super::{Expr, Tape};
 use crate::error::{Error, Place, Result, nearest};
@@ -43,6 +44,8 @@ const FUNCTIONS: [(&str, usize, Builtin); 21] = [
 pub(crate) struct Scope<'t> {
     tape: &'t Tape,
     names: BTreeMap<String, Expr<'t>>,
+    /// Further functions, each with its number of arguments.
+    functions: BTreeMap<String, (usize, Function)>,
     /// The names that do not start like an identifier.
     unusual: Vec<String>,
     /// Operands read so far, counting every pass through a sum.
@@ -54,7 +57,7 @@ impl<'t> Scope<'t> {
     pub fn new(tape: &'t Tape) -> Self {
         let constants = [("pi", PI), ("π", PI), ("e", E)];
         let names = constants.map(|(name, value)| (name.to_owned(), tape.constant(value))).into();
-        Scope { tape, names, unusual: Vec::new(), work: 0.into() }
+        Scope { tape, names, functions: BTreeMap::new(), unusual: Vec::new(), work: 0.into() }
     }
 
     pub fn bind(&mut self, name: &str, value: Expr<'t>) {
@@ -62,6 +65,12 @@ impl<'t> Scope<'t> {
             self.unusual.push(name.to_owned());
         }
         self.names.insert(name.to_owned(), value);
+    }
+
+    /// Lets formulas call `function` of `arity` arguments, in place of any built-in `name`.
+    #[cfg(feature = "files")]
+    pub fn define(&mut self, name: &str, arity: usize, function: Function) {
+        self.functions.insert(name.to_owned(), (arity, function));
     }
 
     /// Records the formula `text`. Errors name it by `key`.
@@ -223,6 +232,11 @@ impl<'a, 't> Parser<'a, 't> {
     }
 
     fn call(&mut self, offset: usize, name: &str) -> Parsed<'t> {
+        let scope = self.scope;
+        if let Some((arity, function)) = scope.functions.get(name) {
+            scope.work.set(scope.work.get() + function.size());
+            return Ok(function.apply(scope.tape, &self.arguments(offset, name, *arity)?)[0]);
+        }
         if name == "sum" {
             return self.sum(offset);
         }
@@ -235,6 +249,16 @@ impl<'a, 't> Parser<'a, 't> {
             };
             return Err(Fault::new(offset, format!("`{name}` is not a function"), cure));
         };
+        Ok(meaning(&self.arguments(offset, name, arity)?))
+    }
+
+    /// The arguments of a call, after its opening parenthesis.
+    fn arguments(
+        &mut self,
+        offset: usize,
+        name: &str,
+        arity: usize,
+    ) -> std::result::Result<Vec<Expr<'t>>, Fault> {
         let mut arguments = vec![self.terms()?];
         while self.take(',') {
             arguments.push(self.terms()?);
@@ -244,7 +268,7 @@ impl<'a, 't> Parser<'a, 't> {
             let message = format!("`{name}` takes {arity}, not {}, arguments", arguments.len());
             return Err(Fault::new(offset, message, format!("give it {arity}")));
         }
-        Ok(meaning(&arguments))
+        Ok(arguments)
     }
 
     /// `sum(i, first, last, term)`, after its opening parenthesis.

@@ -27,7 +27,6 @@ impl Function {
     }
 
     /// The number of operations.
-    #[cfg(feature = "files")]
     pub fn size(&self) -> usize {
         self.nodes.len()
     }

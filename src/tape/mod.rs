@@ -10,6 +10,8 @@ mod gradient;
 mod graph;
 mod lexer;
 mod program;
+#[cfg(feature = "files")]
+mod streamline;
 #[cfg(test)]
 mod tests;
 

@@ -4,7 +4,8 @@ use driftbridge::molecule::{ForceField, Position, dihedral};
 use driftbridge::store::molecule::{read_structure, read_system};
 use serde_json::Value;
 
-use crate::{example, relative_error};
+use crate::reference::{self, vectors};
+use crate::{example, fixture, relative_error};
 
 pub const PHI: [usize; 4] = [4, 6, 8, 14];
 pub const PSI: [usize; 4] = [6, 8, 14, 16];
@@ -22,35 +23,19 @@ pub fn degrees(x: &[Position], atoms: [usize; 4]) -> f64 {
 }
 
 fn frames() -> Vec<Value> {
-    serde_json::from_str(include_str!("../fixtures/alanine/energies.json")).unwrap()
-}
-
-fn vectors(value: &Value) -> Vec<[f64; 3]> {
-    serde_json::from_value(value.clone()).unwrap()
+    reference::frames(&fixture("alanine/energies.json"))
 }
 
 #[test]
 fn energies_forces_and_dihedrals_match_openmm() {
-    let (field, frames) = (field(), frames());
+    let frames = frames();
     assert_eq!(frames.len(), 8);
+    let errors = reference::errors(&field(), &frames);
+    assert!(errors.iter().all(|&error| error < 1e-8), "{errors:?}");
     for frame in frames {
-        let x = vectors(&frame["positions"]);
-        let energy = field.energies(&x).unwrap()[0];
-        let terms = &frame["terms"];
-        let mut pairs = vec![
-            (energy.bonds, &terms["HarmonicBondForce"]),
-            (energy.angles, &terms["HarmonicAngleForce"]),
-            (energy.torsions, &terms["PeriodicTorsionForce"]),
-            (energy.nonbonded, &terms["NonbondedForce"]),
-            (energy.total(), &frame["energy"]),
-            (degrees(&x, PHI), &frame["phi"]),
-            (degrees(&x, PSI), &frame["psi"]),
-        ];
-        let forces = field.forces(&x).unwrap().into_flattened();
-        pairs.extend(forces.iter().enumerate().map(|(i, &f)| (f, &frame["forces"][i / 3][i % 3])));
-        for (found, wanted) in pairs {
-            let error = (found / wanted.as_f64().unwrap() - 1.0).abs();
-            assert!(error < 1e-8, "{}: {found} against {wanted}", frame["name"]);
+        for (atoms, name) in [(PHI, "phi"), (PSI, "psi")] {
+            let found = degrees(&vectors(&frame["positions"]), atoms);
+            assert!((found / frame[name].as_f64().unwrap() - 1.0).abs() < 1e-8, "{name}: {found}");
         }
     }
 }

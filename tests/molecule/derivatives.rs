@@ -7,7 +7,7 @@ use driftbridge::molecule::{ForceField, Position, dihedral};
 use proptest::collection::vec;
 use proptest::prelude::*;
 
-use crate::{relative_error, seeded};
+use crate::{moved, relative_error, seeded};
 
 /// Six atoms with no three near a line, so that every angle and dihedral is well defined.
 const SCAFFOLD: [Position; 6] = [
@@ -29,10 +29,6 @@ fn terms() -> impl Strategy<Value = Vec<Term>> {
 
 fn vectors(size: f64) -> impl Strategy<Value = Vec<[f64; 3]>> {
     vec(prop::array::uniform3(-size..size), SCAFFOLD.len())
-}
-
-fn moved(x: &[Position], by: f64, along: &[[f64; 3]]) -> Vec<Position> {
-    x.iter().zip(along).map(|(x, v)| [0, 1, 2].map(|axis| x[axis] + by * v[axis])).collect()
 }
 
 fn field(terms: &[Term]) -> ForceField {
@@ -134,6 +130,10 @@ fn bad_terms_and_structures_are_errors() {
     assert!(builder.bond([0, 3], 0.1, 1.0).unwrap_err().message().contains("no atom 3"));
     assert!(builder.bond([1, 1], 0.1, 1.0).unwrap_err().message().contains("repeats"));
     assert!(builder.angle([0, 1, 2], 109.5, 1.0).unwrap_err().cure().contains("radians"));
+    assert!(builder.cmap(&[], 3, &[0.0; 8]).unwrap_err().message().contains("8 energies"));
+    assert!(builder.cmap(&[[[0, 1, 2, 3]; 2]], 2, &[0.0; 4]).is_err());
+    builder.constraint([0, 2], 0.1).unwrap();
+    assert!(builder.constraint([2, 0], 0.2).unwrap_err().message().contains("second constraint"));
     let field = builder.pair([0, 1], 1.0, 0.3, 1.0).unwrap().build();
     assert_eq!(field.forces(&SCAFFOLD[..4]).unwrap_err().kind(), ErrorKind::Input);
     assert_eq!(field.minimise(&SCAFFOLD).unwrap_err().kind(), ErrorKind::Input);

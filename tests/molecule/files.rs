@@ -1,25 +1,25 @@
 //! What the readers accept, and what they refuse by name.
 
 use std::fs;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use driftbridge::store::molecule::{read_structure, read_system};
 use driftbridge::{Error, ErrorKind, Place, Result};
 
-use crate::{alanine, example};
+use crate::{alanine, example, fixture};
 
-/// Reads an example file after `edit` has changed its text.
+/// Reads a file after `edit` has changed its text.
 fn edited<T>(
-    name: &str,
+    file: &Path,
     read: fn(PathBuf) -> Result<T>,
     edit: impl Fn(&str) -> String,
 ) -> Result<T> {
     let folder = tempfile::tempdir().unwrap();
-    let original = fs::read_to_string(example("alanine").join(name)).unwrap();
+    let original = fs::read_to_string(file).unwrap();
     let changed = edit(&original);
     assert_ne!(changed, original);
-    fs::write(folder.path().join(name), changed).unwrap();
-    read(folder.path().join(name))
+    fs::write(folder.path().join("edited"), changed).unwrap();
+    read(folder.path().join("edited"))
 }
 
 fn assert_refusal(error: Error, named: &str, wanted_line: usize) {
@@ -28,20 +28,28 @@ fn assert_refusal(error: Error, named: &str, wanted_line: usize) {
     assert!(matches!(error.place(), Place::Line { line, .. } if *line == wanted_line), "{error}");
 }
 
-fn line_of(name: &str, text: &str) -> usize {
-    let file = fs::read_to_string(example("alanine").join(name)).unwrap();
+fn vacuum() -> PathBuf {
+    example("alanine/system.xml")
+}
+
+fn c5() -> PathBuf {
+    example("alanine/c5.pdb")
+}
+
+fn line_of(file: &Path, text: &str) -> usize {
+    let file = fs::read_to_string(file).unwrap();
     1 + file.lines().position(|line| line.contains(text)).unwrap()
 }
 
 #[test]
 fn unsupported_systems_are_refused_by_name_and_line() {
-    let constraint = r#"<Constraints><Constraint d=".1" p1="0" p2="1"/></Constraints>"#;
+    let constraint = r#"<Constraints><Constraint d="0" p1="0" p2="1"/></Constraints>"#;
     let site = r#"<Particle mass="0"><OutOfPlaneSite p1="1"/></Particle>"#;
     let offsets = r#"<ParticleOffsets><Offset particle="0"/></ParticleOffsets>"#;
     for (old, new, named) in [
-        (r#"type="CMMotionRemover""#, r#"type="GBSAOBCForce""#, "GBSAOBCForce"),
-        (r#"type="PeriodicTorsionForce""#, r#"type="CMAPTorsionForce""#, "CMAPTorsionForce"),
-        ("<Constraints/>", constraint, "Constraint between atoms 0 and 1"),
+        (r#"type="CMMotionRemover""#, r#"type="DrudeForce""#, "DrudeForce"),
+        (r#"type="PeriodicTorsionForce""#, r#"type="RBTorsionForce""#, "RBTorsionForce"),
+        ("<Constraints/>", constraint, "constraint's length"),
         (r#"<Particle mass="1.008"/>"#, site, "OutOfPlaneSite"),
         ("<ParticleOffsets/>", offsets, "ParticleOffsets"),
         (r#"method="0""#, r#"method="4""#, "PME"),
@@ -56,8 +64,52 @@ fn unsupported_systems_are_refused_by_name_and_line() {
         ("</Bonds>", "</Bond>", "well-formed"),
         ("<Bonds>", &"<Bonds>".repeat(100_000), "nest"),
     ] {
-        let error = edited("system.xml", read_system, |xml| xml.replacen(old, new, 1)).unwrap_err();
-        assert_refusal(error, named, line_of("system.xml", old));
+        let error = edited(&vacuum(), read_system, |xml| xml.replacen(old, new, 1)).unwrap_err();
+        assert_refusal(error, named, line_of(&vacuum(), old));
+    }
+}
+
+#[test]
+fn all_that_is_unsupported_is_named_at_once() {
+    let changes = [
+        (r#"<Particle mass="1.008"/>"#, r#"<Particle mass="0"/>"#, "fixed atoms"),
+        (r#"type="PeriodicTorsionForce""#, r#"type="RBTorsionForce""#, "RBTorsionForce"),
+        (r#"method="0""#, r#"method="4""#, "PME"),
+        (r#"type="CMMotionRemover""#, r#"type="MonteCarloBarostat""#, "MonteCarloBarostat"),
+    ];
+    let edit = |xml: &str| changes.iter().fold(xml.to_owned(), |xml, c| xml.replace(c.0, c.1));
+    let error = edited(&vacuum(), read_system, edit).unwrap_err();
+    for (old, _, named) in changes {
+        let line = format!("(line {})", line_of(&vacuum(), old));
+        let mut findings = error.message().split("; ").filter(|part| part.contains(named));
+        assert!(findings.next().unwrap().ends_with(&line) && findings.next().is_none(), "{error}");
+    }
+    assert!(error.cure().contains("NoCutoff") && error.cure().contains("positive mass"), "{error}");
+}
+
+#[test]
+fn damaged_solvents_maps_and_cutoffs_are_refused_by_line() {
+    let file = fixture("molecules/made-up/system.xml");
+    for (old, new, named) in [
+        ("tanh(D)", "erf(D)", "the function erf"),
+        ("tanh(D)", "tanh(C)", "`C` is unknown"),
+        ("line(r)", "line(r, r)", "`line` takes 1"),
+        ("a=gain*q2", "a=a*q2", "`a` is unknown"),
+        (r#"name="D" type="1""#, r#"name="D" type="3""#, "type 3"),
+        ("Discrete1DFunction", "Discrete4DFunction", "Discrete4DFunction"),
+        (r#"xsize="3" ysize="4"#, r#"xsize="99999999999" ysize="99999999999"#, "values"),
+        (r#"max=".4""#, r#"max=".1""#, "cannot span"),
+        (r#"<Exclusion p1="0""#, r#"<Exclusion p1="7""#, "no atom 7"),
+        (r#"r=".4""#, r#"r=".005""#, "radius"),
+        (r#"solventDielectric="50""#, r#"solventDielectric="0""#, "solventDielectric"),
+        (r#"switchingDistance=".3""#, r#"switchingDistance=".45""#, "below the cutoff"),
+        (r#"cutoff=".45""#, r#"cutoff="-1""#, "cutoff"),
+        (r#"<Map size="5""#, r#"<Map size="6""#, "25 energies"),
+        (r#"map="1""#, r#"map="2""#, "number of a map"),
+        (r#"b4="4""#, r#"b4="3""#, "repeats"),
+    ] {
+        let error = edited(&file, read_system, |xml| xml.replacen(old, new, 1)).unwrap_err();
+        assert_refusal(error, named, line_of(&file, old));
     }
 }
 
@@ -73,10 +125,10 @@ fn damaged_structures_are_refused_by_line() {
         ("ATOM      8  Hα  ALA A   2      19.441   5.496  21.320", "special character"),
         ("ATOM 8 H ALA 19.4 5.5 21.3", "stops before"),
     ] {
-        let error = edited("c5.pdb", read_structure, |pdb| pdb.replace(old, new)).unwrap_err();
-        assert_refusal(error, named, line_of("c5.pdb", old));
+        let error = edited(&c5(), read_structure, |pdb| pdb.replace(old, new)).unwrap_err();
+        assert_refusal(error, named, line_of(&c5(), old));
     }
-    let twice = edited("c5.pdb", read_structure, |pdb| pdb.repeat(2)).unwrap_err();
+    let twice = edited(&c5(), read_structure, |pdb| pdb.repeat(2)).unwrap_err();
     assert_refusal(twice, "second structure", 41);
     assert!(
         read_structure(example("alanine/system.xml")).unwrap_err().message().contains("no ATOM")
@@ -87,7 +139,7 @@ fn damaged_structures_are_refused_by_line() {
 fn files_saved_on_windows_read_the_same() {
     let resave = |text: &str| format!("\u{feff}\n{text}").replace('\n', "\r\n");
     let x = alanine::structure("c5");
-    assert_eq!(edited("c5.pdb", read_structure, resave).unwrap(), x);
-    let field = edited("system.xml", read_system, resave).unwrap();
+    assert_eq!(edited(&c5(), read_structure, resave).unwrap(), x);
+    let field = edited(&vacuum(), read_system, resave).unwrap();
     assert_eq!(field.energies(&x), alanine::field().energies(&x));
 }

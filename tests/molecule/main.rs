@@ -8,12 +8,21 @@ mod dynamics;
 mod files;
 mod geometry;
 #[cfg(feature = "files")]
+mod reference;
+#[cfg(feature = "files")]
 mod runs;
+#[cfg(feature = "files")]
+mod systems;
 
+use driftbridge::molecule::Position;
 use proptest::test_runner::{Config, RngSeed};
 
 fn seeded(cases: u32) -> Config {
     Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
+}
+
+fn moved(x: &[Position], by: f64, along: &[[f64; 3]]) -> Vec<Position> {
+    x.iter().zip(along).map(|(x, v)| [0, 1, 2].map(|axis| x[axis] + by * v[axis])).collect()
 }
 
 /// The largest difference between two lists of vectors, over the largest entry of the second.
@@ -28,4 +37,9 @@ fn relative_error(found: &[[f64; 3]], wanted: &[[f64; 3]]) -> f64 {
 #[cfg(feature = "files")]
 fn example(name: &str) -> std::path::PathBuf {
     std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("examples").join(name)
+}
+
+#[cfg(feature = "files")]
+fn fixture(name: &str) -> std::path::PathBuf {
+    std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures").join(name)
 }

@@ -11,10 +11,10 @@ pub(super) const FILE_SIZE: SizeLimit = SizeLimit::mebibytes(8);
 
 /// Reads a `System` that OpenMM's `XmlSerializer` wrote.
 ///
-/// Harmonic bonds and angles, periodic torsions and nonbonded terms without a cutoff are read.
-/// Any other force, and any constraint or virtual site, is refused by name.
+/// It may hold constraints, harmonic bonds and angles, periodic torsions, correction maps, implicit
+/// solvent, and nonbonded terms that are not periodic. One error names all that is not supported.
 pub fn read_system(file: impl AsRef<Path>) -> Result<ForceField> {
-    openmm::parse(&Text::read(file.as_ref(), FILE_SIZE)?)
+    openmm::parse(&Text::read(file.as_ref(), FILE_SIZE)?, openmm::Constraints::Read)
 }
 
 /// Reads the positions, in nm, of the one structure in a PDB file.

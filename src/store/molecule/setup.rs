@@ -54,7 +54,8 @@ impl Setup {
         let switch = |name| molecule.optional(name, Item::flag);
 
         let system = molecule.require("system", "system = \"system.xml\"")?;
-        let field = openmm::parse(&inputs.referenced(&system, FILE_SIZE)?)?;
+        let field =
+            openmm::parse(&inputs.referenced(&system, FILE_SIZE)?, openmm::Constraints::Refused)?;
         let mut structure = |name| {
             let item = molecule.require(name, &format!("{name} = \"{name}.pdb\""))?;
             let mut structure = pdb::parse(&inputs.referenced(&item, FILE_SIZE)?)?;
