@@ -99,10 +99,10 @@ impl fmt::Display for Place {
 
 /// A failure with its place and its cure.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Error(Box<Parts>);
+pub struct Error(Box<ErrorFields>);
 
 #[derive(Clone, Debug, PartialEq)]
-struct Parts {
+struct ErrorFields {
     kind: ErrorKind,
     place: Place,
     message: String,
@@ -116,14 +116,14 @@ impl Error {
         message: impl Into<String>,
         cure: impl Into<String>,
     ) -> Self {
-        Error(Box::new(Parts { kind, place, message: message.into(), cure: cure.into() }))
+        Error(Box::new(ErrorFields { kind, place, message: message.into(), cure: cure.into() }))
     }
 
     pub(crate) fn input(place: Place, message: impl Into<String>, cure: impl Into<String>) -> Self {
         Error::new(ErrorKind::Input, place, message, cure)
     }
 
-    /// The same error at a place that a caller knows better.
+    /// The same error at another place.
     #[cfg(feature = "files")]
     pub(crate) fn at(mut self, place: Place) -> Self {
         self.0.place = place;
@@ -164,7 +164,7 @@ pub(crate) fn nearest<'a>(
     word: &str,
     candidates: impl IntoIterator<Item = &'a str>,
 ) -> Option<&'a str> {
-    /// Longer words are not typing slips, and comparing them is quadratic.
+    /// Comparing words is quadratic in their length, so longer ones get no suggestion.
     const LONGEST: usize = 64;
     if word.len() > LONGEST {
         return None;

@@ -8,7 +8,7 @@ use super::flags::{CommonArgs, HardwareArgs};
 use super::output::{print, visible};
 use super::progress::watcher;
 use crate::error::Result;
-use crate::store::{Command, Replay, Verdict, Verified, Verify, pretty};
+use crate::store::{Command, Replay, Verification, Verified, Verify, pretty};
 
 #[derive(clap::Args)]
 pub(super) struct VerifyArgs {
@@ -28,33 +28,37 @@ pub(super) fn verify(args: VerifyArgs) -> Result<()> {
     let verify = Verify::new(args.folder).device(args.hardware.device());
     let verify = verify.instruction_set(args.hardware.instruction_set());
     let verify = if args.all_weights { verify.all_weights() } else { verify };
-    let verdict = verify.verdict(&mut watcher())?;
-    print(&if args.common.json { pretty(&to_json(&verdict)) } else { visible(&describe(&verdict)) })
+    let verification = verify.verification(&mut watcher())?;
+    print(&if args.common.json {
+        pretty(&to_json(&verification))
+    } else {
+        visible(&describe(&verification))
+    })
 }
 
-fn to_json(verdict: &Verdict) -> Value {
-    let Verified { files, replay, weights, weight_error, state_error } = verdict.verified;
+fn to_json(verification: &Verification) -> Value {
+    let Verified { files, replay, weights, weight_error, state_error } = verification.verified;
     let mut json = json!({ "verified": true, "files": files });
     if weights > 0 {
         json["weights"] = weights.into();
         json["weight_error"] = weight_error.into();
         json["state_error"] = state_error.into();
     }
-    json["written_by"] = verdict.written_by.as_str().into();
+    json["written_by"] = verification.written_by.as_str().into();
     json["replay"] = match replay {
         Replay::Whole => "whole",
         Replay::WithoutTraining => "without-training",
         Replay::Skipped => "skipped",
     }
     .into();
-    if let Some(reason) = not_replayed(verdict) {
+    if let Some(reason) = not_replayed(verification) {
         json["not_replayed"] = reason.into();
     }
     json
 }
 
-fn describe(verdict: &Verdict) -> String {
-    let Verified { files, replay, weights, weight_error, .. } = verdict.verified;
+fn describe(verification: &Verification) -> String {
+    let Verified { files, replay, weights, weight_error, .. } = verification.verified;
     let replayed = match replay {
         Replay::Whole => ", and the replay bit for bit",
         Replay::WithoutTraining => ", and the replay from the stored model bit for bit",
@@ -66,20 +70,20 @@ fn describe(verdict: &Verdict) -> String {
             "the plain f64 tape gives {weights} log weights to within {weight_error:.1e}\n"
         );
     }
-    text.extend(not_replayed(verdict).map(|reason| format!("not replayed: {reason}")));
+    text.extend(not_replayed(verification).map(|reason| format!("not replayed: {reason}")));
     text
 }
 
 /// What was not replayed, and why.
-fn not_replayed(verdict: &Verdict) -> Option<String> {
-    let shared_training = (!verdict.trained_by.is_empty()).then(|| {
-        let versions = verdict.trained_by.join(" and then ");
+fn not_replayed(verification: &Verification) -> Option<String> {
+    let shared_training = (!verification.trained_by.is_empty()).then(|| {
+        let versions = verification.trained_by.join(" and then ");
         format!("the training was done by driftbridge {versions}, so no one version can replay it")
     });
-    if verdict.verified.replay != Replay::Skipped {
-        return shared_training.filter(|_| verdict.verified.replay == Replay::WithoutTraining);
+    if verification.verified.replay != Replay::Skipped {
+        return shared_training.filter(|_| verification.verified.replay == Replay::WithoutTraining);
     }
-    let work = match verdict.command {
+    let work = match verification.command {
         Command::Run if shared_training.is_none() => "training and sampling",
         Command::Run | Command::Sample => "sampling",
         Command::Fit => "fit",
@@ -87,7 +91,7 @@ fn not_replayed(verdict: &Verdict) -> Option<String> {
     };
     let needs = format!(
         "the replay of the {work} needs driftbridge {}, which wrote the folder; this is {}",
-        verdict.written_by,
+        verification.written_by,
         env!("CARGO_PKG_VERSION"),
     );
     Some([needs].into_iter().chain(shared_training).collect::<Vec<_>>().join("; "))

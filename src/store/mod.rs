@@ -28,7 +28,7 @@ use inputs::Inputs;
 pub(crate) use manifest::{Command, pretty};
 pub use run::{Run, Sample, Summary, load};
 #[cfg(feature = "cli")]
-pub(crate) use verify::Verdict;
+pub(crate) use verify::Verification;
 pub use verify::{Replay, Verified, Verify};
 
 pub use crate::stage::Stage;

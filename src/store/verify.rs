@@ -49,7 +49,7 @@ pub struct Verified {
 
 /// A verification that passed, with what the command says about it.
 #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "the command prints the other fields"))]
-pub(crate) struct Verdict {
+pub(crate) struct Verification {
     pub verified: Verified,
     pub command: Command,
     /// The version of driftbridge that wrote the folder.
@@ -80,10 +80,10 @@ impl Verify {
 
     /// Verifies the folder, and tells `watch` how it goes.
     pub fn execute_with(&self, mut watch: impl FnMut(Progress)) -> Result<Verified> {
-        Ok(self.verdict(&mut watch)?.verified)
+        Ok(self.verification(&mut watch)?.verified)
     }
 
-    pub(crate) fn verdict(&self, watch: Watcher<'_>) -> Result<Verdict> {
+    pub(crate) fn verification(&self, watch: Watcher<'_>) -> Result<Verification> {
         let stored = Stored::open_checked(&self.folder)?;
         let (source, record) = (ProblemSource::stored(&stored)?, stored.task());
         let replay = match (stored.version(), record.command, &record.trained_by[..]) {
@@ -101,7 +101,7 @@ impl Verify {
             }
         };
         let files = stored.file_count();
-        Ok(Verdict {
+        Ok(Verification {
             verified: Verified { files, replay, weights, weight_error, state_error },
             command: record.command,
             written_by: stored.version().into(),

@@ -3,7 +3,7 @@
 use crate::support::{PROBLEM, Scratch};
 
 #[test]
-fn a_slip_in_the_file_gets_its_line_and_column() {
+fn a_mistake_in_the_file_gets_its_line_and_column() {
     let scratch = Scratch::new();
     let cases: [(&str, &str, &[&str]); 19] = [
         ("y^2/10", "w^2/10", &["p.toml, line 3, column 18", "`w`"]),

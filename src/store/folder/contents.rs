@@ -7,7 +7,7 @@ use crate::error::{Error, ErrorKind, Place, Result};
 use crate::store::manifest::MANIFEST;
 
 pub(crate) const CHECKPOINT: &str = "checkpoint.safetensors";
-/// Marks a folder as ours and unfinished. The process that writes there holds a lock on it.
+/// Marks a folder as driftbridge's, and unfinished. The process that writes there holds a lock on it.
 pub(super) const MARKER: &str = "unfinished.lock";
 /// Exists while a process writes to the folder, to keep out those that cannot see its lock.
 pub(super) const CLAIM: &str = "writer.lock";

@@ -20,14 +20,14 @@ pub(crate) fn header(shape: &[usize]) -> Vec<u8> {
 }
 
 /// Where an array's values lie in its file.
-pub(super) struct Layout {
+pub(super) struct ArrayLayout {
     start: u64,
     shape: Vec<usize>,
 }
 
-impl Layout {
+impl ArrayLayout {
     pub(super) fn new(header: &[u8], shape: &[usize]) -> Self {
-        Layout { start: header.len() as u64, shape: shape.to_vec() }
+        ArrayLayout { start: header.len() as u64, shape: shape.to_vec() }
     }
 
     /// The index of the value that has this byte.

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use sha2::{Digest, Sha256};
 
 use super::contents::write_error;
-use super::npy::{self, Layout};
+use super::npy::{self, ArrayLayout};
 use super::{Folder, Stored};
 use crate::error::{Error, ErrorKind, Place, Result};
 use crate::store::Inputs;
@@ -89,7 +89,7 @@ impl<'a> Outputs<'a> {
         let mut file = self.file(name)?;
         let header = npy::header(shape);
         file.write_all(&header).map_err(|error| file.failed(error))?;
-        file.layout = Some(Layout::new(&header, shape));
+        file.layout = Some(ArrayLayout::new(&header, shape));
         Ok(OutputArray { file, missing: shape.iter().product() })
     }
 
@@ -124,7 +124,7 @@ impl<'a> Outputs<'a> {
 pub(crate) struct OutputFile {
     name: String,
     path: PathBuf,
-    layout: Option<Layout>,
+    layout: Option<ArrayLayout>,
     sink: BufWriter<Sink>,
 }
 

@@ -48,7 +48,7 @@ fn check_length(item: &Item<'_>, length: usize) -> Result<()> {
     Err(item.error("the list is longer than a state can be", cure))
 }
 
-/// Writes out lists of formulas, and leads errors in the long form back to the short one.
+/// Writes out lists of formulas, and maps errors in the long form to their place in the short one.
 #[derive(Debug, Default)]
 pub(super) struct Expander {
     entries: Vec<Entry>,

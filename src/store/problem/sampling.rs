@@ -16,11 +16,11 @@ pub(super) const KEYS: &[&str] = &[
     "moves",
     "correlation",
 ];
-const USUAL_PATHS: usize = 4000;
-/// Without `sample.paths`, fewer paths are drawn where the usual number would take more than this.
-const USUAL_BYTES: usize = 512 << 20;
+const DEFAULT_PATHS: usize = 4000;
+/// Without `sample.paths`, fewer paths are drawn where the default number would take more than this.
+const DEFAULT_BYTES: usize = 512 << 20;
 const METRIC_PATHS: usize = 1000;
-const USUAL_MOVES: usize = 20;
+const DEFAULT_MOVES: usize = 20;
 
 /// What is drawn from a trained sampler, and in what forms.
 #[derive(Clone, Debug)]
@@ -44,16 +44,16 @@ impl Sampling {
     pub(super) fn read(table: &TomlTable<'_>, problem: &Problem) -> Result<Self> {
         table.only(KEYS)?;
         let path_bytes = problem.path_length() * size_of::<f64>();
-        let usual = (USUAL_BYTES / path_bytes / LANES * LANES).clamp(LANES, USUAL_PATHS);
+        let default = (DEFAULT_BYTES / path_bytes / LANES * LANES).clamp(LANES, DEFAULT_PATHS);
         let count = |name| table.optional(name, |item| path_count(item, path_bytes));
-        let paths = count("paths")?.unwrap_or(usual);
+        let paths = count("paths")?.unwrap_or(default);
         let metrics = table.optional("metrics", |item| coordinates(item, problem))?;
         let unweighted_paths = count("unweighted_paths")?.unwrap_or(paths);
         Ok(Sampling {
             paths,
             csv: table.optional("csv", Item::flag)?.unwrap_or(false),
             metrics: metrics.unwrap_or_else(|| (0..problem.model().dim()).collect()),
-            metric_paths: usual.min(METRIC_PATHS),
+            metric_paths: default.min(METRIC_PATHS),
             unweighted: correction(table)?.map(|correction| (correction, unweighted_paths)),
         })
     }
@@ -94,7 +94,7 @@ fn coordinates(item: &Item<'_>, problem: &Problem) -> Result<Vec<usize>> {
 }
 
 fn correction(table: &TomlTable<'_>) -> Result<Option<Correction>> {
-    let moves = table.optional("moves", Item::count)?.unwrap_or(USUAL_MOVES);
+    let moves = table.optional("moves", Item::count)?.unwrap_or(DEFAULT_MOVES);
     let how = Metropolis::pcn(moves, table.optional("correlation", Item::number)?.unwrap_or(0.0));
     how.check()?;
     let words = [
@@ -103,7 +103,7 @@ fn correction(table: &TomlTable<'_>) -> Result<Option<Correction>> {
         ("metropolis", Some(Correction::Metropolis(how))),
     ];
     let correction = table.optional("unweighted", |item| item.choice(&words))?;
-    // An explicit choice may override a file that has these keys. Without one they are a slip.
+    // An explicit choice may override a file that has these keys. Without one they are a mistake.
     let stray = ["moves", "correlation", "unweighted_paths"].iter().find_map(|key| table.get(key));
     match (correction, stray) {
         (None, Some(item)) => Err(item.error(

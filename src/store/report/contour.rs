@@ -9,13 +9,13 @@ pub(super) const LEVELS: usize = 12;
 const CELLS: usize = 80;
 /// Nodes along each side, with a border that counts as infinitely high, so every contour closes.
 const SIDE: usize = CELLS + 3;
-/// The share of the square below the highest level. Steep walls would take every level otherwise.
+/// The share of the square below the highest level. The largest values would take most levels otherwise.
 const COVERED: f64 = 0.8;
 
 /// A closed contour.
 pub(super) struct Ring {
     pub points: Vec<PlotPoint>,
-    /// How many levels lie below the ground just inside it.
+    /// How many levels lie below the function's values just inside it.
     pub band: usize,
 }
 
@@ -36,7 +36,7 @@ pub(super) fn rings(height: impl Fn(PlotPoint) -> f64) -> Vec<Ring> {
         let level = sorted[0] + (top - sorted[0]) * (band + 1) as f64 / LEVELS as f64;
         for points in trace(&heights, level) {
             let area: f64 = points.windows(2).map(|p| p[0][0] * p[1][1] - p[1][0] * p[0][1]).sum();
-            // Low ground lies to the left of a contour, so a clockwise one holds a hill.
+            // Lower values lie to the left of a contour, so a clockwise one encloses higher values.
             rings.push((area.abs(), Ring { points, band: band + usize::from(area < 0.0) }));
         }
     }

@@ -14,5 +14,5 @@ mod tests;
 
 pub(crate) use page::Page;
 pub(crate) use plot::{Colour, Plot};
-pub(crate) use run::{Curve, Figures, RunReport};
+pub(crate) use run::{Curve, RunReport, SummaryFigures};
 pub(crate) use sketch::PathSketch;

@@ -78,7 +78,7 @@ impl Page {
         self.body += "</div>\n";
     }
 
-    pub(super) fn close_with(&mut self, heading: &str, rows: &[(String, String)]) {
+    pub(super) fn footer(&mut self, heading: &str, rows: &[(String, String)]) {
         self.foot = format!("<h2>{}</h2>\n{}", escape(heading), pairs("table", rows));
     }
 

@@ -37,7 +37,7 @@ pub(super) enum Mark {
     Labelled(String),
 }
 
-pub(super) struct Layer {
+pub(super) struct PlotLayer {
     pub mark: Mark,
     pub colour: Colour,
     pub points: Vec<PlotPoint>,
@@ -48,7 +48,7 @@ pub(crate) struct Plot<'a> {
     pub(super) title: String,
     pub(super) labels: [String; 2],
     pub(super) width: Width,
-    pub(super) layers: Vec<Layer>,
+    pub(super) layers: Vec<PlotLayer>,
     pub(super) legend: Vec<(Colour, String)>,
     pub(super) surface: Option<&'a dyn Fn(f64, f64) -> f64>,
     fixed: [Option<[f64; 2]>; 2],
@@ -134,7 +134,7 @@ impl<'a> Plot<'a> {
         points: impl IntoIterator<Item = PlotPoint>,
     ) -> Self {
         let points = points.into_iter().filter(|point| point.iter().all(drawable)).collect();
-        self.layers.push(Layer { mark, colour, points });
+        self.layers.push(PlotLayer { mark, colour, points });
         self
     }
 

@@ -8,7 +8,7 @@ use super::{Colour, Page, PathSketch, Plot};
 
 /// The summary's figures.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Figures {
+pub(crate) struct SummaryFigures {
     pub log_density: f64,
     pub log_density_se: f64,
     pub ess_fraction: f64,
@@ -26,8 +26,8 @@ pub(crate) struct Curve {
 pub(crate) struct RunReport<'a> {
     pub title: &'a str,
     pub sketch: &'a PathSketch,
-    pub figures: Figures,
-    /// Any warning turns the verdict against the run.
+    pub figures: SummaryFigures,
+    /// With any warning, the verdict is not to rely on the run.
     pub warnings: &'a [String],
     pub training: &'a [Curve],
     /// The potential over the first two coordinates.
@@ -49,12 +49,12 @@ impl RunReport<'_> {
             let plot = training_plot(curve);
             page.plot(&if self.training.len() == 1 { plot.wide() } else { plot });
         }
-        page.close_with("This run", self.facts);
+        page.footer("This run", self.facts);
         page
     }
 
     fn verdict(&self, page: &mut Page) {
-        let Figures { log_density, log_density_se, ess_fraction, kl_to_bridge, kl_to_base } =
+        let SummaryFigures { log_density, log_density_se, ess_fraction, kl_to_bridge, kl_to_base } =
             self.figures;
         let count = self.sketch.count;
         let worth = format!(
@@ -150,7 +150,7 @@ impl RunReport<'_> {
 
     fn weights(&self, page: &mut Page) {
         /// Below this count the standard error means little.
-        const SETTLED: usize = 16;
+        const FEWEST_PATHS: usize = 16;
         let Some(largest) = self.sketch.log_weights.iter().copied().reduce(f64::max) else {
             return;
         };
@@ -159,7 +159,8 @@ impl RunReport<'_> {
              overlap, and the estimate settles without late jumps.",
             100.0 * self.sketch.largest_share()
         ));
-        let history = self.sketch.history().filter(|at| at.count >= SETTLED.min(self.sketch.count));
+        let history =
+            self.sketch.history().filter(|at| at.count >= FEWEST_PATHS.min(self.sketch.count));
         let history =
             history.map(|at| (log10(at.count as f64), at.log_mean, 2.0 * at.standard_error));
         let estimate =
@@ -174,7 +175,7 @@ impl RunReport<'_> {
     }
 }
 
-/// Where the paths are and where the weight is. The lowest bin also takes the lightest 0.5%.
+/// The shares of the paths and of the weight, by log weight. The lowest bin also takes the lightest 0.5%.
 fn histogram(log_weights: &[f64], largest: f64) -> Plot<'static> {
     const BINS: usize = 40;
     let mut sorted = log_weights.to_vec();

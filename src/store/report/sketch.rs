@@ -23,7 +23,7 @@ pub(crate) struct PathSketch {
     pub(super) dimension: usize,
     pub(super) times: Vec<f64>,
     steps: Vec<usize>,
-    kept: BinaryHeap<Kept>,
+    kept: BinaryHeap<KeptPath>,
     log_threshold: f64,
     random: Xoshiro256PlusPlus,
     pub(super) count: usize,
@@ -32,43 +32,43 @@ pub(crate) struct PathSketch {
     /// The sums of the weights and of their squares, with the largest weight as the unit.
     sums: [f64; 2],
     /// The estimate at counts that grow geometrically.
-    history: Vec<Running>,
+    history: Vec<RunningEstimate>,
 }
 
 /// The log mean weight of the first `count` paths.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Running {
+pub(super) struct RunningEstimate {
     pub count: usize,
     pub log_mean: f64,
     pub standard_error: f64,
 }
 
 /// Ordered so that the heap's top is the lowest priority.
-struct Kept {
+struct KeptPath {
     log_priority: f64,
     log_weight: f64,
     values: Vec<f64>,
 }
 
-impl Ord for Kept {
+impl Ord for KeptPath {
     fn cmp(&self, other: &Self) -> Ordering {
         other.log_priority.total_cmp(&self.log_priority)
     }
 }
 
-impl PartialOrd for Kept {
+impl PartialOrd for KeptPath {
     fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
         Some(self.cmp(other))
     }
 }
 
-impl PartialEq for Kept {
+impl PartialEq for KeptPath {
     fn eq(&self, other: &Self) -> bool {
         self.cmp(other).is_eq()
     }
 }
 
-impl Eq for Kept {}
+impl Eq for KeptPath {}
 
 impl PathSketch {
     pub fn new(times: &[f64], names: &[String]) -> Self {
@@ -95,15 +95,15 @@ impl PathSketch {
     pub fn add(&mut self, path: &[f64], log_weight: f64) {
         self.count += 1;
         if log_weight.is_finite() {
-            self.weigh(log_weight);
-            self.offer(path, log_weight);
+            self.add_weight(log_weight);
+            self.keep_by_priority(path, log_weight);
         }
         if self.history.last().is_none_or(|last| self.count > last.count + last.count / 32) {
-            self.history.push(self.running());
+            self.history.push(self.running_estimate());
         }
     }
 
-    fn weigh(&mut self, log_weight: f64) {
+    fn add_weight(&mut self, log_weight: f64) {
         if self.log_weights.len() < LOG_WEIGHTS {
             self.log_weights.push(log_weight);
         }
@@ -113,7 +113,7 @@ impl PathSketch {
         self.largest = largest;
     }
 
-    fn offer(&mut self, path: &[f64], log_weight: f64) {
+    fn keep_by_priority(&mut self, path: &[f64], log_weight: f64) {
         let uniform = (f64::from(self.random.next_u32()) + 0.5) / (1u64 << 32) as f64;
         let log_priority = log_weight - log(uniform);
         if log_priority <= self.log_threshold {
@@ -125,7 +125,7 @@ impl PathSketch {
         });
         let mut values = Vec::with_capacity(self.steps.len() * self.names.len());
         values.extend(cells.map(|cell| path.get(cell).copied().unwrap_or(f64::NAN)));
-        self.kept.push(Kept { log_priority, log_weight, values });
+        self.kept.push(KeptPath { log_priority, log_weight, values });
         if self.kept.len() > KEPT
             && let Some(dropped) = self.kept.pop()
         {
@@ -133,17 +133,17 @@ impl PathSketch {
         }
     }
 
-    fn running(&self) -> Running {
+    fn running_estimate(&self) -> RunningEstimate {
         let (count, [sum, squares]) = (self.count as f64, self.sums);
-        Running {
+        RunningEstimate {
             count: self.count,
             log_mean: self.largest + log(sum / count),
             standard_error: (squares / (sum * sum) - 1.0 / count).max(0.0).sqrt(),
         }
     }
 
-    pub(super) fn history(&self) -> impl Iterator<Item = Running> + Clone {
-        self.history.iter().copied().chain([self.running()])
+    pub(super) fn history(&self) -> impl Iterator<Item = RunningEstimate> + Clone {
+        self.history.iter().copied().chain([self.running_estimate()])
     }
 
     /// The heaviest path's share of all the weight.
@@ -153,7 +153,7 @@ impl PathSketch {
 
     /// Up to `count` distinct paths drawn by weight, as times × kept coordinates.
     pub(super) fn drawn(&self, count: usize) -> Vec<&[f64]> {
-        let mut kept: Vec<&Kept> = self.kept.iter().collect();
+        let mut kept: Vec<&KeptPath> = self.kept.iter().collect();
         kept.sort();
         kept.iter().take(count).map(|path| &path.values[..]).collect()
     }
@@ -165,7 +165,7 @@ impl PathSketch {
         levels: [f64; N],
     ) -> Vec<[f64; N]> {
         let unit = self.largest.max(self.log_threshold);
-        let weight = |path: &Kept| exp(path.log_weight.max(self.log_threshold) - unit);
+        let weight = |path: &KeptPath| exp(path.log_weight.max(self.log_threshold) - unit);
         let weights: Vec<f64> = self.kept.iter().map(weight).collect();
         let total: f64 = weights.iter().sum();
         let at = |time: usize| {

@@ -2,7 +2,7 @@
 
 use super::contour::{self, LEVELS};
 use super::escape::escape;
-use super::plot::{Colour, Layer, Mark, Plot, PlotPoint, Width};
+use super::plot::{Colour, Mark, Plot, PlotLayer, PlotPoint, Width};
 
 type Pixel = (i32, i32);
 type Rgb = [u8; 3];
@@ -166,7 +166,7 @@ impl Canvas {
         }
     }
 
-    fn layer(&mut self, layer: &Layer) {
+    fn layer(&mut self, layer: &PlotLayer) {
         let (pixels, colour) = (self.pixels(layer.points.iter().copied()), layer.colour);
         match &layer.mark {
             Mark::Area => self.polyline(&pixels, &paint("fill", colour.rgb(), 0.2)),

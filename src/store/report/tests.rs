@@ -3,7 +3,7 @@ use approx::assert_abs_diff_eq;
 use super::sketch::KEPT;
 use super::*;
 
-const FIGURES: Figures = Figures {
+const FIGURES: SummaryFigures = SummaryFigures {
     log_density: -1.5,
     log_density_se: 0.01,
     ess_fraction: 0.9,

@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use super::{LoadedProblem, Summary};
-use crate::store::report::{Curve, Figures, Page, PathSketch, RunReport};
+use crate::store::report::{Curve, Page, PathSketch, RunReport, SummaryFigures};
 use crate::{Iteration, Sampler};
 
 /// `settings` are those in force, as the manifest has them.
@@ -38,7 +38,13 @@ pub(super) fn page(
     RunReport {
         title: loaded.source.inputs.problem_name(),
         sketch,
-        figures: Figures { log_density, log_density_se, ess_fraction, kl_to_bridge, kl_to_base },
+        figures: SummaryFigures {
+            log_density,
+            log_density_se,
+            ess_fraction,
+            kl_to_bridge,
+            kl_to_base,
+        },
         warnings: &summary.warnings,
         training: if history.is_empty() { &[] } else { &curves },
         potential: (in_plane && summary.max_energy.is_some()).then_some(&potential),

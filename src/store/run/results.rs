@@ -31,7 +31,7 @@ const CHUNK_PATHS: usize = 1 << 15;
 /// Reflections at zero get a warning if there is more than one in this many paths.
 const PATHS_PER_REFLECTION: u64 = 100;
 
-/// A trained sampler and what is wanted of it.
+/// Draws from a trained sampler what the `[sample]` table asks for.
 pub(super) struct Results<'a> {
     loaded: &'a LoadedProblem,
     sampler: &'a Sampler,
@@ -199,7 +199,7 @@ impl<'a> Results<'a> {
             watch(Stage::Correcting.at(chunk.start, count));
             let (paths, share) =
                 self.sampler.metropolis(self.number(chunk.start), chunk.len(), how)?;
-            // Whole numbers add up alike however the chunks fall.
+            // Counts are whole, so their sum does not depend on the chunks.
             accepted += (share * (chunk.len() * how.moves) as f64).round();
             for (index, (path, log_weight)) in chunk.zip(each_path(&paths)) {
                 files.push(self.number(index), path, log_weight)?;

@@ -116,7 +116,7 @@ fn resume(loaded: &LoadedProblem, path: &Path) -> Result<(Trainer, Checkpoint)> 
 
 /// A hash of all that decides how training goes. What is drawn afterwards may change.
 ///
-/// Stored checkpoints hold this hash, so it must stay the same for every problem that they can be of.
+/// Stored checkpoints hold this hash, so it must not change for a problem that a release accepts.
 fn fingerprint(loaded: &LoadedProblem, versions: &[String]) -> String {
     let tree = loaded.source.document.json();
     let settings = settings_json(&loaded.file.settings);
