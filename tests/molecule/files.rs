@@ -121,18 +121,54 @@ fn damaged_structures_are_refused_by_line() {
         ("ATOM      8  H   ALA A   2     19.441   5.496  21.320", "not a coordinate"),
         ("ATOM      8  H   ALA A   2      19,441   5.496  21.320", "not a coordinate"),
         ("ATOM      8  H   ALA A   2         nan   5.496  21.320", "not a coordinate"),
-        ("ATOM      8  H  BALA A   2      19.441   5.496  21.320", "alternate location B"),
         ("ATOM      8  Hα  ALA A   2      19.441   5.496  21.320", "special character"),
         ("ATOM 8 H ALA 19.4 5.5 21.3", "stops before"),
     ] {
         let error = edited(&c5(), read_structure, |pdb| pdb.replace(old, new)).unwrap_err();
         assert_refusal(error, named, line_of(&c5(), old));
     }
-    let twice = edited(&c5(), read_structure, |pdb| pdb.repeat(2)).unwrap_err();
-    assert_refusal(twice, "second structure", 41);
+    let mmcif = "data_x\nloop_\n_atom_site.group_PDB\n_atom_site.Cartn_x\nATOM 19.160\n";
+    let error = edited(&c5(), read_structure, |_| mmcif.into()).unwrap_err();
+    assert!(error.message().contains("mmCIF") && error.cure().contains("PDBxFile"), "{error}");
     assert!(
         read_structure(example("alanine/system.xml")).unwrap_err().message().contains("no ATOM")
     );
+}
+
+#[test]
+fn the_first_model_and_the_first_location_are_read() {
+    fn elsewhere(record: &str) -> String {
+        format!("{}   1.000{}", &record[..30], &record[38..])
+    }
+    fn labelled(record: &str, label: char) -> String {
+        format!("{}{label}{}\n", &record[..16], &record[17..])
+    }
+    let alanine_as = |pdb: &str, edit: fn(&str) -> String| -> String {
+        let line =
+            |line: &str| if line.starts_with("ATOM") { edit(line) } else { format!("{line}\n") };
+        pdb.lines().map(line).collect()
+    };
+    let location_edits: [fn(&str) -> String; 5] = [
+        |atom| labelled(atom, 'B'),
+        |atom| labelled(atom, 'A') + &labelled(&elsewhere(atom), 'B'),
+        |atom| labelled(atom, '2') + &labelled(&elsewhere(atom), '1'),
+        |atom| labelled(atom, ' ') + &labelled(&elsewhere(atom), 'A'),
+        // Another kind of residue in the same place, with an atom that alanine lacks.
+        |atom| {
+            labelled(atom, 'A') + &labelled(&atom.replace("ALA", "SER").replace("HB1", "OG "), 'B')
+        },
+    ];
+    let x = alanine::structure("c5");
+    for edit in location_edits {
+        assert_eq!(edited(&c5(), read_structure, |pdb| alanine_as(pdb, edit)).unwrap(), x);
+    }
+    for between in ["ENDMDL\nMODEL        2\n", "MODEL        2\n", "END\n"] {
+        let models = |pdb: &str| {
+            let second = alanine_as(pdb, |atom| elsewhere(atom) + "\n");
+            format!("MODEL        1\n{}{between}{second}", pdb.replace("END", ""))
+        };
+        assert_eq!(edited(&c5(), read_structure, models).unwrap(), x);
+    }
 }
 
 #[test]

@@ -141,6 +141,27 @@ fn a_rushed_and_overheated_transition_is_measured_and_warned_of() {
 }
 
 #[test]
+fn an_identifier_is_no_element_and_a_second_model_is_warned_of() {
+    let scratch = tempdir().unwrap();
+    let pdb = fs::read_to_string(example("alanine/c5.pdb")).unwrap();
+    let atoms = pdb.lines().filter(|line| line.starts_with("ATOM") || line.starts_with("HETATM"));
+    let identifiers =
+        ["1ABC 123", "1ABCB 12", "PEPTIDES", "MYPROT", "1ABC   7", "né"].iter().cycle();
+    let model: String =
+        atoms.zip(identifiers).map(|(atom, id)| format!("{}{id}\n", &atom[..72])).collect();
+    let file = scratch.path().join("old.pdb");
+    fs::write(&file, format!("{model}ENDMDL\n{model}")).unwrap();
+    let (summary, folder) = short_alanine(300, &[&format!("molecule.start='{}'", file.display())]);
+    let warnings = summary.unwrap().warnings;
+    assert!(
+        warnings.iter().any(|w| w.contains("molecule.start has several models")),
+        "{warnings:?}"
+    );
+    let topology = fs::read_to_string(folder.path().join("topology.pdb")).unwrap();
+    assert!(topology.lines().take(22).all(|atom| atom.trim_end().ends_with("0.00")), "{topology}");
+}
+
+#[test]
 fn mistakes_in_the_set_up_are_named() {
     let scratch = tempdir().unwrap();
     let pdb = fs::read_to_string(example("alanine/c7ax.pdb")).unwrap();

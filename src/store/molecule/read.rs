@@ -17,7 +17,9 @@ pub fn read_system(file: impl AsRef<Path>) -> Result<ForceField> {
     openmm::parse(&Text::read(file.as_ref(), FILE_SIZE)?, openmm::Constraints::Read)
 }
 
-/// Reads the positions, in nm, of the one structure in a PDB file.
+/// Reads the positions, in nm, of the structure in a PDB file.
+///
+/// Of several models, or several locations of an atom, the first is read.
 pub fn read_structure(file: impl AsRef<Path>) -> Result<Vec<Position>> {
     Ok(pdb::parse(&Text::read(file.as_ref(), FILE_SIZE)?)?.positions)
 }

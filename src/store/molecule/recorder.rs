@@ -154,7 +154,8 @@ impl<'a> Recorder<'a> {
             let share = 100.0 * (1.0 - kept);
             format!("{share:.1}% of the paths {fault}: raise bridge.horizon and bridge.steps")
         };
-        kept.into_iter().filter(|&(kept, _)| kept < 1.0).map(warn).collect()
+        let faults = kept.into_iter().filter(|&(kept, _)| kept < 1.0).map(warn);
+        self.setup.unused.iter().cloned().chain(faults).collect()
     }
 
     /// Writes the trajectory and its topology, and returns the summary's `molecule` object.

@@ -33,6 +33,8 @@ pub(crate) struct Setup {
     /// The points in the window that smooths energies.
     pub(super) window: usize,
     pub(super) problem: Problem,
+    /// What the structures' files hold that is not used.
+    pub(super) unused: Vec<String>,
 }
 
 impl Setup {
@@ -91,7 +93,8 @@ impl Setup {
             .unwrap_or_else(|| dihedrals::choose(&start, &end, &field));
         let window = molecule.optional("smoothing", |item| read_window(item, steps))?;
         let window = window.unwrap_or((steps / 150) | 1);
-        Ok(Setup { field, start, end, relabelled, dihedrals, window, problem })
+        let unused = [checks::unused(&start, "start"), checks::unused(&given, "end")].concat();
+        Ok(Setup { field, start, end, relabelled, dihedrals, window, problem, unused })
     }
 
     pub(crate) fn problem(&self) -> &Problem {
