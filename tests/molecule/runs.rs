@@ -1,17 +1,18 @@
 //! Problem files with a `[molecule]` table, from end to end.
 
 use std::fs;
+use std::ops::RangeFrom;
 use std::path::Path;
 
 use driftbridge::molecule::Position;
-use driftbridge::store::molecule::read_structure;
+use driftbridge::store::molecule::{read_structure, read_system};
 use driftbridge::store::{Run, Summary, Verify};
 use driftbridge::{ErrorKind, Result};
 use serde_json::Value;
 use tempfile::{TempDir, tempdir};
 
 use crate::alanine::{PHI, PSI, degrees, field, structure};
-use crate::{example, relative_error};
+use crate::{example, fixture, relative_error};
 
 /// The example, untrained and cut to `steps` steps of its own size.
 fn short_alanine(steps: usize, settings: &[&str]) -> (Result<Summary>, TempDir) {
@@ -79,6 +80,7 @@ fn training_improves_a_molecule_that_is_no_peptide() {
     let figures = molecule(&trained);
     assert_eq!(figures["dihedrals"].as_array().unwrap().len(), 1);
     assert_eq!(figures["dihedrals"][0]["name"], "0-1-2-3");
+    assert_eq!(figures["turned_fraction"], 1.0);
     let minimum = figures["dihedrals"][0]["end"].as_f64().unwrap();
     assert!((minimum.to_degrees() - 60.0).abs() < 0.1, "{minimum}");
     assert_eq!(
@@ -136,8 +138,125 @@ fn a_rushed_and_overheated_transition_is_measured_and_warned_of() {
     let energies = field().energies(array(&folder.path().join("paths.npy")).as_chunks().0).unwrap();
     let highest =
         energies.chunks(3).map(|path| path.iter().map(|e| e.total()).fold(f64::MIN, f64::max));
-    let reported = molecule(&summary)["highest_energy"]["mean"].as_f64().unwrap();
-    assert!((highest.sum::<f64>() / 16.0 / reported - 1.0).abs() < 1e-12);
+    let mean = |name: &str| molecule(&summary)[name]["mean"].as_f64().unwrap();
+    assert!((highest.sum::<f64>() / 16.0 / mean("highest_energy") - 1.0).abs() < 1e-12);
+}
+
+#[test]
+fn barriers_are_measured_from_the_start() {
+    let figures = molecule(&short_alanine(300, &[]).0.unwrap());
+    let mean = |name: &str| figures[name]["mean"].as_f64().unwrap();
+    let start = field().energies(&structure("c5")).unwrap()[0];
+    for (suffix, base) in [("", start.total()), ("_without_bonds", start.total() - start.bonds)] {
+        let rise = mean(&format!("highest_energy{suffix}")) - base;
+        assert!((mean(&format!("barrier{suffix}")) - rise).abs() < 1e-6, "{figures}");
+    }
+}
+
+#[test]
+fn a_molecule_that_blows_up_is_an_error_that_names_minimise() {
+    let error =
+        short_alanine(2, &["molecule.smoothing=1", "molecule.temperature=1e9"]).0.unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::Numerical);
+    assert!(error.message().contains("blows up") && error.cure().contains("minimise"), "{error}");
+
+    // Turning φ to zero and ψ to 180° drives the two carbonyl oxygens into each other.
+    let scratch = tempdir().unwrap();
+    let c5 = structure("c5");
+    let clashing =
+        turned(&turned(&c5, PHI, 9.., -degrees(&c5, PHI)), PSI, 15.., 180.0 - degrees(&c5, PSI));
+    let end = end_at(&clashing, scratch.path());
+    let error = short_alanine(300, &[&end]).0.unwrap_err();
+    assert!(error.message().contains("blow up") && error.cure().contains("minimise"), "{error}");
+    short_alanine(300, &[&end, "molecule.minimise=true"]).0.unwrap();
+}
+
+/// `x`, with the atoms from `moving` on turned about the middle bond of `dihedral`.
+fn turned(
+    x: &[Position],
+    [_, b, c, _]: [usize; 4],
+    moving: RangeFrom<usize>,
+    degrees: f64,
+) -> Vec<Position> {
+    let from_b = |p: Position| [0, 1, 2].map(|k| p[k] - x[b][k]);
+    let dot = |p: Position, q: Position| (0..3).map(|k| p[k] * q[k]).sum::<f64>();
+    let bond = from_b(x[c]);
+    let (axis, (sin, cos)) =
+        (bond.map(|part| part / dot(bond, bond).sqrt()), degrees.to_radians().sin_cos());
+    let mut y = x.to_vec();
+    for atom in &mut y[moving] {
+        let p = from_b(*atom);
+        let across =
+            |k: usize| axis[(k + 1) % 3] * p[(k + 2) % 3] - axis[(k + 2) % 3] * p[(k + 1) % 3];
+        *atom = [0, 1, 2]
+            .map(|k| x[b][k] + cos * p[k] + sin * across(k) + (1.0 - cos) * dot(axis, p) * axis[k]);
+    }
+    y
+}
+
+/// The setting that makes `x` alanine's end.
+fn end_at(x: &[Position], folder: &Path) -> String {
+    let pdb = fs::read_to_string(example("alanine/c5.pdb")).unwrap();
+    let record = |(line, [x, y, z]): (&str, &Position)| {
+        format!("{}{:8.3}{:8.3}{:8.3}\n", &line[..30], 10.0 * x, 10.0 * y, 10.0 * z)
+    };
+    fs::write(folder.join("end.pdb"), pdb.lines().skip(1).zip(x).map(record).collect::<String>())
+        .unwrap();
+    format!("molecule.end='{}'", folder.join("end.pdb").display())
+}
+
+#[test]
+fn the_dihedrals_that_turn_are_followed() {
+    const OMEGA: [usize; 4] = [8, 14, 16, 18];
+    let (scratch, c5) = (tempdir().unwrap(), structure("c5"));
+    let cis = turned(&c5, OMEGA, 17.., 180.0);
+    let all_three =
+        turned(&turned(&turned(&c5, OMEGA, 17.., 50.0), PSI, 15.., -90.0), PHI, 9.., 70.0);
+    for (end, followed, turning) in [
+        (turned(&c5, PSI, 15.., -90.0), &[PHI, PSI][..], &[PSI][..]),
+        (turned(&cis, PSI, 15.., -60.0), &[OMEGA, PSI], &[OMEGA, PSI]),
+        (all_three, &[PHI, PSI], &[PSI, PHI, OMEGA]),
+    ] {
+        // So short a time lets no path turn anything before the final jump.
+        let settings =
+            [&end_at(&end, scratch.path()), "bridge.horizon=1e-12", "train.guide_scale=1e-3"];
+        let figures = molecule(&short_alanine(2, &settings).0.unwrap());
+        for (field, wanted) in [("dihedrals", followed), ("turning_dihedrals", turning)] {
+            let found: Vec<_> =
+                figures[field].as_array().unwrap().iter().map(|d| d["atoms"].clone()).collect();
+            assert_eq!(Value::from(found), serde_json::json!(wanted), "{field}");
+        }
+        assert_eq!(
+            (&figures["arrived_fraction"], &figures["turned_fraction"]),
+            (&0.0.into(), &0.0.into())
+        );
+    }
+}
+
+#[test]
+fn a_system_in_solvent_trains_and_one_with_constraints_is_refused() {
+    let constrained = fixture("molecules/alanine-gbn2/system.xml");
+    let error = short_alanine(300, &[&format!("molecule.system='{}'", constrained.display())])
+        .0
+        .unwrap_err();
+    assert!(
+        error.message().contains("constraints") && error.cure().contains("constraints=None"),
+        "{error}"
+    );
+
+    // The vacuum system's forces, with that system's solvent.
+    let solvated = fs::read_to_string(constrained).unwrap();
+    let solvent = &solvated[solvated.rfind("<Force ").unwrap()..];
+    let vacuum = fs::read_to_string(example("alanine/system.xml")).unwrap();
+    let scratch = tempdir().unwrap();
+    let file = scratch.path().join("system.xml");
+    fs::write(&file, format!("{}{solvent}", &vacuum[..vacuum.find("</Forces>").unwrap()])).unwrap();
+    let settings = [&format!("molecule.system='{}'", file.display()), "train.iterations=1"];
+    let (summary, folder) = short_alanine(300, &settings);
+    let energy = read_system(file).unwrap().energies(&structure("c5")).unwrap()[0];
+    assert!(energy.solvent < -10.0);
+    assert_eq!(molecule(&summary.unwrap())["start_energy"], energy.total());
+    Verify::new(folder.path()).execute().unwrap();
 }
 
 #[test]

@@ -27,7 +27,8 @@ pub(super) fn fits_system(structure: &Structure, field: &ForceField, key: &str) 
         return Err(Error::input(first.place.clone(), message, CURE));
     }
     field.energy_of_one(&structure.positions).map(drop).map_err(|_| {
-        Error::input(Place::key(key), "two atoms lie at one point", "move or remove one of them")
+        let cure = "check that no two atoms lie at one point, and that no solvent's formula leaves its domain or its table";
+        Error::input(Place::key(key), "the structure's energy is not finite", cure)
     })
 }
 
@@ -70,46 +71,4 @@ pub(super) fn same_hands(start: &Structure, end: &[Position], field: &ForceField
         "give the same stereoisomer at both ends; if two alike atoms are merely numbered the \
          other way round, leave molecule.relabel on",
     ))
-}
-
-/// Checks that the Euler step is stable for the fastest vibration at `structure`.
-pub(super) fn stable_step(
-    field: &ForceField,
-    structure: &[Position],
-    friction: f64,
-    horizon: f64,
-    steps: usize,
-) -> Result<()> {
-    /// The step diverges when a rate times the step reaches 2. Moving atoms stiffen a little.
-    const LIMIT: f64 = 1.9;
-    let per_step = fastest_rate(field, structure)? / friction * horizon;
-    if per_step < LIMIT * steps as f64 {
-        return Ok(());
-    }
-    Err(Error::input(
-        Place::key("bridge.steps"),
-        format!("{steps} steps are too few: the stiffest bond would vibrate without bound"),
-        format!("use about {:.0} steps or more, or a shorter horizon", (per_step / 1.4).ceil()),
-    ))
-}
-
-/// The largest eigenvalue of M⁻¹∇²U, by power iteration.
-fn fastest_rate(field: &ForceField, structure: &[Position]) -> Result<f64> {
-    const ITERATIONS: usize = 100;
-    // Any start without the molecule's symmetry will do.
-    let irregular = |atom: usize| [1, 2, 3].map(|axis| libm::sin((3 * atom + axis).pow(2) as f64));
-    let mut direction: Vec<_> = (0..structure.len()).map(irregular).collect();
-    let mut rate = 0.0;
-    for _ in 0..ITERATIONS {
-        direction = field.hessian_products(structure, &direction)?;
-        for (vector, mass) in direction.iter_mut().zip(field.masses()) {
-            *vector = vector.map(|part| part / mass);
-        }
-        rate = direction.as_flattened().iter().map(|part| part * part).sum::<f64>().sqrt();
-        if rate == 0.0 {
-            break;
-        }
-        direction.as_flattened_mut().iter_mut().for_each(|part| *part /= rate);
-    }
-    Ok(rate)
 }

@@ -1,27 +1,43 @@
 //! The dihedrals by which a transition is followed.
 
-use super::pdb::Structure;
 use crate::error::{Place, Result};
 use crate::molecule::terms::check_atoms;
-use crate::molecule::{ForceField, Position, dihedral};
+use crate::molecule::{Position, dihedral};
 use crate::store::Item;
+
+/// How far apart dihedrals may be and count as the same, in radians.
+pub(super) const NEAR: f64 = 0.75;
 
 #[derive(Clone, Debug)]
 pub(super) struct Dihedral {
     pub(super) name: String,
     pub(super) atoms: [usize; 4],
+    /// The residue of the third atom, unless the user named the dihedral.
+    pub(super) residue: Option<String>,
 }
 
 impl Dihedral {
     pub(super) fn at(&self, structure: &[Position]) -> f64 {
         dihedral(self.atoms.map(|atom| structure[atom]))
     }
+
+    /// How far it turns between two structures, the shorter way round.
+    pub(super) fn turn(&self, first: &[Position], second: &[Position]) -> f64 {
+        libm::remainder(self.at(second) - self.at(first), std::f64::consts::TAU).abs()
+    }
+
+    /// The name, with the residue unless it says that already.
+    pub(super) fn label(&self) -> String {
+        match &self.residue {
+            Some(residue) if !self.name.ends_with(residue) => format!("{} of {residue}", self.name),
+            _ => self.name.clone(),
+        }
+    }
 }
 
 /// The distance between two structures on the torus of `dihedrals`, in radians.
 pub(super) fn separation(dihedrals: &[Dihedral], first: &[Position], second: &[Position]) -> f64 {
-    let turn = |d: &Dihedral| libm::remainder(d.at(second) - d.at(first), std::f64::consts::TAU);
-    dihedrals.iter().map(turn).map(|turn| turn * turn).sum::<f64>().sqrt()
+    dihedrals.iter().map(|d| d.turn(first, second)).map(|turn| turn * turn).sum::<f64>().sqrt()
 }
 
 /// Reads a table of names and atoms.
@@ -36,42 +52,7 @@ pub(super) fn read(item: &Item, atom_count: usize) -> Result<Vec<Dihedral>> {
         let atoms = <[usize; 4]>::try_from(entry.each(Item::count)?)
             .map_err(|_| entry.error("a dihedral needs four atoms", CURE))?;
         check_atoms(&atoms, atom_count).map_err(|error| error.at(Place::key(entry.key())))?;
-        Ok(Dihedral { name: name.into(), atoms })
+        Ok(Dihedral { name: name.into(), atoms, residue: None })
     };
     table.entries().map(read_one).collect()
-}
-
-/// φ and ψ of the residue that moves most or, with no peptide backbone, the two bonds that do.
-pub(super) fn choose(start: &Structure, end: &[Position], field: &ForceField) -> Vec<Dihedral> {
-    let name = |atom: usize| start.atoms[atom].name();
-    let most_moved_first = |mut candidates: Vec<Vec<Dihedral>>| {
-        let moved = |dihedrals: &[Dihedral]| separation(dihedrals, &start.positions, end);
-        candidates.sort_by(|a, b| moved(b).total_cmp(&moved(a)));
-        candidates.into_iter().flatten().take(2).collect()
-    };
-
-    let next = |atom, wanted| field.neighbours(atom).into_iter().find(|&n| name(n) == wanted);
-    let backbone = |alpha| {
-        let (n, c) = (next(alpha, "N")?, next(alpha, "C")?);
-        Some(vec![
-            Dihedral { name: "phi".into(), atoms: [next(n, "C")?, n, alpha, c] },
-            Dihedral { name: "psi".into(), atoms: [n, alpha, c, next(c, "N")?] },
-        ])
-    };
-    let residues: Vec<_> =
-        (0..end.len()).filter(|&a| name(a) == "CA").filter_map(backbone).collect();
-    if !residues.is_empty() {
-        return most_moved_first(residues);
-    }
-
-    let heaviest = |atom, except| {
-        let others = field.neighbours(atom).into_iter().filter(|&n| n != except);
-        others.max_by(|&a, &b| field.masses()[a].total_cmp(&field.masses()[b]))
-    };
-    let about = |[b, c]: [usize; 2]| {
-        let atoms = [heaviest(b, c)?, b, c, heaviest(c, b)?];
-        let name = atoms.map(|atom| atom.to_string()).join("-");
-        (atoms[0] != atoms[3]).then(|| vec![Dihedral { name, atoms }])
-    };
-    most_moved_first(field.bonds().filter_map(about).collect())
 }

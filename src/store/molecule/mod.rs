@@ -9,6 +9,8 @@ mod read;
 mod recorder;
 mod report;
 mod setup;
+mod stability;
+mod turning;
 
 pub use read::{read_structure, read_system};
 pub(crate) use recorder::Recorder;

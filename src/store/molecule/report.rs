@@ -1,6 +1,7 @@
 //! The report's section on a molecule.
 
-use super::recorder::{ARRIVED, Point, Recorder, SMOOTHING_DEGREE, Spread};
+use super::dihedrals::{Dihedral, NEAR};
+use super::recorder::{Point, Recorder, SMOOTHING_DEGREE, Spread};
 use crate::store::report::{Colour, Page, Plot};
 
 impl Recorder<'_> {
@@ -21,12 +22,17 @@ impl Recorder<'_> {
 
     /// Two dihedrals against each other, or one against time.
     fn dihedral_plot(&self) -> Option<Plot<'static>> {
-        let label = |index: usize| format!("{} (degrees)", self.setup.dihedrals[index].name);
+        let label = |index: usize| format!("{} (degrees)", self.setup.dihedrals[index].label());
         let (mut plot, place): (_, fn(&Point) -> [f64; 2]) = match self.setup.dihedrals.len() {
             0 => return None,
             1 => (Plot::new("Dihedral", "time (ps)", &label(0)), |p| [p.time, p.degrees[0]]),
             _ => {
-                let plot = Plot::new("Ramachandran plot", &label(0), &label(1));
+                let backbone = self.setup.dihedrals.iter().map(|d| &d.name).eq(["phi", "psi"]);
+                let plot = Plot::new(
+                    if backbone { "Ramachandran plot" } else { "Dihedrals" },
+                    &label(0),
+                    &label(1),
+                );
                 (plot.x_range(-180.0, 180.0), |p| [p.degrees[0], p.degrees[1]])
             }
         };
@@ -66,15 +72,26 @@ impl Recorder<'_> {
         let figures = self.figures();
         let percent = |fraction: f64| format!("{:.1}%", 100.0 * fraction);
         let energy = |Spread { mean, sd }| format!("{mean:.1} ± {sd:.1} kJ/mol");
-        let arrived = format!("Paths within {ARRIVED} rad of the end before the final jump");
+        let arrived = format!("Paths within {NEAR} rad of the end before the final jump");
+        let turning: Vec<_> = self.setup.turning.iter().map(Dihedral::label).collect();
         let relabelled = &self.setup.relabelled;
         [
             (arrived.as_str(), figures.arrived_fraction.map(percent)),
+            (
+                "Dihedrals that turn further than that",
+                (!turning.is_empty()).then(|| turning.join(", ")),
+            ),
+            (
+                "Paths that turn all of them before the final jump",
+                figures.turned_fraction.map(percent),
+            ),
             ("Paths that keep their chirality", Some(percent(figures.chirality_kept_fraction))),
             ("Paths that keep every bond", Some(percent(figures.bonds_kept_fraction))),
             ("Largest change in a bond's length", Some(percent(figures.largest_bond_strain))),
             ("Highest energy of a path", Some(energy(figures.highest_energy))),
             ("The same without the bond term", Some(energy(figures.highest_energy_without_bonds))),
+            ("Highest energy above the start", Some(energy(figures.barrier))),
+            ("That barrier without the bond term", Some(energy(figures.barrier_without_bonds))),
             (
                 "Atoms of the end that traded places, from 0",
                 (!relabelled.is_empty()).then(|| format!("{relabelled:?}")),

@@ -3,6 +3,8 @@
 use super::dihedrals::{self, Dihedral};
 use super::pdb::{self, Structure};
 use super::read::FILE_SIZE;
+use super::stability::{self, Ends};
+use super::turning::Ranking;
 use super::{checks, openmm};
 use crate::bridge::{Guide, Problem, Settings};
 use crate::error::{Place, Result};
@@ -29,7 +31,10 @@ pub(crate) struct Setup {
     pub(super) end: Vec<Position>,
     /// The atoms of the end that traded places.
     pub(super) relabelled: Vec<usize>,
+    pub(super) ends: Ends,
+    /// The dihedrals that are followed, and all that turn.
     pub(super) dihedrals: Vec<Dihedral>,
+    pub(super) turning: Vec<Dihedral>,
     /// The points in the window that smooths energies.
     pub(super) window: usize,
     pub(super) problem: Problem,
@@ -54,6 +59,7 @@ impl Setup {
         let temperature = molecule.require("temperature", "temperature = 300")?.number()?;
         let friction = molecule.require("friction", "friction = 1")?.number()?;
         let switch = |name| molecule.optional(name, Item::flag);
+        let ends = if switch("minimise")? == Some(true) { Ends::Minimised } else { Ends::AsGiven };
 
         let system = molecule.require("system", "system = \"system.xml\"")?;
         let field =
@@ -62,7 +68,7 @@ impl Setup {
             let item = molecule.require(name, &format!("{name} = \"{name}.pdb\""))?;
             let mut structure = pdb::parse(&inputs.referenced(&item, FILE_SIZE)?)?;
             checks::fits_system(&structure, &field, item.key())?;
-            if switch("minimise")?.unwrap_or(false) {
+            if ends == Ends::Minimised {
                 structure.positions = field.minimise(&structure.positions)?;
             }
             Ok(structure)
@@ -85,16 +91,29 @@ impl Setup {
         let model = field.langevin(temperature, friction)?;
         let (from, to) = (start.positions.as_flattened(), end.as_flattened());
         let problem = Problem::bridge(model, from, to, horizon, steps)?;
-        for structure in [&start.positions, &end] {
-            checks::stable_step(&field, structure, friction, horizon, steps)?;
+        for named in [("start", &start.positions[..]), ("end", &end)] {
+            stability::check_step(&field, named, friction, &problem)?;
         }
+        let ranking = Ranking::new(&start, &end, &field);
+        let turning = ranking.turning().to_vec();
         let dihedrals = molecule
             .optional("dihedrals", |item| dihedrals::read(item, end.len()))?
-            .unwrap_or_else(|| dihedrals::choose(&start, &end, &field));
+            .unwrap_or_else(|| ranking.followed());
         let window = molecule.optional("smoothing", |item| read_window(item, steps))?;
         let window = window.unwrap_or((steps / 150) | 1);
         let unused = [checks::unused(&start, "start"), checks::unused(&given, "end")].concat();
-        Ok(Setup { field, start, end, relabelled, dihedrals, window, problem, unused })
+        Ok(Setup {
+            field,
+            start,
+            end,
+            relabelled,
+            ends,
+            dihedrals,
+            turning,
+            window,
+            problem,
+            unused,
+        })
     }
 
     pub(crate) fn problem(&self) -> &Problem {
