@@ -10,12 +10,11 @@ use crate::error::{Error, ErrorKind, Place, Result};
 
 /// The largest force component left at a minimum, in kJ/(mol nm).
 const TOLERANCE: f64 = 0.01;
-/// The same for a minimum where the forces jump.
-const TOLERANCE_ON_A_JUMP: f64 = 10.0;
+/// The same where the forces jump, once [`PATIENCE`] steps are taken: a minimum can lie on a jump.
+const LOOSE_TOLERANCE: f64 = 10.0;
+const PATIENCE: usize = 1000;
 /// The error left in a constraint, as a fraction of its length.
 const CONSTRAINT_TOLERANCE: f64 = 1e-6;
-/// Steps shorter than this, in nm, are closing in on a jump.
-const SHORTEST_STEP: f64 = 1e-11;
 /// The furthest that a coordinate moves in one step, in nm: too short to leave a basin.
 const LONGEST_STEP: f64 = 0.01;
 /// The inverse of a bond's stiffness, which scales the first step and the constraints' springs.
@@ -23,7 +22,9 @@ const COMPLIANCE: f64 = 1e-6;
 const REMEMBERED_STEPS: usize = 20;
 const MOST_STEPS: usize = 20_000;
 /// Descents, each with the constraints' springs shifted anew.
-const MOST_ROUNDS: usize = 30;
+const MOST_ROUNDS: usize = 50;
+/// Passes over the constraints that take out their last error.
+const MOST_SWEEPS: usize = 10_000;
 
 /// A past step and the rise of the gradient over it.
 struct Secant {
@@ -36,41 +37,78 @@ impl ForceField {
     /// Descends from `structure` until no force component is above 0.01 kJ/(mol nm).
     ///
     /// Constraints are met to a millionth of their lengths, and their forces count. With a cutoff
-    /// or a solvent the forces can jump, and a minimum on a jump is accepted at 10 kJ/(mol nm).
+    /// or a solvent the forces can jump, so after 1,000 steps about 10 kJ/(mol nm) is enough.
     pub fn minimise(&self, structure: &[Position]) -> Result<Vec<Position>> {
         self.energy_of_one(structure)?;
-        let mut objective = Objective { field: self, springs: self.constraints().collect() };
-        let mut x = structure.to_vec();
+        let mut descent = Descent { field: self, springs: self.constraints().collect(), steps: 0 };
+        let mut x = descent.descend(structure)?;
         for _ in 0..MOST_ROUNDS {
-            x = objective.descend(x.into_flattened())?.as_chunks().0.to_vec();
-            let excess = |([a, b], length): Link| distance(x[a], x[b]) - length;
-            if self.constraints().all(|link| excess(link).abs() <= CONSTRAINT_TOLERANCE * link.1) {
+            // A descent leaves each spring uncertain by about its compliance times the tolerance.
+            let slack = 3.0 * COMPLIANCE * descent.tolerance();
+            if self.constraints().all(|link| excess(&x, link).abs() <= slack) {
+                return self.project(x);
+            }
+            for (spring, link) in descent.springs.iter_mut().zip(self.constraints()) {
+                spring.1 -= excess(&x, link);
+            }
+            x = descent.descend(&x).map_err(|_| unmet_constraints())?;
+        }
+        Err(unmet_constraints())
+    }
+
+    /// Moves atoms along one constraint after another until all are met, as SHAKE does.
+    fn project(&self, mut x: Vec<Position>) -> Result<Vec<Position>> {
+        for _ in 0..MOST_SWEEPS {
+            if self
+                .constraints()
+                .all(|link| excess(&x, link).abs() <= CONSTRAINT_TOLERANCE * link.1)
+            {
                 return Ok(x);
             }
-            for (spring, link) in objective.springs.iter_mut().zip(self.constraints()) {
-                spring.1 -= excess(link);
+            for link @ ([a, b], _) in self.constraints() {
+                let (line, share) =
+                    (difference(x[b], x[a]), 0.5 * excess(&x, link) / distance(x[a], x[b]));
+                add_multiple(&mut x[a], share, &line);
+                add_multiple(&mut x[b], -share, &line);
             }
         }
-        Err(Error::new(
-            ErrorKind::Numerical,
-            Place::key("molecule.minimise"),
-            "minimisation cannot meet the constraints",
-            "check that one structure can meet them all, or set minimise = false",
-        ))
+        Err(unmet_constraints())
     }
 }
 
-/// The energy, with a spring for each constraint. Shifting the springs' rest lengths between
-/// descents is the augmented Lagrangian method.
-struct Objective<'a> {
-    field: &'a ForceField,
-    springs: Vec<Link>,
+fn excess(x: &[Position], ([a, b], length): Link) -> f64 {
+    distance(x[a], x[b]) - length
 }
 
-impl Objective<'_> {
+fn unmet_constraints() -> Error {
+    Error::new(
+        ErrorKind::Numerical,
+        Place::key("molecule.minimise"),
+        "minimisation cannot meet the constraints",
+        "check that one structure can meet them all, or set minimise = false",
+    )
+}
+
+/// Descents of the energy with a spring for each constraint. Shifting the springs' rest lengths
+/// between descents is the augmented Lagrangian method.
+struct Descent<'a> {
+    field: &'a ForceField,
+    springs: Vec<Link>,
+    steps: usize,
+}
+
+/// A point of a descent.
+struct Iterate {
+    x: Vec<f64>,
+    force: Vec<f64>,
+    /// Absent if it jumps, for it would stop the descent at the first jump.
+    energy: Option<f64>,
+}
+
+impl Descent<'_> {
     fn energy(&self, x: &[f64]) -> Result<f64> {
         let x = x.as_chunks().0;
-        let stretches = self.springs.iter().map(|&([a, b], rest)| distance(x[a], x[b]) - rest);
+        let stretches = self.springs.iter().map(|&spring| excess(x, spring));
         let squares: f64 = stretches.map(|stretch| stretch * stretch).sum();
         Ok(self.field.energy_of_one(x)? + 0.5 * squares / COMPLIANCE)
     }
@@ -92,71 +130,65 @@ impl Objective<'_> {
         !terms.solvents.is_empty() || terms.pairs.iter().any(|pair| pair.cutoff.is_some())
     }
 
-    fn descend(&self, mut x: Vec<f64>) -> Result<Vec<f64>> {
-        let (mut force, mut history) = (self.force(&x)?, VecDeque::new());
-        let mut energy = if self.jumps() { None } else { Some(self.energy(&x)?) };
-        for _ in 0..MOST_STEPS {
-            if largest(&force) <= TOLERANCE {
-                return Ok(x);
-            }
-            let direction = newton_direction(&force, &history);
-            let Some((next, lower)) = self.backtrack(&x, energy, &force, &direction) else {
+    fn tolerance(&self) -> f64 {
+        if self.steps >= PATIENCE && self.jumps() { LOOSE_TOLERANCE } else { TOLERANCE }
+    }
+
+    fn descend(&mut self, structure: &[Position]) -> Result<Vec<Position>> {
+        let x = structure.as_flattened().to_vec();
+        let energy = if self.jumps() { None } else { Some(self.energy(&x)?) };
+        let (mut at, mut history) =
+            (Iterate { force: self.force(&x)?, x, energy }, VecDeque::new());
+        while self.steps < MOST_STEPS && largest(&at.force) > self.tolerance() {
+            self.steps += 1;
+            let Some(next) = self.backtrack(&at, &newton_direction(&at.force, &history)) else {
                 if history.is_empty() {
+                    // No step helps, so patience would not either.
+                    self.steps = self.steps.max(PATIENCE);
                     break;
                 }
                 history.clear();
                 continue;
             };
-            let next_force = self.force(&next)?;
             let subtract = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a - b).collect();
             let (step, rise): (Vec<_>, Vec<_>) =
-                (subtract(&next, &x), subtract(&force, &next_force));
-            let stalled = largest(&step) < SHORTEST_STEP;
+                (subtract(&next.x, &at.x), subtract(&at.force, &next.force));
             let overlap = inner(&step, &rise);
             if overlap > 0.0 {
                 history.push_front(Secant { step, rise, overlap });
                 history.truncate(REMEMBERED_STEPS);
             }
-            (x, energy, force) = (next, lower, next_force);
-            if stalled && energy.is_none() {
-                break;
-            }
+            at = next;
         }
-        if energy.is_none() && largest(&force) <= TOLERANCE_ON_A_JUMP {
-            return Ok(x);
+        if largest(&at.force) <= self.tolerance() {
+            return Ok(at.x.as_chunks().0.to_vec());
         }
         Err(Error::new(
             ErrorKind::Numerical,
             Place::key("molecule.minimise"),
-            format!("minimisation stopped with a force of {:.3e} kJ/(mol nm)", largest(&force)),
+            format!("minimisation stopped with a force of {:.3e} kJ/(mol nm)", largest(&at.force)),
             "check the structure for overlapping atoms, or set minimise = false",
         ))
     }
 
-    /// The first point, halving along `direction`, that descends enough (Armijo's rule).
-    ///
-    /// An `energy` that jumps is not given: it would stop the descent at the first jump. The
-    /// forces' work by the trapezoidal rule stands in for its fall.
-    fn backtrack(
-        &self,
-        x: &[f64],
-        energy: Option<f64>,
-        force: &[f64],
-        direction: &[f64],
-    ) -> Option<(Vec<f64>, Option<f64>)> {
-        let descent = inner(force, direction);
+    /// The first point, halving along `direction`, that descends enough (Armijo's rule). Without
+    /// an energy, the forces' work by the trapezoidal rule stands in for its fall.
+    fn backtrack(&self, from: &Iterate, direction: &[f64]) -> Option<Iterate> {
+        let descent = inner(&from.force, direction);
         let longest = (LONGEST_STEP / largest(direction)).min(1.0);
-        let mut lengths =
-            std::iter::successors(Some(longest), |length| Some(0.5 * length)).take(30);
-        lengths.find_map(|length| {
-            let (mut next, enough) = (x.to_vec(), 1e-4 * length * descent);
-            add_multiple(&mut next, length, direction);
-            let Some(energy) = energy else {
-                let work = 0.5 * length * (descent + inner(&self.force(&next).ok()?, direction));
-                return (work > enough).then_some((next, None));
+        let lengths = std::iter::successors(Some(longest), |length| Some(0.5 * length));
+        lengths.take(30).find_map(|length| {
+            let (mut x, enough) = (from.x.clone(), 1e-4 * length * descent);
+            add_multiple(&mut x, length, direction);
+            let energy = match from.energy {
+                Some(higher) => {
+                    Some(self.energy(&x).ok().filter(|&lower| lower < higher - enough)?)
+                }
+                None => None,
             };
-            let lower = self.energy(&next).ok()?;
-            (lower < energy - enough).then_some((next, Some(lower)))
+            let force = self.force(&x).ok()?;
+            let work = 0.5 * length * (descent + inner(&force, direction));
+            (energy.is_some() || work > enough).then_some(Iterate { x, force, energy })
         })
     }
 }

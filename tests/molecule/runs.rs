@@ -251,8 +251,12 @@ fn a_system_in_solvent_trains_and_one_with_constraints_is_refused() {
     let scratch = tempdir().unwrap();
     let file = scratch.path().join("system.xml");
     fs::write(&file, format!("{}{solvent}", &vacuum[..vacuum.find("</Forces>").unwrap()])).unwrap();
-    let settings = [&format!("molecule.system='{}'", file.display()), "train.iterations=1"];
-    let (summary, folder) = short_alanine(300, &settings);
+    let settings = [
+        &format!("molecule.system='{}'", file.display()),
+        "molecule.end='alanine/c5.pdb'",
+        "train.iterations=1",
+    ];
+    let (summary, folder) = short_alanine(10, &settings);
     let energy = read_system(file).unwrap().energies(&structure("c5")).unwrap()[0];
     assert!(energy.solvent < -10.0);
     assert_eq!(molecule(&summary.unwrap())["start_energy"], energy.total());

@@ -5,7 +5,7 @@ use driftbridge::store::molecule::read_system;
 use serde_json::Value;
 
 use crate::reference::{errors, frames, vectors};
-use crate::{fixture, moved, relative_error};
+use crate::{example, fixture, moved, relative_error};
 
 const SYSTEMS: [&str; 5] =
     ["alanine-obc2", "alanine-gbn2", "alanine-ff19sb", "alanine-hangles", "made-up"];
@@ -68,6 +68,39 @@ fn a_minimum_meets_the_constraints() {
             field.energies(&minimum).unwrap()[0].total() < frames[0]["energy"].as_f64().unwrap()
         );
     }
+}
+
+#[test]
+fn minimisation_ends_despite_the_jumps_at_a_cutoff() {
+    let folder = tempfile::tempdir().unwrap();
+    let mut xml = std::fs::read_to_string(example("alanine/system.xml")).unwrap();
+    for (old, new) in [(r#"method="0""#, r#"method="1""#), (r#"cutoff="1""#, r#"cutoff=".45""#)] {
+        xml = xml.replace(old, new);
+    }
+    std::fs::write(folder.path().join("system.xml"), xml).unwrap();
+    let field = read_system(folder.path().join("system.xml")).unwrap();
+    for start in ["c5", "c7ax"].map(crate::alanine::structure) {
+        let largest = |x: &[Position]| {
+            field
+                .forces(x)
+                .unwrap()
+                .into_flattened()
+                .into_iter()
+                .fold(0.0, |most, f| f.abs().max(most))
+        };
+        assert!(largest(&start) > 50.0 && largest(&field.minimise(&start).unwrap()) <= 10.0);
+    }
+}
+
+#[test]
+fn constraints_that_no_structure_meets_are_an_error() {
+    let mut builder = ForceField::builder(&[1.0; 3]).unwrap();
+    for (atoms, length) in [([0, 1], 0.1), ([1, 2], 0.1), ([0, 2], 0.3)] {
+        builder.constraint(atoms, length).unwrap();
+    }
+    let error =
+        builder.build().minimise(&[[0.0; 3], [0.1, 0.0, 0.0], [0.1, 0.1, 0.0]]).unwrap_err();
+    assert!(error.message().contains("cannot meet the constraints"), "{error}");
 }
 
 #[test]
