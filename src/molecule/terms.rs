@@ -12,7 +12,7 @@ use crate::error::{Error, Place, Result};
 pub(crate) const MOST_ATOMS: usize = 200;
 /// Points along each side of a correction map. Force fields use 24.
 const LARGEST_MAP: usize = 100;
-/// Operations in the maps and the solvent. GBn2 on the largest molecule needs about half.
+/// Operations in the maps and the solvent.
 const MOST_OPERATIONS: usize = 10_000_000;
 /// Force fields stop at 6. Far higher orders lose digits as polynomials in the cosine.
 const HIGHEST_PERIODICITY: usize = 12;
