@@ -1,7 +1,7 @@
 // The entry points. After any change in this folder, run ptx/build.
 
 #include "adam.cuh"
-#include "clock.cuh"
+#include "time_net.cuh"
 #include "tiles.cuh"
 
 KERNEL norm(Adam adam) { gradient_norm(adam); }
@@ -11,17 +11,17 @@ KERNEL update(Adam adam) { adam_update(adam); }
     KERNEL pack_##suffix(const double *from, T *to, u64 count) {                                  \
         if (element() < count) to[element()] = T(from[element()]);                                \
     }                                                                                             \
-    KERNEL clock_forward_##suffix(Clock<T> clock) { clock_forward(clock); }                       \
-    KERNEL tiles_##suffix(Sweep sweep, Plan plan, Batch batch, Field<T> field,                    \
-                          Lessons<T> lessons) {                                                   \
-        tiles(sweep, plan, batch, field, lessons);                                                \
+    KERNEL time_net_forward_##suffix(TimeNet<T> time_net) { time_net_forward(time_net); }                       \
+    KERNEL tiles_##suffix(Sweep sweep, Plan plan, Batch batch, StateNet<T> state_net,                    \
+                          Gradients<T> gradients) {                                                   \
+        tiles(sweep, plan, batch, state_net, gradients);                                                \
     }                                                                                             \
-    KERNEL clock_backward_##suffix(Clock<T> clock, Lessons<T> lessons) {                          \
-        clock_backward(clock, lessons);                                                           \
+    KERNEL time_net_backward_##suffix(TimeNet<T> time_net, Gradients<T> gradients) {                          \
+        time_net_backward(time_net, gradients);                                                           \
     }                                                                                             \
-    KERNEL collect_##suffix(Field<T> field, Clock<T> clock, Lessons<T> lessons,                   \
+    KERNEL collect_##suffix(StateNet<T> state_net, TimeNet<T> time_net, Gradients<T> gradients,                   \
                             double *gradient) {                                                   \
-        collect(field, clock, lessons, gradient);                                                 \
+        collect(state_net, time_net, gradients, gradient);                                                 \
     }
 
 KERNELS(float, f32)

@@ -75,7 +75,12 @@ DEVICE double logarithm(double x) {
     return x < 0 ? NOT_A_NUMBER : value;
 }
 
-DEVICE double power(double x, double y) { return y == 0 ? 1 : exponential(y * logarithm(x)); }
+DEVICE bool is_whole(double value) { return (value + ROUNDER) - ROUNDER == value; }
+
+DEVICE double power(double x, double y) {
+    double sign = !is_whole(y) ? NOT_A_NUMBER : is_whole(0.5 * y) ? 1 : -1;
+    return y == 0 ? 1 : exponential(y * logarithm(__builtin_fabs(x))) * (x < 0 ? sign : 1);
+}
 
 struct SinCos {
     double sin, cos;

@@ -1,7 +1,7 @@
 // The interpreter of src/tape/program.rs and the draws of src/simd/random.rs, for one lane.
 #pragma once
 
-#include "field.cuh"
+#include "state_net.cuh"
 
 enum class Opcode : u32 {
     Copy, Neg, Add, Sub, Mul, Div, MulAdd, MulSub, NegMulAdd, Select,

@@ -17,11 +17,16 @@
 
 #![warn(missing_docs)]
 
-mod bridge;
+mod backend;
 mod error;
 mod limits;
 pub mod molecule;
 mod network;
+mod plan;
+mod problem;
+mod proposal;
+mod sample;
+mod scheme;
 mod sde;
 pub mod series;
 mod simd;
@@ -35,19 +40,24 @@ mod testing;
 mod tests;
 #[cfg(feature = "files")]
 mod text;
+mod train;
+mod weights;
 
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
 
-pub use bridge::{
-    Cost, Covariance, Decay, Device, End, Estimate, Guide, Iteration, Metrics, Metropolis,
-    Objective, Paths, Placement, Precision, Problem, Sampler, Schedule, Settings, Trainer, Warning,
-};
+pub use backend::Placement;
 pub use error::{Error, ErrorKind, Place, Result};
 /// The array crate that paths are given in.
 pub use ndarray;
 pub use network::Eta;
+pub use problem::{
+    Cost, Covariance, Decay, Device, End, Guide, Objective, Precision, Problem, Schedule, Settings,
+};
+pub use sample::{Metrics, Metropolis, Paths, Sampler};
 pub use sde::{Model, ModelBuilder, Noise, Sde, exact, models};
 pub use simd::InstructionSet;
 pub use tape::Expr;
+pub use train::{Iteration, Trainer};
+pub use weights::{Estimate, Warning};

@@ -18,5 +18,7 @@ pub(crate) const WIDTH: usize = 4096;
 pub(crate) const DEPTH: usize = 32;
 /// Paths in a training batch.
 pub(crate) const BATCH: usize = 65_536;
-/// Bytes of working memory for training, or of paths held at once.
+/// Bytes of working memory for training.
+pub(crate) const TRAINING_MEMORY: u64 = 1 << 32;
+/// Bytes of paths held at once.
 pub(crate) const MEMORY: usize = 1 << 31;

@@ -2,9 +2,9 @@
 
 use crate::simd::{Isa, LANES, Row};
 
-/// The parameters and Adam's memory of them.
+/// The parameters and Adam's moment estimates.
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Learner {
+pub(crate) struct AdamState {
     pub parameters: Vec<f64>,
     /// The running mean of the gradient.
     pub first: Vec<f64>,
@@ -14,10 +14,10 @@ pub(crate) struct Learner {
     pub updates: u64,
 }
 
-impl Learner {
+impl AdamState {
     pub fn new(parameters: Vec<f64>) -> Self {
         let zeros = vec![0.0; parameters.len()];
-        Learner { parameters, first: zeros.clone(), second: zeros, updates: 0 }
+        AdamState { parameters, first: zeros.clone(), second: zeros, updates: 0 }
     }
 }
 
@@ -41,8 +41,8 @@ impl Adam {
 
     /// Takes one step, and returns the gradient's norm before clipping. If that is not finite,
     /// only the count of updates changes.
-    pub fn update(self, isa: Isa, learner: &mut Learner, gradient: &[f64]) -> f64 {
-        let Learner { parameters, first, second, updates } = learner;
+    pub fn update(self, isa: Isa, state: &mut AdamState, gradient: &[f64]) -> f64 {
+        let AdamState { parameters, first, second, updates } = state;
         *updates += 1;
         let [unbias_first, unbias_second] = Adam::corrections(*updates);
         isa.run(

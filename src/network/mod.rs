@@ -6,20 +6,18 @@
 
 mod activation;
 mod adam;
-mod clock;
 #[cfg(feature = "cuda")]
 pub(crate) mod cuda;
-mod field;
 mod mlp;
 #[cfg(any(test, feature = "files"))]
 mod oracle;
 mod shape;
+mod state_net;
 #[cfg(test)]
 mod tests;
+mod time_net;
 
-pub(crate) use adam::{Adam, Learner};
-pub(crate) use clock::Clock;
-pub(crate) use field::{Field, FieldGradient};
+pub(crate) use adam::{Adam, AdamState};
 pub(crate) use mlp::Scratch;
 #[cfg(any(test, feature = "files"))]
 pub(crate) use oracle::Oracle;
@@ -27,3 +25,5 @@ pub use shape::Eta;
 #[cfg(feature = "cuda")]
 pub(crate) use shape::Layer;
 pub(crate) use shape::Shape;
+pub(crate) use state_net::{StateGradient, StateNet};
+pub(crate) use time_net::TimeNet;

@@ -13,7 +13,7 @@ use crate::simd::{Purpose, stream};
 pub enum Eta {
     /// η = σᵀ∇ψ for a scalar network ψ.
     Gradient,
-    /// η = σᵀv for a vector network v.
+    /// η = v for a vector network v, so that the learned drift is σv.
     General,
 }
 

@@ -3,9 +3,9 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use super::model::{Form, Model, Parts, Source, scope};
+use super::model::{Form, Model, Parts, Source, check_dimension, scope};
 use crate::error::{Error, Place, Result, nearest};
-use crate::limits::{DIMENSION, FULL_DIMENSION};
+use crate::limits::FULL_DIMENSION;
 use crate::tape::{Expr, Function, Scope, Tape};
 
 type Closure<'a> = Box<dyn for<'t> Fn(Expr<'t>, &[Expr<'t>]) -> Vec<Expr<'t>> + 'a>;
@@ -42,8 +42,15 @@ fn refuse<T>(key: &str, message: impl Into<String>, cure: impl Into<String>) -> 
     Err(Error::input(Place::key(key), message, cure))
 }
 
+impl Model {
+    /// Starts a model whose coordinates have these names.
+    pub fn builder<'a>(state: impl IntoIterator<Item = impl Into<String>>) -> ModelBuilder<'a> {
+        ModelBuilder::new(state.into_iter().map(Into::into).collect())
+    }
+}
+
 impl<'a> ModelBuilder<'a> {
-    pub(super) fn new(state: Vec<String>) -> Self {
+    fn new(state: Vec<String>) -> Self {
         let (parameters, positive) = (Vec::new(), Vec::new());
         ModelBuilder {
             state,
@@ -283,21 +290,6 @@ impl Given<'_> {
             }
         }
     }
-}
-
-pub(super) fn check_dimension(dim: usize, form: Form) -> Result<()> {
-    let (most, cure) = match form {
-        Form::Diagonal => (DIMENSION, ""),
-        Form::Rows => (FULL_DIMENSION, ", or give a diagonal diffusion"),
-    };
-    if (1..=most).contains(&dim) {
-        return Ok(());
-    }
-    refuse(
-        "model.state",
-        format!("the state has {dim} coordinates"),
-        format!("use from 1 to {most}{cure}"),
-    )
 }
 
 /// Refuses a list that does not have one entry for each coordinate.

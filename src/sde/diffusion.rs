@@ -1,15 +1,18 @@
-//! The diffusion on the tape, as a sparse lower-triangular matrix.
+//! The diffusion on the tape, as a sparse matrix of d rows and m ≤ d columns.
 //!
-//! The law of the process depends on σ only through σσᵀ, so any other matrix is replaced by the
-//! Cholesky factor of that product. Solving then needs no pivoting.
+//! The law of the process depends on σ only through σσᵀ, so a matrix with d or more columns is
+//! replaced by the Cholesky factor of that product. Solving then needs no pivoting.
 
 use crate::tape::{Expr, Tape, dot};
 
 #[derive(Clone)]
 pub(crate) struct Diffusion<'t> {
+    rows: usize,
+    /// One entry for each column.
     pub diagonal: Vec<Expr<'t>>,
-    /// Row, column and value of what is not zero below the diagonal, row by row.
-    pub lower: Vec<(usize, usize, Expr<'t>)>,
+    /// Row, column and value of the other entries that are not zero, row by row. In a square
+    /// matrix they are all below the diagonal.
+    pub off_diagonal: Vec<(usize, usize, Expr<'t>)>,
 }
 
 /// The Cholesky factor of the symmetric matrix with these entries. `pivot` may repair each
@@ -29,19 +32,23 @@ pub(crate) fn cholesky<'t>(
         row.push(pivot(entry(i, i) - dot(tape, &row, &row), entry(i, i)).sqrt());
         rows.push(row);
     }
-    Diffusion::triangular(&rows)
+    Diffusion::sparse(&rows, dim)
 }
 
 impl<'t> Diffusion<'t> {
     pub fn diagonal(diagonal: Vec<Expr<'t>>) -> Self {
-        Diffusion { diagonal, lower: Vec::new() }
+        Diffusion { rows: diagonal.len(), diagonal, off_diagonal: Vec::new() }
     }
 
-    fn triangular(rows: &[impl AsRef<[Expr<'t>]>]) -> Self {
-        let below = (0..rows.len()).flat_map(|i| (0..i).map(move |j| (i, j, rows[i].as_ref()[j])));
+    /// From the first `columns` entries of each row. Missing entries are zero.
+    fn sparse(rows: &[impl AsRef<[Expr<'t>]>], columns: usize) -> Self {
+        let entries = rows.iter().enumerate().flat_map(|(i, row)| {
+            row.as_ref().iter().take(columns).enumerate().map(move |(j, &entry)| (i, j, entry))
+        });
         Diffusion {
-            diagonal: rows.iter().enumerate().map(|(i, row)| row.as_ref()[i]).collect(),
-            lower: below.filter(|entry| entry.2.value() != Some(0.0)).collect(),
+            rows: rows.len(),
+            diagonal: (0..columns).map(|i| rows[i].as_ref()[i]).collect(),
+            off_diagonal: entries.filter(|e| e.0 != e.1 && e.2.value() != Some(0.0)).collect(),
         }
     }
 
@@ -50,8 +57,9 @@ impl<'t> Diffusion<'t> {
         /// A squared pivot below this share of its diagonal entry is rounding error.
         const DEPENDENT: f64 = 1e-13;
         let rows: Vec<_> = entries.chunks(entries.len() / dim).collect();
-        if (0..dim).all(|i| rows[i][i + 1..].iter().all(|entry| entry.value() == Some(0.0))) {
-            return Diffusion::triangular(&rows);
+        let ends_at_diagonal = |i: usize| rows[i][i + 1..].iter().all(|e| e.value() == Some(0.0));
+        if rows[0].len() < dim || (0..dim).all(ends_at_diagonal) {
+            return Diffusion::sparse(&rows, dim.min(rows[0].len()));
         }
         cholesky(
             tape,
@@ -61,39 +69,64 @@ impl<'t> Diffusion<'t> {
         )
     }
 
-    fn scaled(&self, v: &[Expr<'t>]) -> Vec<Expr<'t>> {
-        self.diagonal.iter().zip(v).map(|(&sigma, &v)| sigma * v).collect()
+    /// The number of independent sources of noise.
+    pub fn columns(&self) -> usize {
+        self.diagonal.len()
+    }
+
+    /// The matrix times a number.
+    pub fn scaled(mut self, factor: Expr<'t>) -> Self {
+        let others = self.off_diagonal.iter_mut().map(|entry| &mut entry.2);
+        self.diagonal.iter_mut().chain(others).for_each(|entry| *entry = *entry * factor);
+        self
+    }
+
+    /// The diagonal's entries times those of `v`, and then zeros up to `len`.
+    fn diagonal_times(&self, v: &[Expr<'t>], len: usize) -> Vec<Expr<'t>> {
+        let mut out: Vec<_> = self.diagonal.iter().zip(v).map(|(&sigma, &v)| sigma * v).collect();
+        out.resize(len, v[0].constant(0.0));
+        out
     }
 
     /// σv.
     pub fn times(&self, v: &[Expr<'t>]) -> Vec<Expr<'t>> {
-        let mut out = self.scaled(v);
-        self.lower.iter().for_each(|&(i, j, sigma)| out[i] = out[i] + sigma * v[j]);
+        let mut out = self.diagonal_times(v, self.rows);
+        self.off_diagonal.iter().for_each(|&(i, j, sigma)| out[i] = out[i] + sigma * v[j]);
         out
     }
 
     /// σᵀv.
     pub fn transposed_times(&self, v: &[Expr<'t>]) -> Vec<Expr<'t>> {
-        let mut out = self.scaled(v);
-        self.lower.iter().for_each(|&(i, j, sigma)| out[j] = out[j] + sigma * v[i]);
+        let mut out = self.diagonal_times(v, self.columns());
+        self.off_diagonal.iter().for_each(|&(i, j, sigma)| out[j] = out[j] + sigma * v[i]);
         out
     }
 
-    /// σ⁻¹v.
+    /// σ⁻¹v, for a square matrix.
     pub fn solve(&self, v: &[Expr<'t>]) -> Vec<Expr<'t>> {
-        let (mut out, mut lower) = (v.to_vec(), self.lower.iter().peekable());
+        self.substitute(v, |_, entry| entry)
+    }
+
+    /// Forward substitution, in which `revise` may replace each entry of the solution before the
+    /// later ones use it.
+    pub fn substitute(
+        &self,
+        v: &[Expr<'t>],
+        mut revise: impl FnMut(usize, Expr<'t>) -> Expr<'t>,
+    ) -> Vec<Expr<'t>> {
+        let (mut out, mut lower) = (v.to_vec(), self.off_diagonal.iter().peekable());
         for i in 0..out.len() {
             while let Some(&(_, j, sigma)) = lower.next_if(|entry| entry.0 == i) {
                 out[i] = out[i] - sigma * out[j];
             }
-            out[i] = out[i] / self.diagonal[i];
+            out[i] = revise(i, out[i] / self.diagonal[i]);
         }
         out
     }
 
-    /// σ⁻ᵀv.
+    /// σ⁻ᵀv, for a square matrix.
     pub fn solve_transposed(&self, v: &[Expr<'t>]) -> Vec<Expr<'t>> {
-        let (mut out, mut lower) = (v.to_vec(), self.lower.iter().rev().peekable());
+        let (mut out, mut lower) = (v.to_vec(), self.off_diagonal.iter().rev().peekable());
         for i in (0..out.len()).rev() {
             out[i] = out[i] / self.diagonal[i];
             while let Some(&(_, j, sigma)) = lower.next_if(|entry| entry.0 == i) {
@@ -105,8 +138,8 @@ impl<'t> Diffusion<'t> {
 
     /// The diagonal of σσᵀ.
     pub fn variances(&self) -> Vec<Expr<'t>> {
-        let mut out = self.scaled(&self.diagonal);
-        self.lower.iter().for_each(|&(i, _, sigma)| out[i] = out[i] + sigma * sigma);
+        let mut out = self.diagonal_times(&self.diagonal, self.rows);
+        self.off_diagonal.iter().for_each(|&(i, _, sigma)| out[i] = out[i] + sigma * sigma);
         out
     }
 

@@ -5,14 +5,19 @@ mod builder;
 mod diffusion;
 pub mod exact;
 mod model;
+mod probe;
+#[cfg(test)]
+mod tests;
 mod traits;
+mod transform;
 
 pub use builder::ModelBuilder;
 pub(crate) use builder::check_length;
 pub(crate) use diffusion::{Diffusion, cholesky};
 pub use model::Model;
-pub(crate) use model::{Arguments, Coefficients, Reading};
+pub(crate) use model::{Arguments, Coefficients};
 pub use traits::{Noise, Sde};
+pub(crate) use transform::{ChangeOfVariable, Observed};
 
 /// Models with hand-written derivatives.
 pub mod models {

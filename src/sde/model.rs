@@ -3,8 +3,9 @@
 use std::fmt;
 use std::sync::Arc;
 
-use super::{Diffusion, ModelBuilder, Noise, Sde};
-use crate::error::Result;
+use super::{Diffusion, Noise, Sde};
+use crate::error::{Error, Place, Result};
+use crate::limits::{DIMENSION, FULL_DIMENSION};
 use crate::tape::{Expr, Function, Scope, Tape};
 
 /// The process dX = b(t, X) dt + σ(t, X) dB. Cloning is cheap.
@@ -68,15 +69,10 @@ impl fmt::Debug for Model {
 }
 
 impl Model {
-    /// Starts a model whose coordinates have these names.
-    pub fn builder<'a>(state: impl IntoIterator<Item = impl Into<String>>) -> ModelBuilder<'a> {
-        ModelBuilder::new(state.into_iter().map(Into::into).collect())
-    }
-
     /// A model with hand-written derivatives. Its coordinates are named `x[1]`, `x[2]`, ….
     pub fn from_sde(sde: impl Sde) -> Result<Model> {
         let form = if sde.noise() == Noise::Full { Form::Rows } else { Form::Diagonal };
-        super::builder::check_dimension(sde.dim(), form)?;
+        check_dimension(sde.dim(), form)?;
         Ok(Model(Arc::new(Parts {
             state: (1..=sde.dim()).map(|i| format!("x[{i}]")).collect(),
             parameters: Vec::new(),
@@ -258,18 +254,18 @@ impl Model {
         let values = texts.into_iter().map(|(key, text)| scope.parse(&key, text));
         Ok(Function::new(&tape, &values.collect::<Result<Vec<_>>>()?))
     }
+}
 
-    /// Prepares to evaluate the coefficients in plain numbers.
-    pub(crate) fn probe(&self) -> Probe<'_> {
-        let tape = &Tape::new();
-        let inputs = tape.inputs(0..1 + self.dim() + self.supplied());
-        let (state, supplied) = inputs[1..].split_at(self.dim());
-        let parameters = &tape.constants(&self.values());
-        let Coefficients { drift, diffusion } =
-            self.coefficients(Arguments { time: inputs[0], state, parameters }, supplied);
-        let outputs = [drift, diffusion.variances(), diffusion.diagonal].concat();
-        Probe { model: self, function: Function::new(tape, &outputs) }
+pub(super) fn check_dimension(dim: usize, form: Form) -> Result<()> {
+    let (most, cure) = match form {
+        Form::Diagonal => (DIMENSION, ""),
+        Form::Rows => (FULL_DIMENSION, ", or give a diagonal diffusion"),
+    };
+    if (1..=most).contains(&dim) {
+        return Ok(());
     }
+    let message = format!("the state has {dim} coordinates");
+    Err(Error::input(Place::key("model.state"), message, format!("use from 1 to {most}{cure}")))
 }
 
 /// The time `t`, the state and the parameters as inputs of `tape`.
@@ -284,30 +280,4 @@ pub(super) fn scope<'t>(
         scope.bind(name, tape.input(1 + index));
     }
     scope
-}
-
-/// Evaluates a model in plain numbers.
-pub(crate) struct Probe<'a> {
-    model: &'a Model,
-    function: Function,
-}
-
-/// A model's coefficients at one point.
-pub(crate) struct Reading {
-    pub drift: Vec<f64>,
-    /// The diagonal of σσᵀ.
-    pub variances: Vec<f64>,
-    /// The diagonal of σ's triangular form, where a zero means that σ is singular.
-    pub pivots: Vec<f64>,
-}
-
-impl Probe<'_> {
-    pub fn at(&self, t: f64, x: &[f64]) -> Reading {
-        let mut supplied = vec![f64::NAN; self.model.supplied()];
-        self.model.supply(t, x, &mut supplied);
-        let mut drift = self.function.evaluate(&[&[t], x, &supplied].concat());
-        let pivots = drift.split_off(2 * x.len());
-        let variances = drift.split_off(x.len());
-        Reading { drift, variances, pivots }
-    }
 }

@@ -2,8 +2,9 @@
 
 use ndarray::{Array1, Array2, s};
 
+use super::bridges::MOST_STEPS;
 use super::draw::{Allotment, BLOCK, Design, LEVELS, Steering};
-use super::family::{Family, MOST_STEPS};
+use super::family::Family;
 use super::learned::{Difficulty, Learned};
 use super::likelihood::{Measured, Term, terms};
 use super::observations::Interval;
@@ -98,12 +99,12 @@ impl Design {
     ) -> Result<(Design, Vec<Term>)> {
         let first = Allotment { steps: FEWEST_STEPS, blocks: SURVEY, steering: Steering::Guide };
         let allotments = vec![first; family.intervals.len()];
-        let mut design = Design { allotments, learned: None, edition: 0 };
+        let mut design = Design { allotments, learned: None, rng_epoch: 0 };
         let wanted = stable_steps(family, at);
         let mut open: Vec<usize> = (0..wanted.len()).collect();
         while !open.is_empty() {
             open.retain(|&interval| (design.allotments[interval].steps as f64) < wanted[interval]);
-            open = design.refine(family, open, budget)?;
+            open = design.refine(open, budget)?;
         }
         let terms = design.settle_steps(family, at, budget)?;
         Ok((design, terms))
@@ -127,9 +128,9 @@ impl Design {
             let difficulties: Vec<_> =
                 terms.iter().zip(&design.allotments).map(difficulty).collect();
             let work = (0.5 * unaided).min(2.0 * budget.work);
-            design.learned = Some(Learned::train(family, family.values(at), &difficulties, work)?);
+            design.learned = Some(Learned::train(family, &family.values(at), &difficulties, work)?);
             design.allotments.iter_mut().for_each(|each| each.steering = Steering::Network);
-            design.prepare(family)?;
+            design.prepare()?;
             // Log weights are compared, since their spread is measured well by a few paths.
             for (i, steered) in design.terms(family, at).into_iter().enumerate() {
                 if !(steered.spread < 0.8 * terms[i].spread && steered.lost <= terms[i].lost + 0.1)
@@ -137,7 +138,7 @@ impl Design {
                     design.allotments[i].steering = Steering::Guide;
                 }
             }
-            design.edition += 1;
+            design.rng_epoch += 1;
             terms = design.settle_steps(family, at, budget)?;
         }
         Ok((design, terms))
@@ -153,12 +154,7 @@ impl Design {
     }
 
     /// Doubles the steps of these intervals where the limits allow, and returns those doubled.
-    pub fn refine(
-        &mut self,
-        family: &Family,
-        mut intervals: Vec<usize>,
-        budget: Budget,
-    ) -> Result<Vec<usize>> {
+    pub fn refine(&mut self, mut intervals: Vec<usize>, budget: Budget) -> Result<Vec<usize>> {
         let steps: usize = self.allotments.iter().map(|each| each.steps).sum();
         let mut room = budget.steps - steps as f64;
         intervals.retain(|&interval| {
@@ -170,7 +166,7 @@ impl Design {
             }
             fits
         });
-        self.prepare(family)?;
+        self.prepare()?;
         Ok(intervals)
     }
 
@@ -184,7 +180,7 @@ impl Design {
             let paths = scale * deviation / (each.steps as f64).sqrt();
             each.blocks = ((paths / BLOCK as f64).ceil() as usize).clamp(1, MOST_BLOCKS);
         }
-        self.edition += 1;
+        self.rng_epoch += 1;
     }
 
     /// The least variance, in units of the budget, that [`Design::allot`] could reach.
@@ -192,11 +188,11 @@ impl Design {
         (self.wanted_work(terms, covariance, budget) / budget.work).max(1.0)
     }
 
-    fn prepare(&mut self, family: &Family) -> Result<()> {
+    fn prepare(&mut self) -> Result<()> {
         let Some(learned) = &mut self.learned else { return Ok(()) };
         let mut steps =
             self.allotments.iter().flat_map(|each| (0..LEVELS).map(|level| each.steps >> level));
-        steps.try_for_each(|steps| learned.prepare(family, steps))
+        steps.try_for_each(|steps| learned.prepare(steps))
     }
 
     /// Doubles steps until no interval is coarse, and returns the last terms.
@@ -210,7 +206,7 @@ impl Design {
         let mut open: Vec<usize> = (0..all.len()).collect();
         while !open.is_empty() {
             open.retain(|&interval| all[interval].is_coarse());
-            open = self.refine(family, open, budget)?;
+            open = self.refine(open, budget)?;
             for (&interval, term) in open.iter().zip(terms(family, self, at, &open)) {
                 all[interval] = term;
             }

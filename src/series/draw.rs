@@ -1,9 +1,11 @@
 //! Weighted paths across one interval, from the guide alone or from the network.
 
-use super::chain::{Lanes, Walker};
+use ndarray::Array1;
+
+use super::bridges::{GuidedTile, Lanes};
 use super::family::Family;
-use super::learned::{Learned, Steerer};
-use crate::simd::{LANES, Purpose, Row, Streams};
+use super::learned::{Learned, LearnedTile};
+use crate::simd::{LANES, Purpose, Row, Streams, choices};
 
 /// Paths come in blocks: a tile, and its twin with every draw negated.
 pub(super) const BLOCK: usize = 2 * LANES;
@@ -30,98 +32,89 @@ pub(super) struct Design {
     pub allotments: Vec<Allotment>,
     pub learned: Option<Learned>,
     /// Raised whenever a choice was made from the paths, so that no estimate uses those paths.
-    pub edition: u64,
+    pub rng_epoch: u64,
 }
 
 impl Design {
-    /// The random numbers of one tile, for one use of it.
-    pub fn streams(
-        &self,
-        family: &Family,
-        purpose: Purpose,
-        interval: usize,
-        tile: usize,
-    ) -> Streams {
-        let first = (self.edition << 56) + ((interval as u64) << 26) + (tile * LANES) as u64;
-        Streams::new(family.recipe.seed, purpose, first)
+    /// The number of a tile's first path, which selects its random numbers.
+    pub fn first_path(&self, interval: usize, tile: usize) -> u64 {
+        (self.rng_epoch << 56) + ((interval as u64) << 26) + (tile * LANES) as u64
     }
 
-    /// A drawer of the first `depth` levels.
-    pub fn drawer<'a>(&'a self, family: &'a Family, interval: usize, depth: usize) -> Drawer<'a> {
+    /// Paths at the first `depth` levels.
+    pub fn coupled<'a>(
+        &'a self,
+        family: &'a Family,
+        interval: usize,
+        depth: usize,
+    ) -> CoupledPaths<'a> {
         let Allotment { steps, steering, .. } = self.allotments[interval];
         let learned = self.learned.as_ref().filter(|_| steering == Steering::Network);
-        let track = |steps: usize| {
-            let mut walker = family.chain(steps).walker();
-            walker.set_intervals(&family.intervals[interval..=interval]);
+        let level = |steps: usize| {
+            let mut guided = family.bridges.guided(steps);
+            guided.set_intervals(&family.intervals[interval..=interval]);
             let noise = vec![Row::ZERO; (steps - 1) * family.model.dim()];
-            let network =
-                learned.map(|learned| (learned.steerer(interval, steps), &learned.anchor[..]));
-            Track { walker, network, innovations: noise.clone(), noise, log_ratio: Row::ZERO }
+            let learned = learned.map(|learned| learned.tile(interval, steps));
+            LevelPaths { guided, learned, innovations: noise.clone(), noise, log_ratio: Row::ZERO }
         };
-        let tracks = (0..depth).map(|level| track(steps >> level)).collect();
-        Drawer { family, design: self, interval, tracks }
+        let levels = (0..depth).map(|halvings| level(steps >> halvings)).collect();
+        CoupledPaths { family, design: self, interval, levels }
     }
 }
 
-/// One thread's means of drawing an interval's paths.
-pub(super) struct Drawer<'a> {
+/// One tile of an interval's paths, on several grids from the same noise.
+pub(super) struct CoupledPaths<'a> {
     family: &'a Family<'a>,
     design: &'a Design,
     interval: usize,
     /// From the most steps to the fewest.
-    pub tracks: Vec<Track<'a>>,
+    pub levels: Vec<LevelPaths<'a>>,
 }
 
-impl Drawer<'_> {
-    /// Draws a tile at every level from the same noise. An odd tile must follow its even twin.
+impl CoupledPaths<'_> {
+    /// Draws a tile at every level. An odd tile must follow its even twin.
     pub fn draw(&mut self, tile: usize) {
-        let (family, noise) = (self.family, &mut self.tracks[0].noise);
+        let (settings, noise) = (&self.family.bridges.settings, &mut self.levels[0].noise);
+        let first = self.design.first_path(self.interval, tile);
         if tile.is_multiple_of(2) {
-            let mut streams = self.design.streams(family, Purpose::Sampling, self.interval, tile);
-            streams.normals(family.recipe.isa, noise);
+            Streams::new(settings.seed, Purpose::Sampling, first).normals(settings.isa, noise);
         } else {
             noise.iter_mut().for_each(|row| *row = Row(row.0.map(|z| -z)));
         }
-        for level in 1..self.tracks.len() {
-            let (finer, coarser) = self.tracks.split_at_mut(level);
-            coarsen(&finer[level - 1].noise, &mut coarser[0].noise, family.model.dim());
+        for level in 1..self.levels.len() {
+            let (finer, coarser) = self.levels.split_at_mut(level);
+            coarsen(&finer[level - 1].noise, &mut coarser[0].noise, self.family.model.dim());
         }
-        self.tracks.iter_mut().for_each(Track::steer);
+        for level in &mut self.levels {
+            level
+                .guided
+                .toss_coins(|lane| choices(settings.seed, Purpose::Sampling, first + lane as u64));
+            match &mut level.learned {
+                Some(learned) => {
+                    level.log_ratio = learned.draw(&level.noise, &mut level.innovations)
+                }
+                None => level.innovations.copy_from_slice(&level.noise),
+            }
+        }
     }
 }
 
 /// One tile of paths with one number of steps.
-pub(super) struct Track<'a> {
-    pub walker: Walker<'a>,
-    /// With the model's parameters that it was trained at.
-    network: Option<(Steerer<'a>, &'a [f64])>,
+pub(super) struct LevelPaths<'a> {
+    pub guided: GuidedTile<'a>,
+    learned: Option<LearnedTile<'a>>,
     noise: Vec<Lanes>,
     innovations: Vec<Lanes>,
     /// The log of the innovations' standard normal density over their density as drawn.
     log_ratio: Lanes,
 }
 
-impl Track<'_> {
-    fn steer(&mut self) {
-        let Some((steerer, anchor)) = &mut self.network else {
-            return self.innovations.copy_from_slice(&self.noise);
-        };
-        let steered = steerer.draw(&self.noise, &mut self.walker.states);
-        self.walker.set_parameters(anchor);
-        let guided = self.walker.recover(&mut self.innovations);
-        self.log_ratio = Row::from_fn(|lane| steered.0[lane] - guided.0[lane]);
-    }
-
-    /// Moves the paths to these values of the model's parameters, and returns their log weights.
-    pub fn weigh(&mut self, values: &[f64]) -> Lanes {
-        self.walker.set_parameters(values);
-        let guided = self.walker.forward(&self.innovations);
+impl LevelPaths<'_> {
+    /// Moves the paths to these values of the free parameters, and returns their log weights.
+    pub fn weigh(&mut self, parameters: &Array1<f64>) -> Lanes {
+        self.guided.set_parameters(parameters);
+        let guided = self.guided.forward(&self.innovations);
         Row::from_fn(|lane| guided.0[lane] + self.log_ratio.0[lane])
-    }
-
-    /// After [`Track::weigh`], the derivatives of the log weights by the free parameters.
-    pub fn scores(&mut self) -> &[Lanes] {
-        &self.walker.backward(&self.innovations)[1..]
     }
 }
 

@@ -3,20 +3,13 @@
 use ndarray::Array1;
 use rayon::prelude::*;
 
-use super::chain::Chain;
-use super::coordinates::{self, Scale};
+use super::bridges::Bridges;
 use super::observations::{Interval, Series};
-use super::optimise::Point;
-use crate::bridge::diagnose::fault;
-use crate::bridge::recipe::Recipe;
-use crate::bridge::{Device, Problem, Settings};
+use super::optimise::Evaluation;
 use crate::error::{Error, ErrorKind, Place, Result};
-use crate::network::Eta;
-use crate::sde::Model;
+use crate::sde::{ChangeOfVariable, Model, Observed};
 use crate::simd::LANES;
 
-/// The most steps in one interval. Every count of steps is a power of two.
-pub(super) const MOST_STEPS: usize = 4096;
 /// The most coordinates. A network's inputs grow with them, and one serves all the intervals.
 const MOST_STATES: usize = 16;
 /// The most free parameters. Each interval keeps a covariance of their scores.
@@ -25,62 +18,59 @@ const MOST_FREE: usize = 64;
 /// The bridges between a series' observations.
 pub(super) struct Family<'a> {
     pub series: &'a Series,
-    pub scales: Vec<Scale>,
-    /// The model and the intervals, both in those scales.
+    pub changes: Vec<ChangeOfVariable>,
+    /// The model and the intervals, both in those variables.
     pub model: Model,
     pub intervals: Vec<Interval>,
     /// The indices of the parameters that are estimated.
     pub free: Vec<usize>,
-    pub recipe: Recipe,
-    /// By the binary logarithm of their steps.
-    chains: Vec<Chain>,
+    pub bridges: Bridges,
 }
 
 impl<'a> Family<'a> {
-    /// The family in the scales that suit the model's own parameters.
+    /// The family in the variables that suit the model's own parameters.
     pub fn new(model: &Model, series: &'a Series, free: Vec<usize>, seed: u64) -> Result<Self> {
         check_shapes(model, series, free.len())?;
-        let scales = coordinates::choose(model, &series.intervals());
-        Family::in_scales(model, series, free, seed, scales, MOST_STEPS)
+        let intervals = series.intervals();
+        let ends = intervals.iter().flat_map(|each| {
+            [(each.start_time, &each.start), (each.start_time + each.length, &each.end)]
+        });
+        let ends: Vec<_> = ends.map(|(time, state)| Observed { time, state }).collect();
+        Family::in_variables(model, series, free, seed, model.changes_of_variable(&ends))
     }
 
     /// A family for [`Family::single_step`] alone. It reflects nothing, since from a rough start
     /// a search could end at a drift that steps to the data's mirror image.
     pub fn plain(model: &Model, series: &'a Series, free: Vec<usize>) -> Result<Self> {
         check_shapes(model, series, free.len())?;
-        Family::in_scales(model, series, free, 0, vec![Scale::Linear; model.dim()], 1)
+        Family::in_variables(model, series, free, 0, vec![ChangeOfVariable::Linear; model.dim()])
     }
 
-    fn in_scales(
+    fn in_variables(
         model: &Model,
         series: &'a Series,
         free: Vec<usize>,
         seed: u64,
-        scales: Vec<Scale>,
-        most_steps: usize,
+        changes: Vec<ChangeOfVariable>,
     ) -> Result<Self> {
         check_domain(model, series)?;
         let mut intervals = series.intervals();
         for point in intervals.iter_mut().flat_map(|each| [&mut each.start, &mut each.end]) {
-            point.iter_mut().zip(&scales).for_each(|(state, scale)| *state = scale.encode(*state));
+            point
+                .iter_mut()
+                .zip(&changes)
+                .for_each(|(state, change)| *state = change.encode(*state));
         }
-        let model = &coordinates::transform(model, &scales)?;
-        let settings =
-            Settings::new().seed(seed).base_drift(true).eta(Eta::General).device(Device::Cpu);
-        let recipe = Recipe::new(&Problem::family(model, 2), &settings)?;
-        let chains = (0..=most_steps.ilog2()).map(|n| Chain::new(model, &recipe, 1 << n, &free));
-        let chains = chains.collect::<Result<_>>()?;
-        Ok(Family { series, scales, model: model.clone(), intervals, free, recipe, chains })
+        let model = model.transformed(&changes)?;
+        let bridges = Bridges::new(&model, &free, seed)?;
+        Ok(Family { series, changes, model, intervals, free, bridges })
     }
 
-    /// What turns a log likelihood in the scales into one of the observations themselves.
+    /// What turns a log likelihood in the changed variables into one of the observations themselves.
     pub fn log_jacobian(&self) -> f64 {
-        let ends = self.intervals.iter().flat_map(|interval| interval.end.iter().zip(&self.scales));
-        ends.map(|(&held, scale)| scale.log_slope(held)).sum()
-    }
-
-    pub fn chain(&self, steps: usize) -> &Chain {
-        &self.chains[steps.ilog2() as usize]
+        let ends =
+            self.intervals.iter().flat_map(|interval| interval.end.iter().zip(&self.changes));
+        ends.map(|(&held, change)| change.log_slope(held)).sum()
     }
 
     /// The model's own values of the free parameters.
@@ -97,23 +87,23 @@ impl<'a> Family<'a> {
     }
 
     /// The log likelihood with one Euler step for each interval: rough, but with no simulation.
-    pub fn single_step(&self, parameters: Array1<f64>) -> Point {
+    pub fn single_step(&self, parameters: Array1<f64>) -> Evaluation {
         /// Intervals in one thread's piece of work.
         const PIECE: usize = 64 * LANES;
-        let (values, width) = (self.values(&parameters), 1 + self.free.len());
+        let width = 1 + self.free.len();
         let piece = |intervals: &[Interval]| {
-            let (mut walker, mut terms) = (self.chain(1).walker(), Vec::new());
-            walker.set_parameters(&values);
+            let (mut paths, mut terms) = (self.bridges.guided(1), Vec::new());
+            paths.set_parameters(&parameters);
             for tile in intervals.chunks(LANES) {
-                walker.set_intervals(tile);
-                walker.forward(&[]);
-                let rows = walker.backward(&[]);
-                terms.extend((0..tile.len()).flat_map(|lane| rows.iter().map(move |r| r.0[lane])));
+                paths.set_intervals(tile);
+                let (log_weights, scores) = (paths.forward(&[]), paths.scores());
+                let rows = [&log_weights].into_iter().chain(scores);
+                terms.extend((0..tile.len()).flat_map(|lane| rows.clone().map(move |r| r.0[lane])));
             }
             terms
         };
         let pieces: Vec<Vec<f64>> = self.intervals.par_chunks(PIECE).map(piece).collect();
-        let mut point = Point::empty(parameters);
+        let mut point = Evaluation::empty(parameters);
         for term in pieces.iter().flat_map(|piece| piece.chunks(width)) {
             point.add(term[0], &term[1..]);
         }
@@ -191,7 +181,7 @@ fn check_domain(model: &Model, series: &Series) -> Result<()> {
             ));
         }
         let complete = !state.iter().any(|x| x.is_nan());
-        if complete && let Some((cause, _)) = fault(model.state(), &probe.at(time, &state)) {
+        if complete && let Some((cause, _)) = probe.at(time, &state).fault(model.state()) {
             return Err(Error::input(
                 series.place(row, 0),
                 format!("{state:?} is outside the model's domain: {cause}"),

@@ -6,17 +6,17 @@ use ndarray::{Array1, Array2, Array3, ArrayView3, Axis, s};
 use rand::seq::SliceRandom;
 use rayon::prelude::*;
 
-use super::chain::{Lanes, Walker};
+use super::bridges::{GuidedTile, Lanes};
 use super::design::{Budget, warnings};
 use super::draw::{BLOCK, Design};
 use super::family::Family;
 use super::observations::Series;
 use super::options::Options;
-use crate::bridge::systematic;
 use crate::error::{Error, Place, Result};
 use crate::limits::MEMORY;
 use crate::sde::Model;
 use crate::simd::{LANES, Purpose, Row, Streams, stream};
+use crate::weights::{normalised, systematic};
 
 /// The effective paths behind each interval's quantiles, at an effort of 1.
 const EFFECTIVE_PATHS: f64 = 1000.0;
@@ -139,9 +139,9 @@ fn design(family: &Family, options: &Options) -> Result<(Design, Vec<String>)> {
     let (mut design, terms) = Design::learn(family, &none, &Array2::zeros((0, 0)), budget)?;
     // A path cannot be extrapolated as a density can, so it takes shorter steps.
     for _ in 0..2 {
-        design.refine(family, (0..terms.len()).collect(), budget)?;
+        design.refine((0..terms.len()).collect(), budget)?;
     }
-    design.edition += 1;
+    design.rng_epoch += 1;
     let wanted = (EFFECTIVE_PATHS * options.effort).max(2.0 * options.paths as f64);
     for ((each, term), interval) in design.allotments.iter_mut().zip(&terms).zip(&family.intervals)
     {
@@ -165,14 +165,17 @@ struct Weighted {
 impl Weighted {
     fn draw(family: &Family, design: &Design, interval: usize, times: &[f64]) -> Result<Weighted> {
         let (allotment, dim) = (design.allotments[interval], family.model.dim());
-        let (mut drawer, values) = (design.drawer(family, interval, 1), family.model.values());
+        let (mut paths, none) = (design.coupled(family, interval, 1), Array1::zeros(0));
+        let mut noise = family.bridges.noise(allotment.steps);
+        noise.set_intervals(&family.intervals[interval..=interval]);
         let (mut states, mut log_weights) = (Vec::new(), Vec::new());
         for tile in 0..2 * allotment.blocks {
-            drawer.draw(tile);
-            let track = &mut drawer.tracks[0];
-            let weights = track.weigh(&values);
-            let streams = design.streams(family, Purpose::Correction(1), interval, tile);
-            let rows = interpolate(family, interval, &mut track.walker, times, streams);
+            paths.draw(tile);
+            let (level, first) = (&mut paths.levels[0], design.first_path(interval, tile));
+            let weights = level.weigh(&none);
+            let streams = Streams::new(family.bridges.settings.seed, Purpose::Correction(1), first);
+            let rows =
+                interpolate(family, interval, [&mut level.guided, &mut noise], times, streams);
             for lane in 0..LANES {
                 let (log_weight, path) = (weights.0[lane], rows.iter().map(|row| row.0[lane]));
                 if path.clone().chain([log_weight]).all(f64::is_finite) {
@@ -197,9 +200,7 @@ impl Weighted {
     }
 
     fn quantiles(&self) -> Array3<f64> {
-        let top = self.log_weights.iter().copied().fold(f64::MIN, f64::max);
-        let weights: Vec<f64> = self.log_weights.iter().map(|x| libm::exp(x - top)).collect();
-        let (total, (_, times, dim)) = (weights.iter().sum::<f64>(), self.states.dim());
+        let (weights, (_, times, dim)) = (normalised(&self.log_weights), self.states.dim());
         let mut quantiles = Array3::zeros((Fill::LEVELS.len(), times, dim));
         for (values, mut out) in
             self.states.lanes(Axis(0)).into_iter().zip(quantiles.lanes_mut(Axis(0)))
@@ -209,7 +210,7 @@ impl Weighted {
             sorted.sort_by(|a, b| a.0.total_cmp(&b.0));
             let (mut index, mut below) = (0, 0.0);
             for (out, level) in out.iter_mut().zip(Fill::LEVELS) {
-                while below + sorted[index].1 < level * total && index + 1 < sorted.len() {
+                while below + sorted[index].1 < level && index + 1 < sorted.len() {
                     below += sorted[index].1;
                     index += 1;
                 }
@@ -224,12 +225,12 @@ impl Weighted {
 fn interpolate(
     family: &Family,
     interval: usize,
-    walker: &mut Walker,
+    [paths, noise]: [&mut GuidedTile; 2],
     times: &[f64],
     mut streams: Streams,
 ) -> Vec<Lanes> {
     let (interval, positive) = (&family.intervals[interval], family.model.positive());
-    let (dim, steps) = (positive.len(), walker.states.len() / positive.len());
+    let (dim, steps) = (positive.len(), paths.steps());
     let reflected = |row: Lanes, i: usize| if positive[i] { Row(row.0.map(f64::abs)) } else { row };
     let (mut out, mut draws) = (Vec::with_capacity(times.len() * dim), vec![Row::ZERO; dim]);
     // The last point that is known, and its place on the grid.
@@ -238,21 +239,21 @@ fn interpolate(
         let place = (time - interval.start_time) / interval.length * steps as f64;
         let step = (place as usize).min(steps - 1);
         if reached < step as f64 {
-            (0..dim).for_each(|i| here[i] = reflected(walker.states[step * dim + i], i));
+            (0..dim).for_each(|i| here[i] = reflected(paths.state(step)[i], i));
             reached = step as f64;
         }
         let left = (step + 1) as f64 - reached;
         let share = if left > 0.0 { ((place - reached) / left).min(1.0) } else { 0.0 };
         let deviation = (share * (1.0 - share) * left).max(0.0).sqrt();
-        streams.normals(family.recipe.isa, &mut draws);
-        let kick = walker.kick(step, &draws).to_vec();
+        streams.normals(family.bridges.settings.isa, &mut draws);
+        let kick = noise.noise(step, paths.state(step), &draws);
         for i in 0..dim {
-            let next = walker.states.get((step + 1) * dim + i).copied();
+            let next = (step + 1 < steps).then(|| paths.state(step + 1)[i]);
             let (from, to) = (here[i], next.unwrap_or(Row::splat(interval.end[i])));
             here[i] = Row::from_fn(|l| {
                 from.0[l] + share * (to.0[l] - from.0[l]) + deviation * kick[i].0[l]
             });
-            out.push(Row(reflected(here[i], i).0.map(|held| family.scales[i].decode(held))));
+            out.push(Row(reflected(here[i], i).0.map(|held| family.changes[i].decode(held))));
         }
         reached = place;
     }

@@ -8,7 +8,7 @@ use super::family::Family;
 use super::likelihood::Measured;
 use super::maximum::{Maximum, Watcher};
 use super::observations::Series;
-use super::optimise::{Summit, apply, search, times_transpose};
+use super::optimise::{Optimum, apply, search, times_transpose};
 use super::options::Options;
 use crate::error::{Error, Place, Result};
 use crate::sde::Model;
@@ -90,13 +90,13 @@ pub(crate) fn fit_reporting(
     let plain = Family::plain(model, series, free.clone())?;
     let estimated = model.with_values(&plain.values(&rough(&plain)?.point.parameters));
     let family = Family::new(&estimated, series, free, options.seed)?;
-    let summit = rough(&family)?;
+    let optimum = rough(&family)?;
     let budget = Budget::new(&family, options.effort);
-    Ok(conclude(model, &family, Maximum::find(&family, summit, budget, watch)?, budget))
+    Ok(conclude(model, &family, Maximum::find(&family, optimum, budget, watch)?, budget))
 }
 
 /// A first estimate, from one Euler step an interval.
-fn rough(family: &Family) -> Result<Summit> {
+fn rough(family: &Family) -> Result<Optimum> {
     let (count, intervals) = (family.free.len(), family.intervals.len());
     if intervals <= count {
         return Err(Error::input(
@@ -106,6 +106,16 @@ fn rough(family: &Family) -> Result<Summit> {
         ));
     }
     let start = family.single_step(family.start());
+    let undefined = start.gradient.iter().position(|slope| !slope.is_finite());
+    if let Some(index) = undefined.filter(|_| start.value.is_finite()) {
+        let name = family.model.parameters().nth(family.free[index]).unwrap_or_default().0;
+        return Err(Error::input(
+            Place::key(format!("model.parameters.{name}")),
+            "the likelihood has no finite slope in this parameter, as when it is the power of a \
+             negative number",
+            "hold it fixed, start it elsewhere, or write such a power as sign(x)*abs(x)^n",
+        ));
+    }
     if !start.is_finite() {
         return Err(Error::input(
             Place::key("model.parameters"),

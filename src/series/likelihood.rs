@@ -7,10 +7,10 @@
 use ndarray::{Array1, Array2, s};
 use rayon::prelude::*;
 
-use super::chain::Lanes;
+use super::bridges::Lanes;
 use super::draw::{Design, LEVELS};
 use super::family::Family;
-use super::optimise::Point;
+use super::optimise::Evaluation;
 use crate::simd::{LANES, Row};
 
 const EXTRAPOLATION: [f64; 2] = [2.0, -1.0];
@@ -170,24 +170,24 @@ impl Term {
     }
 }
 
-/// One interval's paths at each set of all the parameters, and at `depth` levels for each.
+/// One interval's paths at each set of free parameters, and at `depth` levels for each.
 fn simulate(
     family: &Family,
     design: &Design,
     interval: usize,
-    parameters: &[Vec<f64>],
+    parameters: &[Array1<f64>],
     depth: usize,
 ) -> Vec<Level> {
     let allotment = design.allotments[interval];
     let piece = |piece: usize| {
-        let mut drawer = design.drawer(family, interval, depth);
+        let mut paths = design.coupled(family, interval, depth);
         let mut out = vec![Vec::new(); parameters.len() * depth];
         for tile in 2 * PIECE * piece..2 * allotment.blocks.min(PIECE * (piece + 1)) {
-            drawer.draw(tile);
+            paths.draw(tile);
             for (values, out) in parameters.iter().zip(out.chunks_mut(depth)) {
-                for (track, out) in drawer.tracks.iter_mut().zip(out) {
-                    out.push(track.weigh(values));
-                    out.extend_from_slice(track.scores());
+                for (level, out) in paths.levels.iter_mut().zip(out) {
+                    out.push(level.weigh(values));
+                    out.extend_from_slice(level.guided.scores());
                 }
             }
         }
@@ -199,15 +199,14 @@ fn simulate(
 }
 
 /// The log likelihood at each set of free parameters, all from the same paths.
-pub(super) fn points(family: &Family, design: &Design, at: Vec<Array1<f64>>) -> Vec<Point> {
-    let values: Vec<Vec<f64>> = at.iter().map(|free| family.values(free)).collect();
+pub(super) fn points(family: &Family, design: &Design, at: Vec<Array1<f64>>) -> Vec<Evaluation> {
     let depth = EXTRAPOLATION.len();
     let means = |interval: usize| -> Vec<Vec<f64>> {
-        let levels = simulate(family, design, interval, &values, depth);
+        let levels = simulate(family, design, interval, &at, depth);
         levels.chunks(depth).map(|levels| extrapolate(levels).mean.to_vec()).collect()
     };
     let all: Vec<_> = (0..family.intervals.len()).into_par_iter().map(means).collect();
-    let mut points: Vec<Point> = at.into_iter().map(Point::empty).collect();
+    let mut points: Vec<Evaluation> = at.into_iter().map(Evaluation::empty).collect();
     for means in all {
         points.iter_mut().zip(means).for_each(|(point, mean)| point.add(mean[0], &mean[1..]));
     }
@@ -221,7 +220,7 @@ pub(super) fn terms(
     at: &Array1<f64>,
     intervals: &[usize],
 ) -> Vec<Term> {
-    let values = [family.values(at)];
+    let values = [at.clone()];
     let term = |&interval: &usize| Term::new(&simulate(family, design, interval, &values, LEVELS));
     intervals.par_iter().map(term).collect()
 }

@@ -6,7 +6,7 @@ use super::design::Budget;
 use super::draw::Design;
 use super::family::Family;
 use super::likelihood::{Measured, Term, points};
-use super::optimise::{Point, Stop, Summit, apply, ascend, cholesky, inner, inverse};
+use super::optimise::{Evaluation, Optimum, Stop, apply, ascend, cholesky, inner, inverse};
 use crate::error::Result;
 use crate::stage::Stage;
 
@@ -37,10 +37,15 @@ pub(super) struct Maximum {
 impl Maximum {
     /// An ascent needs many evaluations but few paths. The log likelihood needs many paths but
     /// one evaluation, whose gradient also gives a last Newton step.
-    pub fn find(family: &Family, rough: Summit, budget: Budget, watch: Watcher) -> Result<Maximum> {
-        let (mut design, summit) = approach(family, rough, budget, watch)?;
+    pub fn find(
+        family: &Family,
+        rough: Optimum,
+        budget: Budget,
+        watch: Watcher,
+    ) -> Result<Maximum> {
+        let (mut design, optimum) = approach(family, rough, budget, watch)?;
         watch(Stage::Measuring);
-        let (top, light) = (summit.point, design.allotments.clone());
+        let (top, light) = (optimum.point, design.allotments.clone());
         let mut covariance = curvature(family, &design, &top);
         let metric = covariance.clone().unwrap_or_else(|_| top.rough_covariance());
         let mut parameters = top.parameters.clone();
@@ -61,7 +66,7 @@ impl Maximum {
             if round == POLISHINGS || !(noisy || !biased.is_empty() || shortfall.is_some()) {
                 break;
             }
-            design.refine(family, biased, budget)?;
+            design.refine(biased, budget)?;
             design.allot(&terms, &metric, budget);
             terms = design.finite_terms(family, &parameters)?;
         }
@@ -76,7 +81,7 @@ impl Maximum {
                 .iter_mut()
                 .zip(light)
                 .for_each(|(each, light)| each.blocks = each.blocks.min(light.blocks));
-            let there = Point { parameters: parameters.clone(), ..top };
+            let there = Evaluation { parameters: parameters.clone(), ..top };
             covariance = curvature(family, &design, &there).or(covariance);
             design.allotments = full;
         }
@@ -87,16 +92,16 @@ impl Maximum {
 /// Ascends with a few unlearned paths, and then with as many as the light budget calls for.
 fn approach(
     family: &Family,
-    rough: Summit,
+    rough: Optimum,
     budget: Budget,
     watch: Watcher,
-) -> Result<(Design, Summit)> {
+) -> Result<(Design, Optimum)> {
     let (mut design, _) = Design::survey(family, &rough.point.parameters, budget)?;
     design.allotments.iter_mut().for_each(|each| each.blocks = 1);
     let evaluations = 8 + family.free.len();
-    let mut summit = climb(family, &design, rough, Stop { distance: 0.2, evaluations });
+    let mut optimum = climb(family, &design, rough, Stop { distance: 0.2, evaluations });
     for _ in 0..TRAININGS {
-        let (from, metric) = (summit.point.parameters.clone(), summit.point.rough_covariance());
+        let (from, metric) = (optimum.point.parameters.clone(), optimum.point.rough_covariance());
         watch(Stage::Training);
         let terms;
         (design, terms) = Design::learn(family, &from, &metric, budget)?;
@@ -105,22 +110,22 @@ fn approach(
         // There is nothing to gain from ascending far within the Monte Carlo error.
         let noise = budget.parameter * design.least_noise(&terms, &metric, budget).sqrt();
         watch(Stage::Maximising);
-        summit = climb(family, &design, summit, Stop { distance: 0.3 * noise, evaluations });
-        let step = &summit.point.parameters - &from;
-        let moved = inner(&step, &apply(&summit.point.score_products, &step)).sqrt();
+        optimum = climb(family, &design, optimum, Stop { distance: 0.3 * noise, evaluations });
+        let step = &optimum.point.parameters - &from;
+        let moved = inner(&step, &apply(&optimum.point.score_products, &step)).sqrt();
         // Bridges change with a move of one interval's standard error, not of the series'.
         let far = 3f64.max(0.2 * (family.intervals.len() as f64).sqrt());
-        if moved < far && summit.distance() < TRUST {
+        if moved < far && optimum.distance() < TRUST {
             break;
         }
     }
-    Ok((design, summit))
+    Ok((design, optimum))
 }
 
-/// Ascends a design's likelihood from an earlier summit, with the curvature learned there.
-fn climb(family: &Family, design: &Design, from: Summit, stop: Stop) -> Summit {
+/// Ascends a design's likelihood from an earlier optimum, with the curvature learned there.
+fn climb(family: &Family, design: &Design, from: Optimum, stop: Stop) -> Optimum {
     let objective = |parameters| points(family, design, vec![parameters]).remove(0);
-    let mut start = Summit::at(objective(from.point.parameters));
+    let mut start = Optimum::at(objective(from.point.parameters));
     // Curvature learned on a ridge would send the first step far along it.
     let learned = inner(&from.covariance, &start.point.score_products);
     if learned < 10.0 * family.free.len() as f64 {
@@ -152,7 +157,7 @@ fn biased_intervals(
 }
 
 /// The inverse of the observed information, by central differences of the gradient.
-fn curvature(family: &Family, design: &Design, top: &Point) -> Curvature {
+fn curvature(family: &Family, design: &Design, top: &Evaluation) -> Curvature {
     /// The difference step, in standard errors with the other parameters held.
     const STEP: f64 = 0.1;
     /// A step that proves longer than this is shortened.

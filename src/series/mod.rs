@@ -19,20 +19,20 @@
 //! # Ok::<(), driftbridge::Error>(())
 //! ```
 
-mod chain;
-mod coordinates;
+mod bridges;
 mod design;
 mod draw;
 mod family;
 mod fill;
 mod fit;
-mod guide;
 mod learned;
 mod likelihood;
 mod maximum;
 mod observations;
 mod optimise;
 mod options;
+#[cfg(test)]
+mod tests;
 
 #[cfg(feature = "files")]
 pub use crate::store::series::{Job, Outcome, verify};

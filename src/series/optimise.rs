@@ -4,7 +4,7 @@ use ndarray::{Array1, Array2, Axis};
 
 /// A log likelihood and its derivatives at one set of parameters.
 #[derive(Clone, Debug)]
-pub(super) struct Point {
+pub(super) struct Evaluation {
     pub parameters: Array1<f64>,
     pub value: f64,
     pub gradient: Array1<f64>,
@@ -12,12 +12,12 @@ pub(super) struct Point {
     pub score_products: Array2<f64>,
 }
 
-impl Point {
+impl Evaluation {
     /// The point of no observations.
-    pub fn empty(parameters: Array1<f64>) -> Point {
+    pub fn empty(parameters: Array1<f64>) -> Evaluation {
         let count = parameters.len();
         let (gradient, score_products) = (Array1::zeros(count), Array2::zeros((count, count)));
-        Point { parameters, value: 0.0, gradient, score_products }
+        Evaluation { parameters, value: 0.0, gradient, score_products }
     }
 
     /// Adds one interval.
@@ -110,15 +110,15 @@ pub(super) fn inverse(matrix: &Array2<f64>) -> Result<Array2<f64>, usize> {
 
 /// Where an ascent stopped.
 #[derive(Clone, Debug)]
-pub(super) struct Summit {
-    pub point: Point,
+pub(super) struct Optimum {
+    pub point: Evaluation,
     /// The inverse curvature learned on the way.
     pub covariance: Array2<f64>,
 }
 
-impl Summit {
-    pub fn at(point: Point) -> Summit {
-        Summit { covariance: point.rough_covariance(), point }
+impl Optimum {
+    pub fn at(point: Evaluation) -> Optimum {
+        Optimum { covariance: point.rough_covariance(), point }
     }
 
     /// The predicted distance to the maximum, in standard errors.
@@ -130,24 +130,24 @@ impl Summit {
 /// When an ascent stops.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Stop {
-    /// See [`Summit::distance`].
+    /// See [`Optimum::distance`].
     pub distance: f64,
     pub evaluations: usize,
 }
 
 /// BFGS with a weak Wolfe line search. A point that is not finite counts as too far.
 pub(super) fn ascend(
-    objective: &dyn Fn(Array1<f64>) -> Point,
-    mut summit: Summit,
+    objective: &dyn Fn(Array1<f64>) -> Evaluation,
+    mut optimum: Optimum,
     stop: Stop,
-) -> Summit {
+) -> Optimum {
     const SUFFICIENT_RISE: f64 = 1e-3;
     const SUFFICIENT_FLATTENING: f64 = 0.7;
     const TRIALS: usize = 24;
     let mut evaluations = 0;
-    while summit.distance() > stop.distance && evaluations < stop.evaluations {
-        let here = &summit.point;
-        let direction = apply(&summit.covariance, &here.gradient);
+    while optimum.distance() > stop.distance && evaluations < stop.evaluations {
+        let here = &optimum.point;
+        let direction = apply(&optimum.covariance, &here.gradient);
         let slope = inner(&here.gradient, &direction);
         let (mut short, mut long, mut length, mut best) = (0.0, f64::INFINITY, 1.0, None);
         for _ in 0..TRIALS.min(stop.evaluations - evaluations) {
@@ -166,10 +166,10 @@ pub(super) fn ascend(
         }
         let Some(next) = best else { break };
         let step = &next.parameters - &here.parameters;
-        update(&mut summit.covariance, &step, &(&here.gradient - &next.gradient));
-        summit.point = next;
+        update(&mut optimum.covariance, &step, &(&here.gradient - &next.gradient));
+        optimum.point = next;
     }
-    summit
+    optimum
 }
 
 /// Makes `covariance` map the gradient's `fall` to `step`, if it stays positive definite so.
@@ -191,7 +191,7 @@ fn update(covariance: &mut Array2<f64>, step: &Array1<f64>, fall: &Array1<f64>) 
 /// A drift such as `a*(b - x)` has a ridge to infinity at `a = 0`, which an ascent cannot cross
 /// back over. So one ascent keeps every sign at first, and another does not; if they disagree
 /// or end on a ridge, starts of other signs and sizes are tried too.
-pub(super) fn search(objective: &dyn Fn(Array1<f64>) -> Point, start: Point) -> Summit {
+pub(super) fn search(objective: &dyn Fn(Array1<f64>) -> Evaluation, start: Evaluation) -> Optimum {
     /// Log likelihoods closer than this belong to the same maximum, or to its mirror image.
     const TIE: f64 = 1e-3;
     let origin = start.parameters.clone();
@@ -201,7 +201,7 @@ pub(super) fn search(objective: &dyn Fn(Array1<f64>) -> Point, start: Point) -> 
         for (index, factor) in (0..origin.len()).flat_map(|i| [-1.0, 0.03, 30.0].map(|f| (i, f))) {
             let mut parameters = origin.clone();
             parameters[index] = factor * if origin[index] == 0.0 { 1.0 } else { origin[index] };
-            let start = Some(objective(parameters)).filter(Point::is_finite);
+            let start = Some(objective(parameters)).filter(Evaluation::is_finite);
             others
                 .extend(start.map(|start| restarted(objective, keeping_signs(objective, &start))));
         }
@@ -226,26 +226,27 @@ pub(super) fn search(objective: &dyn Fn(Array1<f64>) -> Point, start: Point) -> 
 }
 
 /// Ascends, forgetting the curvature now and then, since far from the top it soon goes stale.
-fn restarted(objective: &dyn Fn(Array1<f64>) -> Point, start: Point) -> Summit {
+fn restarted(objective: &dyn Fn(Array1<f64>) -> Evaluation, start: Evaluation) -> Optimum {
     const RESTARTS: usize = 8;
     const NO_GAIN: f64 = 1e-5;
     let stop = Stop { distance: 1e-4, evaluations: 40 + 10 * start.parameters.len() };
-    let mut summit = Summit::at(start);
+    let mut optimum = Optimum::at(start);
     for _ in 0..RESTARTS {
-        let next = ascend(objective, Summit::at(summit.point.clone()), stop);
-        if next.point.value - summit.point.value < NO_GAIN {
+        let next = ascend(objective, Optimum::at(optimum.point.clone()), stop);
+        if next.point.value - optimum.point.value < NO_GAIN {
             break;
         }
-        summit = next;
+        optimum = next;
     }
-    summit
+    optimum
 }
 
 /// Ascends in the logarithms of the parameters' sizes.
-fn keeping_signs(objective: &dyn Fn(Array1<f64>) -> Point, start: &Point) -> Point {
+fn keeping_signs(objective: &dyn Fn(Array1<f64>) -> Evaluation, start: &Evaluation) -> Evaluation {
     let resized = |logs: &Array1<f64>| &start.parameters * &logs.mapv(libm::exp);
     let in_logs = |logs: Array1<f64>| {
-        let Point { parameters, value, gradient, mut score_products } = objective(resized(&logs));
+        let Evaluation { parameters, value, gradient, mut score_products } =
+            objective(resized(&logs));
         score_products
             .indexed_iter_mut()
             .for_each(|((i, j), x)| *x *= parameters[i] * parameters[j]);
@@ -253,7 +254,7 @@ fn keeping_signs(objective: &dyn Fn(Array1<f64>) -> Point, start: &Point) -> Poi
         const PULL: f64 = 0.1;
         score_products.diag_mut().mapv_inplace(|x| x + PULL);
         let value = value - 0.5 * PULL * inner(&logs, &logs);
-        Point {
+        Evaluation {
             gradient: gradient * &parameters - PULL * &logs,
             parameters: logs,
             value,
@@ -265,47 +266,4 @@ fn keeping_signs(objective: &dyn Fn(Array1<f64>) -> Point, start: &Point) -> Poi
         return start.clone();
     }
     objective(resized(&restarted(&in_logs, first).point.parameters))
-}
-
-#[cfg(test)]
-mod tests {
-    use approx::assert_relative_eq;
-    use ndarray::array;
-
-    use super::*;
-
-    #[test]
-    fn the_inverse_undoes_a_matrix_of_any_scale() {
-        let matrix = array![[4e-20, 1e-10, 0.0], [1e-10, 3.0, 1e10], [0.0, 1e10, 2e20]];
-        let product = times_transpose(&inverse(&matrix).unwrap(), &matrix);
-        product.diag().iter().for_each(|&x| assert_relative_eq!(x, 1.0, epsilon = 1e-12));
-        assert_eq!(inverse(&array![[1.0, 2.0], [2.0, 4.0]]), Err(1));
-    }
-
-    /// The regression `y = a (b − x) + σ ε`, whose maximum is known.
-    #[test]
-    fn the_search_finds_a_regression_from_every_corner() {
-        let objective = |parameters: Array1<f64>| {
-            let (a, b, sigma) = (parameters[0], parameters[1], parameters[2]);
-            let mut point = Point::empty(parameters);
-            for (x, noise) in (0..40).flat_map(|x| [(f64::from(x), 2.0), (f64::from(x), -2.0)]) {
-                let z = (0.05 * (12.0 - x) + noise - a * (b - x)) / sigma;
-                let score = [z * (b - x) / sigma, z * a / sigma, (z * z - 1.0) / sigma];
-                point.add(-0.5 * z * z - libm::log(sigma.abs()), &score);
-            }
-            point
-        };
-        for a in [-1.0, 0.0, 1e-3, 1.0, 50.0] {
-            for b in [-100.0, 0.0, 0.1, 1e3] {
-                for sigma in [0.01, 1.0, 100.0] {
-                    let found = search(&objective, objective(array![a, b, sigma])).point.parameters;
-                    let close = |(x, y): (&f64, f64)| (x / y - 1.0).abs() < 1e-2;
-                    assert!(
-                        found.iter().zip([0.05, 12.0, 2.0]).all(close),
-                        "{a} {b} {sigma}: {found}"
-                    );
-                }
-            }
-        }
-    }
 }

@@ -85,10 +85,13 @@ pub(crate) fn ln(x: f64) -> f64 {
     if x < 0.0 { f64::NAN } else { value }
 }
 
-/// `x^y` for `x ≥ 0`.
+/// `x^y`. A negative `x` needs a whole `y`.
 #[inline(always)]
 pub(crate) fn pow(x: f64, y: f64) -> f64 {
-    let value = exp(y * ln(x));
+    let is_whole = |value: f64| (value + ROUNDER) - ROUNDER == value;
+    let sign = if is_whole(0.5 * y) { 1.0 } else { -1.0 };
+    let sign = if is_whole(y) { sign } else { f64::NAN };
+    let value = exp(y * ln(x.abs())) * if x < 0.0 { sign } else { 1.0 };
     if y == 0.0 { 1.0 } else { value }
 }
 

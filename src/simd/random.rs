@@ -53,6 +53,11 @@ pub(crate) fn stream(seed: u64, purpose: Purpose, path: u64) -> Xoshiro256PlusPl
     Xoshiro256PlusPlus::from_seed(std::array::from_fn(|i| words[i / 8].to_le_bytes()[i % 8]))
 }
 
+/// The generator of one path's discrete choices, which is independent of its normal draws.
+pub(crate) fn choices(seed: u64, purpose: Purpose, path: u64) -> Xoshiro256PlusPlus {
+    stream(mix(seed ^ GOLDEN), purpose, path)
+}
+
 /// The generators of a tile's paths, word by lane.
 #[derive(Clone)]
 pub(crate) struct Streams(pub [[u64; LANES]; 4]);

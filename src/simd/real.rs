@@ -88,3 +88,29 @@ impl Real for f64 {
         1.0 / (1.0 + math::exp(-self))
     }
 }
+
+impl<T: Real> Row<T> {
+    pub const ZERO: Self = Row([T::ZERO; LANES]);
+
+    /// The lanes added from first to last.
+    #[inline(always)]
+    pub fn sum(&self) -> T {
+        self.0.iter().fold(T::ZERO, |sum, &value| sum + value)
+    }
+}
+
+/// Rows as one run of numbers.
+#[inline(always)]
+pub(crate) fn flat<T: Real>(rows: &[Row<T>]) -> &[T] {
+    const { assert!(size_of::<Row<T>>() == LANES * size_of::<T>()) };
+    // SAFETY: a row is `repr(C)` around `[T; LANES]` and, as asserted, has no padding.
+    unsafe { std::slice::from_raw_parts(rows.as_ptr().cast(), rows.len() * LANES) }
+}
+
+/// Rows as one mutable run of numbers.
+#[inline(always)]
+pub(crate) fn flat_mut<T: Real>(rows: &mut [Row<T>]) -> &mut [T] {
+    const { assert!(size_of::<Row<T>>() == LANES * size_of::<T>()) };
+    // SAFETY: as in `flat`, and the borrow is exclusive.
+    unsafe { std::slice::from_raw_parts_mut(rows.as_mut_ptr().cast(), rows.len() * LANES) }
+}

@@ -99,6 +99,8 @@ fn functions_keep_their_special_values() {
     assert_eq!([0.0, 1.0, f64::INFINITY].map(math::ln), [f64::NEG_INFINITY, 0.0, f64::INFINITY]);
     assert!((math::ln(1e-320) - libm::log(1e-320)).abs() < 1e-12);
     assert_eq!([math::pow(0.0, 1.5), math::pow(0.0, 0.0)], [0.0, 1.0]);
+    assert_eq!([2.0, 3.0, -1.0].map(|y| math::pow(-1.0, y)), [1.0, -1.0, -1.0]);
+    assert!(math::pow(-2.0, 2.5).is_nan());
     assert!(math::ln(-1.0).is_nan() && math::sin_cos(f64::INFINITY).0.is_nan());
     assert!([math::exp, math::ln, math::atan].iter().all(|f| f(f64::NAN).is_nan()));
 }

@@ -1,8 +1,8 @@
 //! Transposing a square of rows.
 
-use super::{Isa, LANES, Real, Row};
+use super::{Isa, LANES, Row};
 
-pub(super) fn portable<T: Real>(from: &[Row<T>; LANES], to: &mut [Row<T>; LANES]) {
+pub(super) fn portable<T: Copy + Default>(from: &[Row<T>; LANES], to: &mut [Row<T>; LANES]) {
     for (lane, row) in to.iter_mut().enumerate() {
         *row = Row::from_fn(|i| from[i].0[lane]);
     }

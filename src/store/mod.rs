@@ -10,6 +10,8 @@ mod inputs;
 mod limits;
 mod manifest;
 pub mod molecule;
+mod named_arrays;
+mod persist;
 mod problem;
 mod report;
 mod run;

@@ -10,8 +10,8 @@ use serde_json::{Value, json};
 
 use super::Document;
 use super::manifest::{RESTORE, check_format, sha256};
+use super::named_arrays::Tensors;
 use super::problem::{read_settings, settings_json};
-use crate::bridge::Tensors;
 use crate::error::{Error, Place, Result};
 use crate::{Sampler, Settings};
 

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashMap};
 use std::ops::Range;
 
-use super::graph::{Binary, Id, Node, Unary, reachable};
+use super::node::{Binary, Id, Node, Unary, reachable};
 use super::program::{Instruction, Opcode, Program};
 use super::{Expr, Tape};
 use crate::simd::Row;
@@ -23,11 +23,6 @@ impl Span {
     /// The rows as they are when a program starts.
     pub fn read(self, tape: &Tape) -> Vec<Expr<'_>> {
         tape.inputs(self.range())
-    }
-
-    /// The smallest span that holds this one and a later one.
-    pub fn through(self, last: Span) -> Span {
-        Span { start: self.start, len: last.range().end - self.start }
     }
 }
 

@@ -1,53 +1,14 @@
-//! Numbers that record what is done with them.
+//! The functions of a number on the tape.
 
 use std::f64::consts::{FRAC_PI_2, PI};
-use std::fmt;
-use std::ops::{Add, Div, Mul, Neg, Sub};
 
-use super::graph::{Binary, Id, Node, Tape, Unary};
-
-/// A number in a model written as a closure.
-///
-/// Arithmetic on it is recorded once, then differentiated and compiled, so the closure needs no
-/// hand derivatives and is never called during a run. It mixes with `f64` on either side.
-#[derive(Clone, Copy)]
-pub struct Expr<'t> {
-    pub(super) tape: &'t Tape,
-    pub(super) id: Id,
-}
-
-impl fmt::Debug for Expr<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "Expr({:?})", self.tape.node(self.id))
-    }
-}
+use super::graph::{Expr, Tape};
+use super::node::{Binary, Node, Unary};
 
 impl<'t> Expr<'t> {
-    fn unary(self, op: Unary) -> Self {
-        self.tape.record(Node::Unary(op, self.id))
-    }
-
-    fn binary(self, op: Binary, other: Self) -> Self {
-        self.tape.record(Node::Binary(op, self.id, other.id))
-    }
-
-    /// The value, if it is known already.
-    pub(crate) fn value(self) -> Option<f64> {
-        self.tape.value(self.id)
-    }
-
-    pub(crate) fn tape(self) -> &'t Tape {
-        self.tape
-    }
-
     /// The same value, held constant in gradients.
     pub(crate) fn frozen(self) -> Self {
         self.unary(Unary::Frozen)
-    }
-
-    /// A constant that can stand wherever `self` can.
-    pub fn constant(self, value: f64) -> Self {
-        self.tape.constant(value)
     }
 
     /// `positive` where `self > 0`, and `otherwise` elsewhere. A NaN in `self` stays NaN.
@@ -140,46 +101,29 @@ impl<'t> Expr<'t> {
     }
 }
 
-impl Neg for Expr<'_> {
-    type Output = Self;
-    fn neg(self) -> Self {
-        self.unary(Unary::Neg)
-    }
-}
-
-macro_rules! operator {
-    ($name:ident, $method:ident) => {
-        impl $name for Expr<'_> {
-            type Output = Self;
-            fn $method(self, other: Self) -> Self {
-                self.binary(Binary::$name, other)
-            }
-        }
-
-        impl $name<f64> for Expr<'_> {
-            type Output = Self;
-            fn $method(self, other: f64) -> Self {
-                self.binary(Binary::$name, self.constant(other))
-            }
-        }
-
-        impl<'t> $name<Expr<'t>> for f64 {
-            type Output = Expr<'t>;
-            fn $method(self, other: Expr<'t>) -> Expr<'t> {
-                other.constant(self).binary(Binary::$name, other)
-            }
-        }
-    };
-}
-
-operator!(Add, add);
-operator!(Sub, sub);
-operator!(Mul, mul);
-operator!(Div, div);
-
 /// The terms added from first to last.
 pub(crate) fn sum<'t>(tape: &'t Tape, terms: impl IntoIterator<Item = Expr<'t>>) -> Expr<'t> {
     terms.into_iter().fold(tape.constant(0.0), |sum, term| sum + term)
+}
+
+/// The element-wise `f(a, b)`.
+pub(crate) fn zip<'t>(
+    a: &[Expr<'t>],
+    b: &[Expr<'t>],
+    f: impl Fn(Expr<'t>, Expr<'t>) -> Expr<'t>,
+) -> Vec<Expr<'t>> {
+    a.iter().zip(b).map(|(&a, &b)| f(a, b)).collect()
+}
+
+/// The same values, held constant in gradients.
+pub(crate) fn frozen<'t>(values: &[Expr<'t>]) -> Vec<Expr<'t>> {
+    values.iter().map(|value| value.frozen()).collect()
+}
+
+/// log Σ exp of at least one term.
+pub(crate) fn log_sum_exp<'t>(terms: &[Expr<'t>]) -> Expr<'t> {
+    let top = terms[1..].iter().fold(terms[0], |top, &term| top.max(term)).frozen();
+    top + sum(top.tape(), terms.iter().map(|&term| (term - top).exp())).ln()
 }
 
 /// The inner product.

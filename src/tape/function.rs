@@ -1,7 +1,7 @@
 //! A piece of tape that outlives it.
 
-use super::Expr;
-use super::graph::{Id, Node, Tape, reachable};
+use super::node::{Id, Node, reachable};
+use super::{Expr, Tape};
 
 /// Outputs as a function of numbered inputs.
 #[derive(Clone, Debug, PartialEq)]

@@ -1,7 +1,7 @@
 //! The reverse sweep.
 
-use super::Expr;
-use super::graph::{Binary, Id, Node, Tape, Unary};
+use super::node::{Binary, Id, Node, Unary};
+use super::{Expr, Tape};
 
 impl Tape {
     /// The gradient of `value` with respect to each of `variables`.

@@ -2,107 +2,10 @@
 
 use std::cell::RefCell;
 use std::collections::HashMap;
+use std::fmt;
+use std::ops::{Add, Div, Mul, Neg, Sub};
 
-use super::Expr;
-
-/// A node's position on its tape. Operands come before their uses.
-pub(super) type Id = u32;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) enum Unary {
-    Neg,
-    Sqrt,
-    Exp,
-    Ln,
-    Sin,
-    Cos,
-    Atan,
-    /// The identity, with derivative zero.
-    Frozen,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) enum Binary {
-    Add,
-    Sub,
-    Mul,
-    Div,
-    Pow,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) enum Node {
-    /// The bits of a number.
-    Constant(u64),
-    Input(u32),
-    Unary(Unary, Id),
-    Binary(Binary, Id, Id),
-    /// The second operand where the first is positive, the third where it is not, else NaN.
-    Select(Id, Id, Id),
-}
-
-impl Node {
-    pub fn operands(self) -> impl Iterator<Item = Id> {
-        let (ids, count) = match self {
-            Node::Constant(_) | Node::Input(_) => ([0; 3], 0),
-            Node::Unary(_, a) => ([a, 0, 0], 1),
-            Node::Binary(_, a, b) => ([a, b, 0], 2),
-            Node::Select(a, b, c) => ([a, b, c], 3),
-        };
-        ids.into_iter().take(count)
-    }
-
-    /// The same operation on other operands.
-    pub fn map(self, f: impl Fn(Id) -> Id) -> Node {
-        match self {
-            Node::Constant(_) | Node::Input(_) => self,
-            Node::Unary(op, a) => Node::Unary(op, f(a)),
-            Node::Binary(op, a, b) => Node::Binary(op, f(a), f(b)),
-            Node::Select(a, b, c) => Node::Select(f(a), f(b), f(c)),
-        }
-    }
-
-    /// The plain scalar meaning of a node, which shares no code with the kernels.
-    pub fn evaluate(self, inputs: &[f64], value: impl Fn(Id) -> f64) -> f64 {
-        match self {
-            Node::Constant(bits) => f64::from_bits(bits),
-            Node::Input(index) => inputs[index as usize],
-            Node::Unary(op, a) => match (op, value(a)) {
-                (Unary::Neg, a) => -a,
-                (Unary::Sqrt, a) => a.sqrt(),
-                (Unary::Exp, a) => libm::exp(a),
-                (Unary::Ln, a) => libm::log(a),
-                (Unary::Sin, a) => libm::sin(a),
-                (Unary::Cos, a) => libm::cos(a),
-                (Unary::Atan, a) => libm::atan(a),
-                (Unary::Frozen, a) => a,
-            },
-            Node::Binary(op, a, b) => match (op, value(a), value(b)) {
-                (Binary::Add, a, b) => a + b,
-                (Binary::Sub, a, b) => a - b,
-                (Binary::Mul, a, b) => a * b,
-                (Binary::Div, a, b) => a / b,
-                (Binary::Pow, a, b) => libm::pow(a, b),
-            },
-            Node::Select(test, a, b) => match value(test) {
-                test if test.is_nan() => test,
-                test => value(if test > 0.0 { a } else { b }),
-            },
-        }
-    }
-}
-
-/// Which of `nodes` the `roots` depend on.
-pub(super) fn reachable(nodes: &[Node], roots: impl IntoIterator<Item = Id>) -> Vec<bool> {
-    let mut live = vec![false; nodes.len()];
-    roots.into_iter().for_each(|root| live[root as usize] = true);
-    for (id, node) in nodes.iter().enumerate().rev() {
-        if live[id] {
-            node.operands().for_each(|operand| live[operand as usize] = true);
-        }
-    }
-    live
-}
+use super::node::{Binary, Id, Node, Unary};
 
 /// A growing record of operations. Equal operations are recorded once.
 #[derive(Default)]
@@ -229,7 +132,8 @@ fn power(base: Expr<'_>, exponent: f64) -> Option<Expr<'_>> {
     if (2.0 * exponent).fract() != 0.0 || exponent.abs() > f64::from(u32::MAX) {
         return None;
     }
-    let mut result = if exponent.fract() == 0.0 { base.tape.constant(1.0) } else { base.sqrt() };
+    let mut result =
+        if exponent.fract() == 0.0 { base.tape.constant(1.0) } else { base.unary(Unary::Sqrt) };
     let (mut square, mut bits) = (base, exponent.abs() as u32);
     while bits > 0 {
         if bits & 1 == 1 {
@@ -240,3 +144,80 @@ fn power(base: Expr<'_>, exponent: f64) -> Option<Expr<'_>> {
     }
     Some(if exponent < 0.0 { 1.0 / result } else { result })
 }
+
+/// A number in a model written as a closure.
+///
+/// Arithmetic on it is recorded once, then differentiated and compiled, so the closure needs no
+/// hand derivatives and is never called during a run. It mixes with `f64` on either side.
+#[derive(Clone, Copy)]
+pub struct Expr<'t> {
+    pub(super) tape: &'t Tape,
+    pub(super) id: Id,
+}
+
+impl fmt::Debug for Expr<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Expr({:?})", self.tape.node(self.id))
+    }
+}
+
+impl<'t> Expr<'t> {
+    pub(super) fn unary(self, op: Unary) -> Self {
+        self.tape.record(Node::Unary(op, self.id))
+    }
+
+    pub(super) fn binary(self, op: Binary, other: Self) -> Self {
+        self.tape.record(Node::Binary(op, self.id, other.id))
+    }
+
+    /// The value, if it is known already.
+    pub(crate) fn value(self) -> Option<f64> {
+        self.tape.value(self.id)
+    }
+
+    pub(crate) fn tape(self) -> &'t Tape {
+        self.tape
+    }
+
+    /// A constant that can stand wherever `self` can.
+    pub fn constant(self, value: f64) -> Self {
+        self.tape.constant(value)
+    }
+}
+
+impl Neg for Expr<'_> {
+    type Output = Self;
+    fn neg(self) -> Self {
+        self.unary(Unary::Neg)
+    }
+}
+
+macro_rules! operator {
+    ($name:ident, $method:ident) => {
+        impl $name for Expr<'_> {
+            type Output = Self;
+            fn $method(self, other: Self) -> Self {
+                self.binary(Binary::$name, other)
+            }
+        }
+
+        impl $name<f64> for Expr<'_> {
+            type Output = Self;
+            fn $method(self, other: f64) -> Self {
+                self.binary(Binary::$name, self.constant(other))
+            }
+        }
+
+        impl<'t> $name<Expr<'t>> for f64 {
+            type Output = Expr<'t>;
+            fn $method(self, other: Expr<'t>) -> Expr<'t> {
+                other.constant(self).binary(Binary::$name, other)
+            }
+        }
+    };
+}
+
+operator!(Add, add);
+operator!(Sub, sub);
+operator!(Mul, mul);
+operator!(Div, div);

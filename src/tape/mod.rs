@@ -9,6 +9,7 @@ mod function;
 mod gradient;
 mod graph;
 mod lexer;
+mod node;
 mod program;
 #[cfg(feature = "files")]
 mod streamline;
@@ -16,10 +17,10 @@ mod streamline;
 mod tests;
 
 pub(crate) use compile::{Layout, Span};
-pub use expr::Expr;
-pub(crate) use expr::{dot, sum};
+pub(crate) use expr::{dot, frozen, log_sum_exp, sum, zip};
 pub(crate) use formula::Scope;
 pub(crate) use function::Function;
+pub use graph::Expr;
 pub(crate) use graph::Tape;
 pub(crate) use program::Program;
 #[cfg(feature = "cuda")]

@@ -3,8 +3,8 @@
 //! A division costs as much as several products, and a formula's derivatives divide by the same few
 //! values over and over. The rewritten values differ by rounding.
 
-use super::expr::Expr;
-use super::graph::{Binary, Id, Node, Tape, Unary, reachable};
+use super::node::{Binary, Id, Node, Unary, reachable};
+use super::{Expr, Tape};
 
 /// How many nested products a reciprocal is carried into.
 const FACTOR_DEPTH: usize = 4;

@@ -2,8 +2,8 @@
 
 use driftbridge::ndarray::s;
 use driftbridge::{
-    Covariance, ErrorKind, Estimate, Eta, InstructionSet, Model, Objective, Precision, Problem,
-    Settings, Trainer, Warning,
+    Covariance, ErrorKind, Estimate, Eta, Guide, InstructionSet, Model, Objective, Precision,
+    Problem, Settings, Trainer, Warning,
 };
 
 /// The double well for the state `origin + unit·y`, with time in units of `clock`.
@@ -142,4 +142,12 @@ fn the_bits_do_not_depend_on_how_training_is_divided_or_on_the_instruction_set()
         assert_eq!((trainer.history().len(), trainer.planned()), (5, 12));
         assert_eq!(trainer.finish().unwrap().sample(20).unwrap(), whole);
     }
+}
+
+#[test]
+fn the_linear_guide_needs_no_training_for_independent_ou_processes() {
+    let model = Model::builder(["x", "y"]).drift(["-4*x", "1 - y"]).diffusion("0.3");
+    let problem = Problem::bridge(model.build().unwrap(), &[1.0; 2], &[1.0; 2], 1.0, 50).unwrap();
+    let untrained = estimate(&problem, Settings::new().iterations(0).guide(Guide::Linear));
+    assert!(untrained.kl_to_bridge < 1e-9, "{untrained:?}");
 }

@@ -5,10 +5,10 @@ use std::f64::consts::TAU;
 use approx::assert_abs_diff_eq;
 use driftbridge::exact::Cir;
 use driftbridge::ndarray::{Array1, Array2, Axis, array};
-use driftbridge::{Estimate, Model, Paths, Problem, Settings, Warning};
+use driftbridge::{Covariance, Estimate, Model, Paths, Problem, Settings, Warning};
 use proptest::prelude::*;
 
-use crate::gaussian::{Linear, log_density};
+use crate::gaussian::{Linear, draws, invert, log_density};
 use crate::seeded;
 
 /// Both the rate and the mean. With noise 0.5 the process spends long near zero.
@@ -97,12 +97,45 @@ proptest! {
 
 #[test]
 fn the_bias_of_reflection_shrinks_with_the_step() {
-    for ends in [[0.1, 0.05], [0.02, 0.02]] {
-        let biases =
-            [25, 100, 400].map(|steps| reflected_chain(ends, steps) - continuous(0.5, ends));
-        println!("{ends:?}: continuous {:.4}, biases {biases:.4?}", continuous(0.5, ends));
-        assert!(biases.is_sorted_by(|coarse, fine| fine.abs() < coarse.abs()));
-    }
+    let ends = [0.1, 0.05];
+    let [coarse, fine] = [10, 100].map(|steps| sample(0.5, ends, steps, 40_000).estimate());
+    let [coarse_bias, fine_bias] = [coarse, fine].map(|at| at.log_density - continuous(0.5, ends));
+    let error = coarse.log_density_se.hypot(fine.log_density_se);
+    println!("biases {coarse_bias:.3} and {fine_bias:.3}, to within {error:.3}");
+    assert!(0.0 < fine_bias && fine_bias + 3.0 * error < coarse_bias);
+}
+
+/// Five coordinates near zero share most of their noise. In two steps the density is the mean,
+/// over the first, of a sum over all 32 images.
+#[test]
+fn many_correlated_positive_coordinates_have_the_density_of_all_their_images() {
+    const DIM: usize = 5;
+    let sigma =
+        Array2::from_shape_fn(
+            (DIM, DIM),
+            |(i, j)| if j == 0 { 1.0 } else { 0.4 * f64::from(i == j) },
+        );
+    let names = ["a", "b", "c", "d", "e"];
+    let rows =
+        sigma.rows().into_iter().map(|row| row.iter().map(f64::to_string).collect::<Vec<_>>());
+    let model = Model::builder(names).drift(["0"; DIM]).diffusion_matrix(rows).positive(names);
+    let problem =
+        Problem::bridge(model.build().unwrap(), &[0.3; DIM], &[0.6; DIM], 2.0, 2).unwrap();
+    let settings = Settings::new().iterations(0).covariance(Covariance::Plain);
+    let estimate = problem.train(&settings).unwrap().estimate(100_000).unwrap();
+
+    let (precision, determinant) = invert(&sigma.dot(&sigma.t()));
+    let first = draws((20_000, 1, DIM), 1);
+    let densities = first.rows().into_iter().flat_map(|z| {
+        let (state, precision) = ((sigma.dot(&z) + 0.3).mapv(f64::abs), &precision);
+        (0..1 << DIM).map(move |signs: usize| {
+            let miss = Array1::from_shape_fn(DIM, |i| [0.6, -0.6][signs >> i & 1] - state[i]);
+            (-0.5 * miss.dot(&precision.dot(&miss))).exp()
+        })
+    });
+    let exact =
+        (densities.sum::<f64>() / 20_000.0 / (determinant * TAU.powi(DIM as i32)).sqrt()).ln();
+    assert_abs_diff_eq!(estimate.log_density, exact, epsilon = 0.04);
 }
 
 #[test]

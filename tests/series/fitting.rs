@@ -235,3 +235,27 @@ fn bad_input_names_its_place() {
     let repeated = Series::new(vec![0.0, 1.0, 1.0], Array2::ones((3, 1))).unwrap_err();
     assert_eq!(repeated.place(), &Place::Key("series[2, 0]".into()));
 }
+
+#[test]
+fn a_held_whole_power_of_a_negative_state_is_the_power_written_out() {
+    let mut rng = generator(5);
+    let series = scalar(
+        (0..40).map(|row| 0.1 * f64::from(row)).collect(),
+        (0..40).map(|_| 0.3 * normal(&mut rng)).collect(),
+    );
+    let fitted = |drift: &str, options: &Options| {
+        let model = Model::builder(["x"]).drift([drift]).diffusion("s");
+        let model = model.parameter("a", 1.0).parameter("n", 3.0).parameter("s", 1.0);
+        fit(&model.build().unwrap(), &series, options)
+    };
+    let [named, written] = ["-a*x^n", "-a*x^3"].map(|drift| fitted(drift, &held(&["n"])).unwrap());
+    for (named, written) in named.parameters.iter().zip(&written.parameters) {
+        assert_abs_diff_eq!(
+            named.estimate,
+            written.estimate,
+            epsilon = 0.05 * written.errors.unwrap().standard
+        );
+    }
+    let error = fitted("-a*x^n", &Options::default()).unwrap_err();
+    assert_eq!(error.place(), &Place::Key("model.parameters.n".into()));
+}

@@ -5,7 +5,7 @@ use cust::memory::DevicePointer;
 
 use super::gpu::{Buffer, Gpu, Grid, launch};
 use crate::error::Result;
-use crate::network::{Adam, Learner};
+use crate::network::{Adam, AdamState};
 use crate::simd::LANES;
 
 #[derive(Clone, Copy, DeviceCopy)]
@@ -51,19 +51,20 @@ impl Optimiser {
         })
     }
 
-    pub fn load(&mut self, learner: &Learner) -> Result<()> {
-        self.updates = learner.updates;
-        self.parameters.write(&learner.parameters)?;
-        self.first.write(&learner.first)?;
-        self.second.write(&learner.second)
+    pub fn load(&mut self, state: &AdamState) -> Result<()> {
+        self.updates = state.updates;
+        self.parameters.write(&state.parameters)?;
+        self.first.write(&state.first)?;
+        self.second.write(&state.second)
     }
 
-    pub fn learner(&self) -> Result<Learner> {
-        let mut learner = Learner { updates: self.updates, ..Learner::new(vec![0.0; self.count]) };
-        self.parameters.read(&mut learner.parameters)?;
-        self.first.read(&mut learner.first)?;
-        self.second.read(&mut learner.second)?;
-        Ok(learner)
+    pub fn adam_state(&self) -> Result<AdamState> {
+        let mut state =
+            AdamState { updates: self.updates, ..AdamState::new(vec![0.0; self.count]) };
+        self.parameters.read(&mut state.parameters)?;
+        self.first.read(&mut state.first)?;
+        self.second.read(&mut state.second)?;
+        Ok(state)
     }
 
     /// [`Adam::update`], on `self.gradient`.

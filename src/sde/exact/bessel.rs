@@ -5,7 +5,7 @@ use std::f64::consts::TAU;
 use libm::{asinh, hypot, lgamma, log};
 
 /// The value of `√(q² + z²)` from which Debye's expansion is exact to rounding.
-const ASYMPTOTIC_FROM: f64 = 50.0;
+pub(super) const ASYMPTOTIC_FROM: f64 = 50.0;
 const DEBYE_TERMS: usize = 12;
 
 /// `DEBYE[k][j]` is the coefficient of `p^(k+2j)` in Debye's polynomial `U_k(p)`, by the recurrence
@@ -42,7 +42,7 @@ impl Bessel {
     }
 
     /// The power series. Its terms are all positive, so nothing cancels.
-    fn series(q: f64, z: f64) -> Self {
+    pub fn series(q: f64, z: f64) -> Self {
         let (mut term, mut sum, mut next_order, mut k) = (1.0, 0.0, 0.0, 1.0);
         while term > 0.01 * f64::EPSILON * sum {
             sum += term;
@@ -58,7 +58,7 @@ impl Bessel {
 
     /// Debye's expansion in powers of `1/s`, `s = √(q² + z²)`, which covers a large order and a
     /// large argument alike. The ratio is its derivative: `I_{q+1}/I_q = (log I_q)′ − q/z`.
-    fn debye(q: f64, z: f64) -> Self {
+    pub fn debye(q: f64, z: f64) -> Self {
         let s = hypot(q, z);
         let p_squared = (q / s) * (q / s);
         let (mut sum, mut by_power, mut scale) = (0.0, 0.0, 1.0);
@@ -74,45 +74,6 @@ impl Bessel {
         Bessel {
             log_scaled: q * q / (s + z) - q * asinh(q / z) - 0.5 * log(TAU * s) + log(sum),
             ratio_over_z: 1.0 / (s + q) - (0.5 + by_power / sum) / (s * s),
-        }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use approx::assert_relative_eq;
-    use proptest::prelude::*;
-
-    use super::*;
-
-    #[test]
-    fn matches_forty_digit_values() {
-        let table = include_str!("../../../tests/fixtures/reference/bessel.csv");
-        assert_eq!(table.lines().count(), 43);
-        for line in table.lines().skip(1) {
-            let row: Vec<f64> = line.split(',').map(|cell| cell.parse().unwrap()).collect();
-            let ours = Bessel::new(row[0], row[1]).log_scaled;
-            assert_relative_eq!(ours, row[2], epsilon = 1e-13, max_relative = 1e-13);
-        }
-    }
-
-    proptest! {
-        #![proptest_config(crate::testing::seeded(256))]
-
-        #[test]
-        fn the_two_methods_agree_where_they_meet(q in -0.99..49.99f64) {
-            let z = (ASYMPTOTIC_FROM * ASYMPTOTIC_FROM - q * q).sqrt();
-            let (series, debye) = (Bessel::series(q, z), Bessel::debye(q, z));
-            assert_relative_eq!(series.log_scaled, debye.log_scaled, max_relative = 1e-13);
-            assert_relative_eq!(series.ratio_over_z, debye.ratio_over_z, max_relative = 1e-13);
-        }
-
-        #[test]
-        fn the_ratio_is_that_of_neighbouring_orders(q in -0.99..300.0, log_z in -10.0..10.0f64) {
-            let z = log_z.exp();
-            let (lower, upper) = (Bessel::new(q, z), Bessel::new(q + 1.0, z));
-            let ratio = (upper.log_scaled - lower.log_scaled).exp();
-            assert_relative_eq!(z * lower.ratio_over_z, ratio, max_relative = 1e-11);
         }
     }
 }

@@ -3,7 +3,8 @@
 use libm::{exp, lgamma, log, sqrt};
 
 use super::bessel::Bessel;
-use super::{decay_integral, positive, representable, require};
+use super::checks::{positive, representable, require};
+use super::ou::decay_integral;
 use crate::error::Result;
 
 /// The Cox–Ingersoll–Ross process `dX = rate·(mean − X) dt + sigma·√X dB`.

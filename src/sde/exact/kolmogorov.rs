@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 
 use libm::{exp, log, pow, sqrt};
 
-use super::{finite, positive, require};
+use super::checks::{finite, positive, require};
 use crate::error::{Error, Place, Result};
 
 /// Nodes in each interpolating polynomial.

@@ -13,50 +13,13 @@
 //! ```
 
 mod bessel;
+mod checks;
 mod cir;
 mod kolmogorov;
 mod ou;
+#[cfg(test)]
+mod tests;
 
 pub use cir::Cir;
 pub use kolmogorov::Kolmogorov;
 pub use ou::Ou;
-
-use crate::error::{Error, ErrorKind, Place, Result};
-
-fn require(holds: bool, name: &str, value: f64, wanted: &str) -> Result<()> {
-    if holds && value.is_finite() {
-        return Ok(());
-    }
-    Err(Error::input(
-        Place::key(name),
-        format!("{value} is not {wanted}"),
-        format!("give {wanted}"),
-    ))
-}
-
-fn finite(name: &str, value: f64) -> Result<()> {
-    require(true, name, value, "a finite number")
-}
-
-fn positive(name: &str, value: f64) -> Result<()> {
-    require(value > 0.0, name, value, "a finite number above zero")
-}
-
-/// Passes on a result that fits in an `f64`.
-fn representable(value: f64) -> Result<f64> {
-    if value.is_finite() {
-        return Ok(value);
-    }
-    Err(Error::new(
-        ErrorKind::Numerical,
-        Place::key("elapsed"),
-        "the result is outside the range of a 64-bit float",
-        "rescale the state or the time",
-    ))
-}
-
-/// `∫₀ᵗ exp(−rate·s) ds`, accurate as the rate goes to zero.
-fn decay_integral(rate: f64, time: f64) -> f64 {
-    let exponent = rate * time;
-    if exponent == 0.0 { time } else { -libm::expm1(-exponent) / rate }
-}

@@ -4,7 +4,7 @@ use std::f64::consts::TAU;
 
 use libm::{exp, log, sqrt};
 
-use super::{decay_integral, finite, positive, representable};
+use super::checks::{finite, positive, representable};
 use crate::error::Result;
 
 /// The Ornstein–Uhlenbeck process `dX = rate·(mean − X) dt + sigma dB`.
@@ -59,4 +59,10 @@ impl Ou {
             slope: of_x / deviation,
         })
     }
+}
+
+/// `∫₀ᵗ exp(−rate·s) ds`, accurate as the rate goes to zero.
+pub(super) fn decay_integral(rate: f64, time: f64) -> f64 {
+    let exponent = rate * time;
+    if exponent == 0.0 { time } else { -libm::expm1(-exponent) / rate }
 }

@@ -6,9 +6,9 @@ use super::read::FILE_SIZE;
 use super::stability::{self, Ends};
 use super::turning::Ranking;
 use super::{checks, openmm};
-use crate::bridge::{Guide, Problem, Settings};
 use crate::error::{Place, Result};
 use crate::molecule::{ForceField, Position, align};
+use crate::problem::{Guide, Problem, Settings};
 use crate::store::{Inputs, Item, TomlTable};
 
 const KEYS: [&str; 10] = [

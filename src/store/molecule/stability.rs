@@ -1,7 +1,7 @@
 //! Noticing a molecule that blows up: before a run where that can be foreseen, and else after.
 
 use super::pdb::Structure;
-use crate::bridge::Problem;
+use crate::Problem;
 use crate::error::{Error, ErrorKind, Place, Result};
 use crate::molecule::geometry::distance;
 use crate::molecule::{ForceField, Position};

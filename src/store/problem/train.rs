@@ -11,7 +11,8 @@ type Words<T> = &'static [(&'static str, T)];
 
 const DECAYS: Words<Decay> = &[("constant", Decay::Constant), ("cosine", Decay::Cosine)];
 const ETAS: Words<Eta> = &[("gradient", Eta::Gradient), ("general", Eta::General)];
-const GUIDES: Words<Guide> = &[("straight", Guide::Straight), ("natural", Guide::Natural)];
+const GUIDES: Words<Guide> =
+    &[("straight", Guide::Straight), ("natural", Guide::Natural), ("linear", Guide::Linear)];
 const PRECISIONS: Words<Precision> = &[("f32", Precision::F32), ("f64", Precision::F64)];
 pub(super) const COVARIANCES: Words<Covariance> = &[
     ("plain", Covariance::Plain),

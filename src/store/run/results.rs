@@ -6,8 +6,8 @@ use serde_json::Value;
 
 use super::summary::{SUMMARY, Summary};
 use super::{LoadedProblem, page};
-use crate::bridge::systematic;
 use crate::error::{Error, ErrorKind, Place, Result};
+use crate::sample::resampled;
 use crate::simd::LANES;
 use crate::stage::Stage;
 use crate::store::Outputs;
@@ -170,7 +170,7 @@ impl<'a> Results<'a> {
     ) -> Result<usize> {
         // Each shard gets its own offset into the weights.
         let chosen =
-            systematic(log_weights, count, self.loaded.seed().wrapping_add(self.first_path));
+            resampled(log_weights, count, self.loaded.seed().wrapping_add(self.first_path));
         let (mut files, mut written) = (self.files(out, UNWEIGHTED, count)?, 0);
         for chunk in chunks(&self.loaded.file.problem, log_weights.len()) {
             watch(Stage::Correcting.at(written, count));

@@ -1,0 +1,7 @@
+//! The CPU back end.
+
+mod pool;
+mod tile;
+
+pub(crate) use pool::on_cpu;
+pub(crate) use tile::{Network, Tile, TileDraws, TileIo};

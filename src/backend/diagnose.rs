@@ -1,0 +1,64 @@
+//! Saying where and why a path left the finite numbers.
+
+use super::{Backend, Ensemble};
+use crate::error::{Error, ErrorKind, Result};
+use crate::plan::PathStats;
+use crate::problem::{Condition, Problem};
+use crate::simd::LANES;
+
+/// Explains why `path` has no finite weight.
+fn explain(problem: &Problem, path: &[f64]) -> Error {
+    let (model, probe) = (problem.model(), problem.model().probe());
+    let numerical = |step: usize, message: String, cure: &str| {
+        let state = &path[step * model.dim()..][..model.dim()];
+        Error::new(ErrorKind::Numerical, problem.place(step, state), message, cure)
+    };
+    let size = |state: &[f64]| state.iter().fold(0.0, |most: f64, x| most.max(x.abs()));
+    let spread = size(&probe.at(0.0, problem.start()).variances).sqrt() * problem.horizon().sqrt();
+    let usual = size(problem.start()) + size(problem.pin().unwrap_or_default()) + spread;
+    let unstable = "raise bridge.steps if the step is too long for this drift; shorten \
+                    bridge.horizon if the model itself explodes; and if the learned drift does, \
+                    leave train.objective, train.eta and train.learning_rate unset";
+    for (step, state) in path.chunks(model.dim()).enumerate().take(problem.moves() + 1) {
+        if size(state) > 1e8 * usual {
+            return numerical(step, "the path explodes".into(), unstable);
+        } else if state.iter().any(|x| x.is_nan()) {
+            let message = "the drift's derivative, or the learned drift, is not finite here";
+            let cure = "make the formulas differentiable there, or lower train.learning_rate";
+            return numerical(step.saturating_sub(1), message.into(), cure);
+        }
+        let time = problem.time(step);
+        if let Some((message, cure)) = probe.at(time, state).fault(model.state()) {
+            return numerical(step, message, cure);
+        }
+        for condition in problem.conditions() {
+            let (name, cost) = match condition {
+                Condition::RunningCost(cost) if step < problem.steps() => ("running", cost),
+                Condition::TerminalCost(cost) if step == problem.steps() => ("terminal", cost),
+                _ => continue,
+            };
+            let cost = cost.evaluate(&[&[time], state, &model.values()].concat())[0];
+            if !cost.is_finite() {
+                let message = format!("the {name} cost is {cost}");
+                return numerical(step, message, "keep the cost finite there");
+            }
+        }
+    }
+    numerical(problem.moves(), "the path's weight is not finite".into(), unstable)
+}
+
+/// [`Backend::simulate`], which fails with the cause if a path has no finite weight.
+pub(crate) fn simulate_finite(
+    backend: &mut dyn Backend,
+    paths: Ensemble,
+    record: &mut [f64],
+) -> Result<Vec<PathStats>> {
+    let stats = backend.simulate(paths.clone(), record)?;
+    let Some(bad) = stats.iter().position(|path| !path.log_weight.is_finite()) else {
+        return Ok(stats);
+    };
+    let (tile, length) = (paths.tile(bad / LANES), backend.plan().problem.path_length());
+    let mut states = vec![0.0; tile.paths() * length];
+    backend.simulate(tile, &mut states)?;
+    Err(explain(&backend.plan().problem, &states[bad % LANES * length..][..length]))
+}

@@ -1,0 +1,46 @@
+//! What a back end must do.
+
+use std::ops::Range;
+
+use super::Ensemble;
+use crate::error::Result;
+use crate::network::{Adam, AdamState};
+use crate::plan::{PathStats, Plan};
+
+/// One training iteration.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct TrainStep {
+    /// Selects the steps that are scored.
+    pub iteration: u64,
+    pub adam: Adam,
+}
+
+/// Runs one plan. Numbers that are not finite are results, not errors.
+pub(crate) trait Backend: Send {
+    fn plan(&self) -> &Plan;
+
+    /// Takes the parameters and the optimiser's state.
+    fn load(&mut self, state: &AdamState) -> Result<()>;
+
+    /// Gives them back.
+    fn adam_state(&mut self) -> Result<AdamState>;
+
+    /// Simulates a batch from its start, and takes the settings' inner steps on it. Returns the
+    /// norm of the first gradient. The plan must be one for training.
+    fn train(&mut self, step: TrainStep, batch: &mut Ensemble) -> Result<f64>;
+
+    /// Takes paths over a range of steps. Unless `record` is empty, it gets their
+    /// [recorded](Plan::recorded) points: `paths × points × dim` numbers.
+    fn advance(
+        &mut self,
+        paths: &mut Ensemble,
+        steps: Range<usize>,
+        record: &mut [f64],
+    ) -> Result<()>;
+
+    /// Takes paths from their start to their end.
+    fn simulate(&mut self, mut paths: Ensemble, record: &mut [f64]) -> Result<Vec<PathStats>> {
+        self.advance(&mut paths, 0..self.plan().problem.steps(), record)?;
+        Ok(paths.stats(self.plan()))
+    }
+}

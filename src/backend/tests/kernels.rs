@@ -1,0 +1,296 @@
+//! Each kernel through the [`Backend`] alone, at random weights. Where a plan would hide a kernel's
+//! result, its step is replaced by one that records that result as the path.
+
+use std::collections::HashSet;
+
+use rand::Rng;
+
+use super::{agree, assert_telling};
+use crate::backend::{Backend, Ensemble, TrainStep, place};
+use crate::network::{Adam, AdamState, Eta};
+use crate::plan::{Exploration, Part, PathInputs, Plan, PlanKind, ProposalSpec, Stage};
+use crate::problem::{Covariance, Device, Guide, Precision, Problem, ResolvedSettings, Settings};
+use crate::proposal::Scales;
+use crate::scheme::PathContext;
+use crate::sde::Model;
+use crate::simd::{LANES, Purpose, Row, set_lane, stream};
+use crate::tape::{Expr, Layout, Span, Tape};
+use crate::train::calibrate;
+
+const ADAM: Adam = Adam { rate: 0.01, clip: 1.0 };
+const HEADS: [Eta; 2] = [Eta::Gradient, Eta::General];
+const PRECISIONS: [Precision; 2] = [Precision::F32, Precision::F64];
+
+/// A ring of coupled coordinates.
+fn setup(dim: usize, steps: usize, settings: Settings) -> ProposalSpec {
+    let drift = (0..dim).map(|i| format!("sin(x{} + t) - x{i}", (i + 1) % dim));
+    let model = Model::builder((0..dim).map(|i| format!("x{i}"))).drift(drift).diffusion("0.7");
+    let (start, end) = (vec![0.5; dim], vec![-0.25; dim]);
+    let problem = Problem::bridge(model.build().unwrap(), &start, &end, 1.0, steps).unwrap();
+    let settings = settings.guide(Guide::Natural).covariance(Covariance::Shrunk);
+    calibrate(&problem, ResolvedSettings::new(&problem, &settings).unwrap()).unwrap().0
+}
+
+fn random(count: usize, bound: f64) -> Vec<f64> {
+    let mut rng = stream(count as u64, Purpose::Pilot, 0);
+    (0..count).map(|_| rng.random_range(-bound..bound)).collect()
+}
+
+fn backend(plan: Plan) -> Box<dyn Backend> {
+    let state = AdamState::new(random(plan.shape.parameters, 0.3));
+    let mut backend = place(plan).unwrap().0;
+    backend.load(&state).unwrap();
+    backend
+}
+
+/// A plan of one move, whose stages the caller writes. The move's draws are in `rows.noise`.
+struct Probe {
+    plan: Plan,
+    /// Its own rows follow the plan's.
+    layout: Layout,
+}
+
+impl Probe {
+    fn new(dim: usize, settings: Settings) -> Self {
+        let mut plan = setup(dim, 2, settings).plan(PlanKind::Sample(Covariance::Shrunk)).unwrap();
+        plan.parts = Default::default();
+        plan.parts[Part::Move as usize] = vec![Stage::Draw(plan.rows.noise)];
+        let mut layout = Layout::default();
+        layout.span(plan.registers.len());
+        Probe { layout, plan }
+    }
+
+    fn push(&mut self, stage: Stage) {
+        self.plan.parts[Part::Move as usize].push(stage);
+    }
+
+    fn assign(
+        &mut self,
+        to: Span,
+        from: Span,
+        f: impl for<'t> Fn(&[Expr<'t>]) -> Vec<Expr<'t>>,
+    ) -> Stage {
+        let tape = Tape::new();
+        Stage::Run(self.layout.compile(&tape, &[(to, &f(&from.read(&tape)))]))
+    }
+
+    /// The rows `result` after the move, path by path. `given` has each path's draws, if any.
+    fn run(mut self, result: Span, given: &[f64], first: u64, paths: usize) -> Vec<f64> {
+        (0..3).for_each(|ahead| self.push(Stage::Record { rows: result, ahead }));
+        self.plan.registers.extend(&self.layout.registers()[self.plan.registers.len()..]);
+        let (length, dim) = (self.plan.problem.path_length(), result.len);
+        let mut rows = vec![Row::ZERO; paths.div_ceil(LANES) * dim];
+        for (path, draws) in given.chunks(dim).enumerate() {
+            set_lane(&mut rows[path / LANES * dim..], path % LANES, draws);
+        }
+        let start = Ensemble::start(&self.plan, Purpose::Sampling, first, paths);
+        let start = if given.is_empty() { start } else { start.with_draws(&rows) };
+        let mut record = vec![0.0; paths * length];
+        backend(self.plan).simulate(start, &mut record).unwrap();
+        record.chunks(length).flat_map(|path| &path[..dim]).copied().collect()
+    }
+}
+
+/// Every opcode, on all pairs of awkward numbers and on ordinary ones.
+pub fn programs(device: Device) {
+    const OPCODES: usize = 17;
+    fn each_opcode<'t>(x: &[Expr<'t>]) -> Vec<Expr<'t>> {
+        let [a, b, c, d, e] = [0, 1, 2, 3, 4].map(|i| x[i]);
+        let arithmetic = [a, -a, a + b, a - b, a * b, a / b, a * c + b, a * d - b, b - a * e];
+        let functions = [a.select(b, c), a.sqrt(), a.exp(), a.ln(), a.sin(), a.cos(), a.atan()];
+        [&arithmetic[..], &functions, &[a.pow(b)]].concat()
+    }
+    let sizes =
+        [0.0, 5e-324, 1e-310, 0.4, 1.0, 1.5, 709.9, 745.0, 1e9, 2e15, f64::MAX, f64::INFINITY];
+    let awkward: Vec<_> = sizes.iter().flat_map(|&x| [x, -x]).chain([f64::NAN]).collect();
+    let mut inputs = random(OPCODES * (awkward.len().pow(2) + 400), 8.0);
+    for (i, path) in inputs.chunks_mut(OPCODES).take(awkward.len().pow(2)).enumerate() {
+        (path[0], path[1]) = (awkward[i / awkward.len()], awkward[i % awkward.len()]);
+    }
+    agree(device, |settings| {
+        let mut probe = Probe::new(OPCODES, settings.hidden(&[1]));
+        let rows = probe.plan.rows;
+        let stage = probe.assign(rows.readout, rows.noise, each_opcode);
+        let Stage::Run(program) = &stage else { unreachable!() };
+        let opcodes: HashSet<_> = program.code().iter().map(|i| i.opcode as u32).collect();
+        assert_eq!(opcodes.len(), OPCODES);
+        probe.push(stage);
+        probe.run(rows.readout, &inputs, 0, inputs.len() / OPCODES)
+    });
+}
+
+/// Odd and even dimensions, and path numbers that wrap around.
+pub fn normal_draws(device: Device) {
+    for (dim, first) in [(1, 0), (4, 3), (5, u64::MAX - 20)] {
+        assert_telling(&agree(device, |settings| {
+            let probe = Probe::new(dim, settings);
+            let noise = probe.plan.rows.noise;
+            probe.run(noise, &[], first, 3 * LANES + 1)
+        }));
+    }
+}
+
+/// A probe that runs the network on the move's draws.
+fn network_probe(settings: Settings) -> Probe {
+    let mut probe = Probe::new(3, settings);
+    let copy = probe.assign(probe.plan.rows.input, probe.plan.rows.noise, |values| values.to_vec());
+    probe.push(copy);
+    probe.push(Stage::Evaluate);
+    probe
+}
+
+/// Calls `check` with each head and precision, and with one to three hidden layers.
+fn each_network(device: Device, check: impl Fn(Settings) -> Vec<f64>) {
+    for (eta, precision) in HEADS.into_iter().flat_map(|eta| PRECISIONS.map(|p| (eta, p))) {
+        for hidden in [&[1][..], &[19, 7], &[4, 17, 8]] {
+            assert_telling(&agree(device, |s| {
+                check(s.eta(eta).precision(precision).hidden(hidden))
+            }));
+        }
+    }
+}
+
+pub fn forward_and_input_gradient(device: Device) {
+    // The large inputs saturate the activations.
+    let inputs = [random(3 * 15, 2.0), random(3 * 5, 1e4)].concat();
+    each_network(device, |settings| {
+        let probe = network_probe(settings);
+        let output = probe.plan.rows.output;
+        probe.run(output, &inputs, 0, 20)
+    });
+}
+
+pub fn hessian_vector_products(device: Device) {
+    each_network(device, |settings| {
+        let mut probe = network_probe(settings);
+        let noise = probe.plan.rows.noise;
+        probe.push(Stage::NetworkPullback(noise));
+        probe.run(noise, &[], 0, 20)
+    });
+}
+
+/// The norms, sums and Adam's whole state after iterations on batches of these sizes.
+fn iterate(plan: Plan, batches: &[usize], adam: Adam) -> Vec<f64> {
+    let (rows, mut backend, mut numbers) = (plan.rows, backend(plan), Vec::new());
+    for (iteration, &batch) in (0..).zip(batches) {
+        let mut paths = Ensemble::start(backend.plan(), Purpose::Training(iteration), 0, batch);
+        paths.fill(rows.case, |path| random(rows.case.len + path, 1.0));
+        paths.fill(rows.exploration, |path| {
+            Exploration { baseline: -1.0, reward: 0.3, fade: 0.1, noise_gain: 0.1 * path as f64 }
+                .row()
+        });
+        numbers.push(backend.train(TrainStep { iteration, adam }, &mut paths).unwrap());
+        numbers.extend(
+            paths.stats(backend.plan()).iter().flat_map(|path| [path.log_weight, path.loss]),
+        );
+    }
+    let AdamState { parameters, first, second, updates } = backend.adam_state().unwrap();
+    [numbers, vec![updates as f64], first, second, parameters].concat()
+}
+
+/// The step, the targets, the pass back and Adam, with a batch that ends inside a tile.
+fn iteration(device: Device, precision: Precision) {
+    let clipped = Adam { clip: 1e-3, ..ADAM };
+    let unclipped = Adam { clip: f64::INFINITY, ..ADAM };
+    for (eta, adam, time_hidden) in
+        [(Eta::Gradient, clipped, &[5, 3][..]), (Eta::General, unclipped, &[])]
+    {
+        assert_telling(&agree(device, |settings| {
+            let settings =
+                settings.eta(eta).precision(precision).time_hidden(time_hidden).batch(19);
+            iterate(setup(2, 5, settings).plan(PlanKind::Train).unwrap(), &[19, 35], adam)
+        }));
+    }
+}
+
+pub fn iteration_in_f32(device: Device) {
+    iteration(device, Precision::F32);
+}
+
+pub fn iteration_in_f64(device: Device) {
+    iteration(device, Precision::F64);
+}
+
+/// Widths just within a GPU block's 48 KB of shared memory, and just beyond.
+pub fn wide_networks(device: Device) {
+    for (precision, width) in [(Precision::F32, 119), (Precision::F32, 120), (Precision::F64, 60)] {
+        assert_telling(&agree(device, |settings| {
+            let settings = settings.precision(precision).hidden(&[width - 2, 2]).batch(17);
+            let settings = settings.time_hidden(&[width - 2, 2]);
+            iterate(setup(2, 3, settings).plan(PlanKind::Train).unwrap(), &[17], ADAM)
+        }));
+    }
+}
+
+/// More steps than knots, or than one launch takes, with inner steps on every seventh point.
+pub fn long_grids(device: Device) {
+    assert_telling(&agree(device, |settings| {
+        let settings = settings.hidden(&[2]).time_hidden(&[]).stride(7).inner_steps(2).batch(3);
+        iterate(setup(1, 1100, settings).plan(PlanKind::Train).unwrap(), &[3], ADAM)
+    }));
+    assert_telling(&agree(device, |settings| {
+        let settings = settings.hidden(&[2]).time_hidden(&[2]).stride(3).inner_steps(3).batch(18);
+        iterate(setup(2, 18, settings).plan(PlanKind::Train).unwrap(), &[18; 3], ADAM)
+    }));
+}
+
+/// Each path has its own end, which the network also sees.
+pub fn cases_and_context(device: Device) {
+    for eta in HEADS {
+        assert_telling(&agree(device, |settings| {
+            let ProposalSpec { problem, settings, scales, .. } =
+                setup(2, 4, settings.eta(eta).batch(20));
+            let plan =
+                Plan::new(&problem, &settings, PlanKind::Train, 2, |tape, case| PathInputs {
+                    context: PathContext {
+                        end: Some(case.to_vec()),
+                        ..PathContext::new(tape, &problem)
+                    },
+                    scales: Some(Scales { context: case.to_vec(), ..scales.on(tape) }),
+                });
+            iterate(plan.unwrap(), &[20], ADAM)
+        }));
+    }
+}
+
+/// Each path explores in its own way.
+pub fn exploration(device: Device) {
+    assert_telling(&agree(device, |settings| {
+        iterate(setup(2, 6, settings.batch(18)).plan(PlanKind::Explore).unwrap(), &[18], ADAM)
+    }));
+}
+
+/// Stopping on the way changes nothing, and a path that is given an ancestor goes on from there
+/// with its own draws.
+pub fn ranges_of_steps(device: Device) {
+    const PATHS: usize = 19;
+    assert_telling(&agree(device, |settings| {
+        let plan = setup(1, 7, settings).plan(PlanKind::Sample(Covariance::Hessian)).unwrap();
+        let (start, mut backend) =
+            (Ensemble::start(&plan, Purpose::Sampling, 0, PATHS), backend(plan));
+        let mut whole = vec![0.0; PATHS * 8];
+        let stats = backend.simulate(start.clone(), &mut whole).unwrap();
+
+        let (mut paths, mut early, mut late) = (start, vec![0.0; PATHS * 3], vec![0.0; PATHS * 5]);
+        backend.advance(&mut paths, 0..3, &mut early).unwrap();
+        paths.copy_path(18, &paths.clone(), 2);
+        backend.advance(&mut paths, 3..7, &mut late).unwrap();
+        let joined = early.chunks(3).zip(late.chunks(5)).flat_map(|(a, b)| [a, b].concat());
+        assert_eq!(joined.take(18 * 8).collect::<Vec<_>>(), whole[..18 * 8]);
+        assert_eq!(paths.stats(backend.plan())[..18], stats[..18]);
+        assert!(late[18 * 5] == late[2 * 5] && late[18 * 5 + 1] != late[2 * 5 + 1]);
+        late
+    }));
+}
+
+/// They are reported, and leave the parameters as they were.
+pub fn gradients_that_are_not_finite(device: Device) {
+    agree(device, |settings| {
+        let mut plan = setup(1, 3, settings.batch(2)).plan(PlanKind::Train).unwrap();
+        let before = random(plan.shape.parameters, 0.3);
+        plan.table.fill(f64::NAN);
+        let numbers = iterate(plan, &[2], ADAM);
+        assert!(numbers[0].is_nan() && numbers.ends_with(&before));
+        numbers
+    });
+}

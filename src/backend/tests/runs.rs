@@ -1,0 +1,69 @@
+//! Whole small runs, through the public interface.
+
+use super::{agree, assert_telling};
+use crate::error::{ErrorKind, Place};
+use crate::problem::{Cost, Covariance, Device, End, Objective, Problem, Schedule, Settings};
+use crate::sde::Model;
+
+/// Trains, samples and measures, and returns every number that a user would see.
+fn run(problem: &Problem, settings: Settings) -> Vec<f64> {
+    let sampler = problem.train(&settings).unwrap();
+    assert_eq!(Some(sampler.placement().unwrap().device()), settings.device);
+    let (paths, metrics) = (sampler.sample_from(3, 21).unwrap(), sampler.metrics(5).unwrap());
+    let history = sampler.history().iter().flat_map(|i| [i.mean_log_weight, i.spread, i.loss]);
+    let mut numbers: Vec<_> = history.chain(metrics.max_energy).collect();
+    numbers.extend([metrics.kl_to_base, paths.reflections() as f64]);
+    numbers.extend(paths.log_weights().iter().chain(paths.states()));
+    numbers
+}
+
+pub fn whole_bridge(device: Device) {
+    let model = Model::builder(["x", "y"]).potential("(x^2 - 1)^2 + (y - x/2)^2").diffusion("1");
+    let problem =
+        Problem::bridge(model.build().unwrap(), &[1.0, 0.5], &[-1.0, -0.5], 1.0, 12).unwrap();
+    assert_telling(&agree(device, |settings| {
+        run(&problem, settings.iterations(20).batch(24).covariance(Covariance::Hessian))
+    }));
+}
+
+/// Costs in place of a pin, with a full diffusion matrix and a coordinate that is reflected.
+pub fn whole_control_problem(device: Device) {
+    let model = Model::builder(["r", "x"])
+        .positive(["r"])
+        .drift(["0.2 - r", "atan(r*t) - x"])
+        .diffusion_matrix([["sqrt(r)", "0.1"], ["0.3", "exp(-x^2) + 0.5"]]);
+    let end = End::Cost(Cost::terminal("(x - 1)^2").running("r*x^2"));
+    let problem = Problem::new(model.build().unwrap(), &[0.1, 0.2], end, 1.0, 6).unwrap();
+    assert_telling(&agree(device, |settings| run(&problem, settings.iterations(4).batch(8))));
+}
+
+pub fn objectives(device: Device) {
+    let model = Model::builder(["x"]).drift(["x - x^3"]).diffusion("1 + 0.3*cos(x)");
+    let problem = Problem::bridge(model.build().unwrap(), &[1.0], &[-1.0], 1.0, 5).unwrap();
+    for (objective, schedule, stl) in [
+        (Objective::Sc1, Schedule::Average, false),
+        (Objective::Sc2, Schedule::NextStep, true),
+        (Objective::Auxiliary(vec!["-t*x".into()]), Schedule::Custom("1 + t".into()), true),
+        (Objective::Controlled, Schedule::Endpoint, true),
+    ] {
+        assert_telling(&agree(device, |settings| {
+            let settings = settings.objective(objective.clone()).schedule(schedule.clone());
+            run(&problem, settings.stl(stl).iterations(3).batch(8).loss_clip(50.0))
+        }));
+    }
+}
+
+/// A path that leaves the model's domain is reported at the same step and state.
+pub fn divergence(device: Device) {
+    let model = Model::builder(["x"]).drift(["log(20 - x)/10"]).diffusion("1");
+    let problem = Problem::bridge(model.build().unwrap(), &[0.0], &[1.0], 1.0, 4).unwrap();
+    agree(device, |settings| {
+        let sampler = problem.train(&settings.iterations(0)).unwrap();
+        let mut noise = ndarray::Array3::zeros((18, 3, 1));
+        noise[[17, 1, 0]] = 200.0;
+        let error = sampler.replay(noise.view()).unwrap_err();
+        assert_eq!(error.kind(), ErrorKind::Numerical);
+        let Place::Step { step: 2, state, .. } = error.place() else { panic!("{error}") };
+        state.clone()
+    });
+}

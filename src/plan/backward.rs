@@ -1,0 +1,111 @@
+//! The stages of the pass back: training's targets, or a log weight's derivatives.
+
+use std::ops::Range;
+
+use super::exploration::{fade, log_variance_gradient, noise_average};
+use super::rows::Stat;
+use super::stage::Stage;
+use super::targets;
+use super::writer::{PlanKind, Writer};
+use crate::proposal::Control;
+use crate::scheme::unreflect;
+use crate::tape::{Expr, Span, zip};
+
+/// The stages that turn a simulated path into a gradient.
+pub(super) struct Regression {
+    /// Starts the recursion.
+    pub seed: Vec<Stage>,
+    /// From `draws` and the network's output to `target`.
+    pub recur: Vec<Stage>,
+    /// Adds the gradient of this step's loss to the tile's sums.
+    pub score: Vec<Stage>,
+    /// The target for the mean of the draws.
+    pub target: Span,
+}
+
+impl<'t> Writer<'_, 't> {
+    pub fn regression(&mut self) -> Regression {
+        let [adjoint, target] =
+            [self.base.state().len(), self.base.draws()].map(|len| self.builder.layout.span(len));
+        let (seed, recur) = (self.seed(adjoint), self.recur(adjoint, target));
+        Regression { seed, recur, score: self.score(target), target }
+    }
+
+    /// Hands v to the step before, as a derivative by the state before reflection.
+    fn carry(&mut self, adjoint: Span, v: &[Expr<'t>]) {
+        let raw = self.rows.raw.read(self.base.tape);
+        self.builder.assign(adjoint, &unreflect(self.base.problem, &raw, v));
+    }
+
+    fn seed(&mut self, adjoint: Span) -> Vec<Stage> {
+        self.clear_average();
+        let first = targets::seed(&self.base, self.settings, self.terminal_log_density());
+        let slope = self.builder.gradients(&[first.potential], &self.on);
+        self.carry(adjoint, &zip(&first.value, &slope[0], |value, slope| value + slope));
+        self.builder.take()
+    }
+
+    fn recur(&mut self, adjoint: Span, target_rows: Span) -> Vec<Stage> {
+        let (tape, base, explores) = (self.base.tape, &self.base, self.kind == PlanKind::Explore);
+        let (v, draws) = (adjoint.read(tape), self.draws.read(tape));
+        let terms = targets::recursion(base, &self.control, self.settings, &draws, &v);
+        let average = self.average.read(tape);
+        if explores {
+            let noise = zip(&draws, &self.control.mean, |draw, mean| draw - mean);
+            let next = noise_average(&noise, &average, self.settings.stride);
+            self.builder.assign(self.average, &next);
+        }
+        let [gradient, mean] = [&self.control.gradient, &self.control.mean]
+            .map(|values| self.builder.keep(values).read(tape));
+        let control = Control { gradient, mean };
+        let slopes = self.builder.gradients(&[terms.now, terms.later], &self.on);
+
+        let target = zip(&v, &slopes[0], |v, now| v + now);
+        let mut aim = base.transition.noise.transposed_times(&target);
+        let loss = targets::loss(base, self.settings, &control.mean, &aim);
+        let mut memory = self.coefficients.memory;
+        if explores {
+            let exploration = self.exploration();
+            let residual = zip(&aim, &control.mean, |aim, mean| aim - mean);
+            memory = memory * fade(base, exploration.fade, &residual);
+            let log_weight = self.rows.stat(Stat::LogWeight).read(tape)[0];
+            let push = log_variance_gradient(&exploration, log_weight, &average);
+            aim = zip(&aim, &push, |aim, push| aim + push);
+        }
+        self.builder.assign(target_rows, &aim);
+        self.builder.add(self.rows.stat(Stat::Loss), loss);
+        self.carry(adjoint, &targets::earlier(&control, &target, &slopes[1], memory));
+        self.builder.take()
+    }
+
+    fn score(&mut self, target: Span) -> Vec<Stage> {
+        let tape = self.base.tape;
+        let loss = targets::loss(&self.base, self.settings, &self.control.mean, &target.read(tape));
+        let cotangent = tape.pullback(&[loss], &self.rows.share.read(tape), &self.on.output);
+        let rows = self.builder.keep(&cotangent);
+        self.builder.push(Stage::Accumulate(rows));
+        self.builder.take()
+    }
+
+    /// The seed and one step of the adjoint method, for the log weight's derivatives by these
+    /// entries of the case. The innovations are held, so the path moves with the parameters.
+    /// Holding the path would not do, since a path's roughness pins the diffusion's parameters.
+    pub fn adjoint_steps(&mut self, entries: Range<usize>) -> [Vec<Stage>; 2] {
+        let (tape, rows) = (self.base.tape, self.rows);
+        let adjoint = self.builder.layout.span(rows.raw.len);
+        let variables = [&rows.raw.read(tape), &rows.case.read(tape)[entries]].concat();
+
+        let slopes = tape.gradient(self.terminal_log_density(), &variables);
+        self.builder.assign(adjoint, &slopes[..adjoint.len]);
+        let seed = self.read_out(&slopes[adjoint.len..]);
+
+        let proposed = self.propose();
+        let mut results = self.base.transition.apply(&proposed.draws);
+        results.push(proposed.log_ratio + self.base.log_factor());
+        let seeds = [adjoint.read(tape), vec![tape.constant(1.0)]].concat();
+        let slopes = tape.pullback(&results, &seeds, &variables);
+        self.builder.assign(adjoint, &slopes[..adjoint.len]);
+        let sums = zip(&rows.readout.read(tape), &slopes[adjoint.len..], |sum, term| sum + term);
+        [seed, self.read_out(&sums)]
+    }
+}

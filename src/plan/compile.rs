@@ -1,0 +1,121 @@
+//! The order of work within each part of a plan.
+
+use super::order::{Part, Plan};
+use super::stage::{History, Slot, Stage};
+use super::table::table;
+use super::writer::{PathInputs, PlanKind, Writer};
+use crate::error::Result;
+use crate::problem::{Problem, ResolvedSettings};
+use crate::tape::{Expr, Layout, Span, Tape};
+
+impl Plan {
+    /// Compiles a problem, or a family of them. `inputs` is given the `case_width` rows that tell
+    /// a family's members apart.
+    pub fn new(
+        problem: &Problem,
+        settings: &ResolvedSettings,
+        kind: PlanKind,
+        case_width: usize,
+        inputs: impl for<'t> FnOnce(&'t Tape, &[Expr<'t>]) -> PathInputs<'t>,
+    ) -> Result<Plan> {
+        let (tape, mut layout) = (&Tape::new(), Layout::default());
+        let case = layout.span(case_width);
+        let inputs = &inputs(tape, &case.read(tape));
+        let mut writer = Writer::new(problem, settings, kind, (layout, case), inputs);
+        let mut parts: [Vec<Stage>; Part::COUNT] = Default::default();
+        let encode = writer.encode(inputs.scales.as_ref());
+        for (part, lists) in
+            forward(&mut writer, &encode).into_iter().chain(backward(&mut writer, &encode))
+        {
+            parts[part as usize] = lists.concat();
+        }
+        let context = inputs.scales.as_ref().map_or(0, |scales| scales.context.len());
+        Ok(Plan {
+            problem: problem.clone(),
+            settings: settings.clone(),
+            shape: settings.shape(problem, context),
+            table: table(problem, settings)?.into_flattened(),
+            registers: writer.builder.layout.registers(),
+            rows: writer.rows,
+            parts,
+        })
+    }
+}
+
+/// Parts, each as lists of stages that run one after another.
+type Draft = Vec<(Part, Vec<Vec<Stage>>)>;
+
+/// Where a history keeps the state, and after it these other rows.
+fn slots(history: History, raw: Span, other: Span) -> [Slot; 2] {
+    [Slot { history, column: 0, rows: raw }, Slot { history, column: raw.len, rows: other }]
+}
+
+fn forward(writer: &mut Writer, encode: &[Stage]) -> Draft {
+    let (rows, encode) = (writer.rows, encode.to_vec());
+    let evaluate = if rows.input.len > 0 { vec![Stage::Evaluate] } else { Vec::new() };
+    let inspected = match writer.kind {
+        PlanKind::Control => Some(writer.control.gradient.clone()),
+        PlanKind::Noise => {
+            Some(writer.base.transition.noise.times(&rows.noise.read(writer.base.tape)))
+        }
+        _ => None,
+    };
+    if let Some(values) = inspected {
+        return vec![(Part::Move, vec![encode, evaluate, writer.read_out(&values)])];
+    }
+
+    let [keep_state, keep_draws] = slots(History::Path, rows.raw, writer.draws).map(Stage::Keep);
+    let (at_point, after_move, at_end) = match writer.kind {
+        PlanKind::Sample(_) | PlanKind::Measure(_) => {
+            (Stage::Record { rows: rows.state, ahead: 0 }, Vec::new(), writer.record_pin())
+        }
+        _ => (keep_state, vec![keep_draws], Vec::new()),
+    };
+    let (point, draw) = ([encode, vec![at_point]].concat(), vec![Stage::Draw(rows.noise)]);
+    let finish = if writer.kind == PlanKind::Innovations { Vec::new() } else { writer.finish() };
+    vec![
+        (Part::Begin, vec![writer.begin()]),
+        (Part::Move, vec![point.clone(), evaluate, draw, writer.advance(), after_move]),
+        (Part::Finish, vec![point, finish, at_end]),
+    ]
+}
+
+fn backward(writer: &mut Writer, encode: &[Stage]) -> Draft {
+    let (rows, encode) = (writer.rows, encode.to_vec());
+    let recall = |history, other| slots(history, rows.raw, other).map(Stage::Recall).to_vec();
+    match writer.kind.clone() {
+        PlanKind::Sensitivity(entries) => {
+            let [seed, step] = writer.adjoint_steps(entries);
+            let back = vec![recall(History::Path, rows.noise), encode, step];
+            vec![(Part::Seed, vec![seed]), (Part::Back, back)]
+        }
+        PlanKind::Train | PlanKind::Explore => {
+            let regression = writer.regression();
+            let (clear, scored) = (vec![Stage::ClearGradient], vec![Stage::IfScored]);
+            let mut back = vec![
+                recall(History::Path, writer.draws),
+                encode.clone(),
+                vec![Stage::Reevaluate],
+                regression.recur,
+                scored.clone(),
+                regression.score.clone(),
+            ];
+            let mut revisit = Vec::new();
+            if writer.settings.inner_steps > 1 {
+                back.push(
+                    slots(History::Scored, rows.raw, regression.target).map(Stage::Keep).to_vec(),
+                );
+                let point = recall(History::Scored, regression.target);
+                revisit = vec![scored, point, encode, vec![Stage::Evaluate], regression.score];
+            }
+            let seed = vec![clear.clone(), regression.seed];
+            vec![
+                (Part::Seed, seed),
+                (Part::Back, back),
+                (Part::Clear, vec![clear]),
+                (Part::Revisit, revisit),
+            ]
+        }
+        _ => Vec::new(),
+    }
+}

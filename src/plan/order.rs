@@ -1,0 +1,140 @@
+//! A compiled problem, and the steps at which each of its parts runs.
+
+use std::ops::Range;
+
+use super::rows::Rows;
+use super::stage::{History, Stage};
+use crate::network::Shape;
+use crate::problem::{Problem, ResolvedSettings};
+use crate::simd::Row;
+
+/// A list of stages that runs as a whole at one step.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Part {
+    /// Puts the paths at their start.
+    Begin,
+    /// One step that draws noise.
+    Move,
+    /// The factor after the last move.
+    Finish,
+    /// Starts the backward recursion, straight after `Finish`.
+    Seed,
+    /// One step of it.
+    Back,
+    /// Starts a further gradient on the same batch.
+    Clear,
+    /// One step of that, at the points and targets that `Back` kept.
+    Revisit,
+}
+
+impl Part {
+    pub const COUNT: usize = 7;
+}
+
+/// A part, and the steps at which it runs.
+#[derive(Clone, Debug)]
+pub(crate) struct Sweep {
+    pub part: Part,
+    pub steps: Range<usize>,
+}
+
+impl Sweep {
+    pub fn at(part: Part, step: usize) -> Sweep {
+        Sweep { part, steps: step..step + 1 }
+    }
+
+    /// Whether the last step comes first.
+    pub fn is_reversed(&self) -> bool {
+        matches!(self.part, Part::Back | Part::Revisit)
+    }
+
+    /// The steps in the order in which they run.
+    pub fn each_step(&self) -> impl Iterator<Item = usize> + use<> {
+        let (Range { start, end }, reversed) = (self.steps.clone(), self.is_reversed());
+        (start..end).map(move |step| if reversed { start + end - 1 - step } else { step })
+    }
+}
+
+/// Everything that a back end needs to run paths, as plain data.
+#[derive(Clone, Debug)]
+pub(crate) struct Plan {
+    pub problem: Problem,
+    pub settings: ResolvedSettings,
+    pub shape: Shape,
+    /// `rows.coefficients.len` numbers for each move, and for the point after the last.
+    pub table: Vec<f64>,
+    /// A register file with the constants in place.
+    pub registers: Vec<Row<f64>>,
+    pub rows: Rows,
+    /// The stages of each [`Part`].
+    pub parts: [Vec<Stage>; Part::COUNT],
+}
+
+impl Plan {
+    pub fn stages(&self, part: Part) -> &[Stage] {
+        &self.parts[part as usize]
+    }
+
+    /// Takes paths from the first of these grid points to the last.
+    pub fn forward(&self, steps: Range<usize>) -> impl Iterator<Item = Sweep> + use<> {
+        let moves = self.problem.moves();
+        let begin = (steps.start == 0).then(|| Sweep::at(Part::Begin, 0));
+        let finish = (steps.end == self.problem.steps()).then(|| Sweep::at(Part::Finish, moves));
+        let moving = Sweep { part: Part::Move, steps: steps.start..steps.end.min(moves) };
+        begin.into_iter().chain([moving]).chain(finish)
+    }
+
+    /// The pass back over whole paths, which must follow the pass forward at once.
+    pub fn backward(&self) -> [Sweep; 2] {
+        let moves = self.problem.moves();
+        [Sweep::at(Part::Seed, moves), Sweep { part: Part::Back, steps: 0..moves }]
+    }
+
+    /// The passes of each Adam step on one batch.
+    pub fn inner_steps(&self) -> impl Iterator<Item = Vec<Sweep>> + use<> {
+        let first = self.forward(0..self.problem.steps()).chain(self.backward()).collect();
+        let revisit = Sweep { part: Part::Revisit, steps: 0..self.problem.moves() };
+        let again = vec![Sweep::at(Part::Clear, 0), revisit];
+        [first].into_iter().chain(std::iter::repeat_n(again, self.settings.inner_steps - 1))
+    }
+
+    /// The grid points that [`Plan::forward`] records over these steps.
+    pub fn recorded(&self, steps: &Range<usize>) -> Range<usize> {
+        steps.start..steps.end + usize::from(steps.end == self.problem.steps())
+    }
+
+    /// Whether the loss counts `step` in this iteration.
+    pub fn scores(&self, step: usize, iteration: u64) -> bool {
+        (step as u64 + iteration).is_multiple_of(self.settings.stride as u64)
+    }
+
+    pub fn trains(&self) -> bool {
+        self.parts.iter().flatten().any(|stage| matches!(stage, Stage::Accumulate(_)))
+    }
+
+    pub fn uses_network(&self) -> bool {
+        self.parts.iter().flatten().any(|stage| matches!(stage, Stage::Evaluate))
+    }
+
+    /// The row of the table for `step`.
+    pub fn coefficients(&self, step: usize) -> &[f64] {
+        let width = self.table.len() / (self.problem.moves() + 1);
+        &self.table[step * width..][..width]
+    }
+
+    /// The rows that `history` keeps of one step.
+    pub fn history_width(&self, history: History) -> usize {
+        let end = |stage: &Stage| match stage {
+            Stage::Keep(slot) if slot.history == history => slot.column + slot.rows.len,
+            _ => 0,
+        };
+        self.parts.iter().flatten().map(end).max().unwrap_or(0)
+    }
+
+    /// The rows of `history` in all. No two scored steps of an iteration lie in the same stretch of
+    /// `stride` steps, so that history has one entry for each stretch.
+    pub fn history_rows(&self, history: History) -> usize {
+        let stride = if history == History::Scored { self.settings.stride } else { 1 };
+        (self.problem.moves() / stride + 1) * self.history_width(history)
+    }
+}

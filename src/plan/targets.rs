@@ -1,0 +1,107 @@
+//! The backward recursion for the targets, and the loss, of Howard, Nüsken and Pidstrigach,
+//! "Control consistency losses for diffusion bridges" (arXiv 2512.05070).
+//!
+//! Every objective is one recursion. With v carried back from the next step,
+//!
+//! ```text
+//! U_k = v + ∇ₓ[ vᵀ(m − x + Sξ) + log G ]  +  ∇ₓ[ dt (v − u)ᵀb̃ − μᵀ(ξ − μ) ]
+//!               the base terms                  the terms of mean zero
+//! ```
+//!
+//! where v, v − u, ξ and ξ − μ are held constant, and the step before gets v = λU_k + (1 − λ)u_k.
+
+use crate::problem::{Objective, ResolvedSettings};
+use crate::proposal::Control;
+use crate::scheme::BaseStep;
+use crate::tape::{Expr, dot, frozen, zip};
+
+/// A vector `value + ∇ₓ potential`. The caller takes the gradient, since it may pass through the
+/// network or a user's code.
+pub(super) struct Seed<'t> {
+    pub value: Vec<Expr<'t>>,
+    pub potential: Expr<'t>,
+}
+
+/// The first v: the control of the final jump, or −∇g. For [`Objective::Chain`] it is the
+/// gradient of the jump's log density, which includes that step's base terms.
+pub(super) fn seed<'t>(
+    base: &BaseStep<'_, 't>,
+    settings: &ResolvedSettings,
+    terminal_log_density: Expr<'t>,
+) -> Seed<'t> {
+    let (zero, step) = (base.tape.constant(0.0), &base.transition);
+    match &base.context.end {
+        Some(end) if settings.objective != Objective::Chain => {
+            Seed { value: step.covector(&step.draws_for(&step.residual(end))), potential: zero }
+        }
+        _ => Seed { value: vec![zero; base.state().len()], potential: terminal_log_density },
+    }
+}
+
+/// One step of the recursion, before the gradients are taken.
+pub(super) struct Recursion<'t> {
+    /// The gradient of this, added to v, is the target.
+    pub now: Expr<'t>,
+    /// The gradient of this reaches earlier targets only.
+    pub later: Expr<'t>,
+}
+
+/// The step that took these `draws`.
+pub(super) fn recursion<'t>(
+    base: &BaseStep<'_, 't>,
+    control: &Control<'t>,
+    settings: &ResolvedSettings,
+    draws: &[Expr<'t>],
+    v: &[Expr<'t>],
+) -> Recursion<'t> {
+    let (tape, step, mean) = (base.tape, &base.transition, &control.mean);
+    let (v, draws) = (frozen(v), frozen(draws));
+    let innovation = frozen(&zip(&draws, mean, |draw, mean| draw - mean));
+    let excess = frozen(&zip(&v, &control.gradient, |v, u| v - u));
+
+    let base_terms =
+        dot(tape, &v, &step.shift) + dot(tape, &v, &step.noise.times(&draws)) + base.log_factor();
+    let auxiliary = match settings.objective {
+        Objective::Sc1 | Objective::AdjointMatching => tape.constant(0.0),
+        Objective::Sc2 => -dot(tape, &excess, &step.shift),
+        Objective::Kappa(kappa) => -kappa * dot(tape, &excess, &step.shift),
+        Objective::Auxiliary(_) => {
+            let drift = settings.auxiliary.as_ref().map(|drift| base.arguments().apply(drift));
+            base.dt * dot(tape, &excess, &drift.unwrap_or_default())
+        }
+        // b̃ = σσᵀu with the middle factor held constant, which makes the Jacobian the bridge's.
+        Objective::Controlled | Objective::Chain => {
+            let excess = zip(&step.noise.transposed_times(&v), mean, |v, mean| v - mean);
+            dot(tape, &frozen(&excess), mean)
+        }
+    };
+    let landing_term = if settings.stl { dot(tape, mean, &innovation) } else { tape.constant(0.0) };
+    let mean_zero = auxiliary - landing_term;
+    match settings.objective {
+        Objective::Chain => Recursion { now: mean_zero, later: base_terms },
+        _ => Recursion { now: base_terms + mean_zero, later: tape.constant(0.0) },
+    }
+}
+
+/// The v of the step before, from the target U, the gradient of [`Recursion::later`], and λ.
+pub(super) fn earlier<'t>(
+    control: &Control<'t>,
+    target: &[Expr<'t>],
+    later: &[Expr<'t>],
+    memory: Expr<'t>,
+) -> Vec<Expr<'t>> {
+    let u = &control.gradient;
+    (0..target.len()).map(|i| u[i] + memory * (target[i] - u[i]) + later[i]).collect()
+}
+
+/// This step's term of the loss, ½‖μ − SᵀU‖² = ½‖σᵀ(u − U)‖² dt, from μ and SᵀU.
+pub(super) fn loss<'t>(
+    base: &BaseStep<'_, 't>,
+    settings: &ResolvedSettings,
+    mean: &[Expr<'t>],
+    target: &[Expr<'t>],
+) -> Expr<'t> {
+    let residual = zip(mean, target, |mean, target| mean - target);
+    let square = dot(base.tape, &residual, &residual);
+    0.5 * settings.loss_clip.map_or(square, |clip| square.min(clip * base.dt))
+}

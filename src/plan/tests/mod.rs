@@ -1,0 +1,4 @@
+//! The recursions against closed forms.
+
+mod fixed_point;
+mod moments;

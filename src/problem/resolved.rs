@@ -1,0 +1,231 @@
+//! Settings with every choice made and checked.
+
+use super::{Covariance, Decay, Device, Guide, Objective, Precision, Problem, Schedule, Settings};
+use crate::error::{Error, Place, Result};
+use crate::limits::{BATCH, DEPTH, TRAINING_MEMORY, WIDTH};
+use crate::network::{Eta, Shape};
+use crate::sde::check_length;
+use crate::simd::{InstructionSet, Isa, LANES};
+use crate::tape::Function;
+
+/// The most coordinates for which [`Covariance::Hessian`] is allowed.
+const HESSIAN_DIMENSION: usize = 16;
+
+/// See [`Settings`] for the fields.
+#[derive(Clone, Debug)]
+pub(crate) struct ResolvedSettings {
+    pub seed: u64,
+    pub iterations: Option<usize>,
+    pub batch: usize,
+    pub hidden: Vec<usize>,
+    pub time_hidden: Vec<usize>,
+    pub learning_rate: f64,
+    pub decay: Decay,
+    pub objective: Objective,
+    /// The formulas of [`Objective::Auxiliary`].
+    pub auxiliary: Option<Function>,
+    pub schedule: Schedule,
+    pub stl: bool,
+    pub eta: Eta,
+    pub base_drift: bool,
+    pub guide: Guide,
+    pub guide_scale: f64,
+    pub guide_clip: Option<f64>,
+    pub loss_clip: Option<f64>,
+    pub inner_steps: usize,
+    pub stride: usize,
+    pub covariance: Covariance,
+    pub precision: Precision,
+    pub device: Device,
+    pub isa: Isa,
+}
+
+fn require(
+    holds: bool,
+    key: &str,
+    value: impl std::fmt::Debug,
+    cure: impl Into<String>,
+) -> Result<()> {
+    if holds {
+        return Ok(());
+    }
+    Err(Error::input(
+        Place::key(format!("train.{key}")),
+        format!("{value:?} is out of range"),
+        cure,
+    ))
+}
+
+impl ResolvedSettings {
+    /// Fills in what `settings` leaves open.
+    pub fn new(problem: &Problem, settings: &Settings) -> Result<ResolvedSettings> {
+        let (model, s) = (problem.model(), settings.clone());
+        let objective = s.objective.unwrap_or(Objective::Chain);
+        let (schedule, stl) = match objective {
+            Objective::Chain | Objective::Controlled => (Schedule::Endpoint, true),
+            Objective::AdjointMatching => (Schedule::Endpoint, false),
+            _ => (Schedule::Average, false),
+        };
+        let auxiliary = match &objective {
+            Objective::Auxiliary(texts) => {
+                check_length("train.auxiliary", texts.len(), model.dim())?;
+                let keys = (0..).map(|i| format!("train.auxiliary[{i}]"));
+                Some(model.formulas(keys.zip(texts.iter().map(String::as_str)))?)
+            }
+            _ => None,
+        };
+        let width = (8 * model.dim()).clamp(24, 48);
+        let general = model.is_multiplicative();
+        let small = model.dim() <= HESSIAN_DIMENSION;
+        let resolved = ResolvedSettings {
+            seed: s.seed.unwrap_or(0),
+            iterations: s.iterations,
+            batch: s.batch.unwrap_or(2 * LANES),
+            hidden: s.hidden.unwrap_or(vec![width; 3]),
+            time_hidden: s.time_hidden.unwrap_or(vec![32; 2]),
+            learning_rate: s.learning_rate.unwrap_or(1e-2),
+            decay: s.decay.unwrap_or(Decay::Cosine),
+            objective,
+            auxiliary,
+            schedule: s.schedule.unwrap_or(schedule),
+            stl: s.stl.unwrap_or(stl),
+            eta: s.eta.unwrap_or(if general { Eta::General } else { Eta::Gradient }),
+            base_drift: s.base_drift.unwrap_or(true),
+            guide: s.guide.unwrap_or(Guide::Natural),
+            guide_scale: s.guide_scale.unwrap_or(1.0),
+            guide_clip: s.guide_clip,
+            loss_clip: s.loss_clip,
+            inner_steps: s.inner_steps.unwrap_or(1),
+            stride: s.stride.unwrap_or((problem.steps() / 100).clamp(1, 4)),
+            covariance: s.covariance.unwrap_or(if small {
+                Covariance::Hessian
+            } else {
+                Covariance::Shrunk
+            }),
+            precision: s.precision.unwrap_or(Precision::F32),
+            device: s.device.unwrap_or(Device::Auto),
+            isa: Isa::at_most(s.instruction_set.unwrap_or_else(InstructionSet::detect)),
+        };
+        resolved.check(problem)?;
+        Ok(resolved)
+    }
+
+    fn check(&self, problem: &Problem) -> Result<()> {
+        for (key, count, least, most) in [
+            ("iterations", self.iterations.unwrap_or(0), 0, 10_000_000),
+            ("batch", self.batch, 1, BATCH),
+            ("inner_steps", self.inner_steps, 1, 10_000),
+            ("stride", self.stride, 1, problem.moves()),
+        ] {
+            require(
+                (least..=most).contains(&count),
+                key,
+                count,
+                format!("use from {least} to {most}"),
+            )?;
+        }
+        for (key, widths, least) in
+            [("hidden", &self.hidden, 1), ("time_hidden", &self.time_hidden, 0)]
+        {
+            let fits = (least..=DEPTH).contains(&widths.len())
+                && widths.iter().all(|w| (1..=WIDTH).contains(w));
+            require(
+                fits,
+                key,
+                widths,
+                format!("use from {least} to {DEPTH} layers of 1 to {WIDTH} units"),
+            )?;
+        }
+        for (key, value) in [
+            ("learning_rate", Some(self.learning_rate)),
+            ("guide_scale", Some(self.guide_scale)),
+            ("guide_clip", self.guide_clip),
+            ("loss_clip", self.loss_clip),
+        ] {
+            let value = value.unwrap_or(1.0);
+            require(
+                value > 0.0 && value.is_finite(),
+                key,
+                value,
+                "give a finite number above zero",
+            )?;
+        }
+        if let Objective::Kappa(kappa) = self.objective {
+            require(kappa.is_finite(), "kappa", kappa, "give a finite number")?;
+        }
+        if self.covariance == Covariance::Hessian && problem.model().dim() > HESSIAN_DIMENSION {
+            let message =
+                format!("the Hessian covariance allows at most {HESSIAN_DIMENSION} coordinates");
+            return Err(Error::input(Place::key("sample.covariance"), message, "use \"shrunk\""));
+        }
+        if self.guide == Guide::Linear && problem.model().external().is_some() {
+            let message = "the linear guide needs the drift on the tape";
+            let cure = "build the model from formulas or closures, or use another guide";
+            return Err(Error::input(Place::key("train.guide"), message, cure));
+        }
+        let bytes = self.memory(problem);
+        if bytes > TRAINING_MEMORY as f64 {
+            return Err(Error::input(
+                Place::key("bridge.steps"),
+                format!(
+                    "training needs about {:.0} MB, and the limit is {} MB",
+                    bytes / 1e6,
+                    TRAINING_MEMORY / 1_000_000
+                ),
+                "use fewer bridge.steps, a smaller train.batch or train.hidden, or a larger train.stride",
+            ));
+        }
+        Ok(())
+    }
+
+    /// The bytes that training takes with one thread, leaving out caches that it can do without.
+    fn memory(&self, problem: &Problem) -> f64 {
+        let (shape, tiles) = (self.shape(problem, 0), self.batch.div_ceil(LANES) as f64);
+        let trajectory = (problem.path_length() * LANES) as f64;
+        let revisited =
+            if self.inner_steps > 1 { 2.0 * trajectory / self.stride as f64 } else { 0.0 };
+        let gradient = (shape.parameters + shape.knots() * shape.signals()) as f64;
+        // The backward pass needs both the states and the draws.
+        8.0 * (2.0 * trajectory + tiles * (revisited + gradient) + 16.0 * gradient)
+    }
+
+    /// Whether training has the additions that keep every route.
+    pub fn explores(&self) -> bool {
+        self.objective == Objective::Chain && self.stl
+    }
+
+    /// The network, with `context` inputs after the state.
+    pub fn shape(&self, problem: &Problem, context: usize) -> Shape {
+        let dim = problem.model().dim();
+        Shape::new(dim, context, self.eta, &self.hidden, &self.time_hidden, problem.steps())
+    }
+
+    /// Settings that leave nothing open, and resolve to these again.
+    pub fn settings(&self) -> Settings {
+        let r = self.clone();
+        Settings {
+            seed: Some(r.seed),
+            iterations: r.iterations,
+            batch: Some(r.batch),
+            hidden: Some(r.hidden),
+            time_hidden: Some(r.time_hidden),
+            learning_rate: Some(r.learning_rate),
+            decay: Some(r.decay),
+            objective: Some(r.objective),
+            schedule: Some(r.schedule),
+            stl: Some(r.stl),
+            eta: Some(r.eta),
+            base_drift: Some(r.base_drift),
+            guide: Some(r.guide),
+            guide_scale: Some(r.guide_scale),
+            guide_clip: r.guide_clip,
+            loss_clip: r.loss_clip,
+            inner_steps: Some(r.inner_steps),
+            stride: Some(r.stride),
+            covariance: Some(r.covariance),
+            precision: Some(r.precision),
+            device: Some(r.device),
+            instruction_set: Some(r.isa.set()),
+        }
+    }
+}

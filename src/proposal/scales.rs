@@ -1,0 +1,110 @@
+//! The network's units, which are taken from the problem so that results do not depend on the
+//! user's.
+
+use crate::network::{Eta, Shape};
+use crate::problem::Problem;
+use crate::tape::{Expr, Tape};
+
+/// The size of input beyond which [`Scales::inputs`] bends.
+const BEND: f64 = 8.0;
+
+/// In plain numbers, or on the tape.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Scales<V = f64> {
+    /// The network's inputs are (x − centre)/length, then the context.
+    pub centre: Vec<V>,
+    pub length: Vec<V>,
+    /// What tells the problems of a family apart.
+    pub context: Vec<V>,
+    /// Multiplies the network's output, to give ∇ψ or a general η.
+    pub gain: Vec<V>,
+}
+
+/// One for a state of a few coordinates, and inversely proportional to their number beyond.
+pub(crate) fn dimension_discount(dim: usize) -> f64 {
+    (4.0 / dim as f64).min(1.0)
+}
+
+impl Scales {
+    /// Scales under which the network has no effect.
+    pub fn unlearned(dim: usize) -> Scales {
+        let zeros = vec![0.0; dim];
+        Scales { centre: zeros.clone(), length: vec![1.0; dim], context: Vec::new(), gain: zeros }
+    }
+
+    /// From the band of one standard deviation about the mean of some `paths`.
+    pub fn measure(problem: &Problem, eta: Eta, paths: &[f64]) -> Scales {
+        let (dim, count) = (problem.model().dim(), (paths.len() / problem.path_length()) as f64);
+        let (mut low, mut high) = (problem.start().to_vec(), problem.start().to_vec());
+        for index in 0..problem.path_length() {
+            let (i, values) = (index % dim, paths[index..].iter().step_by(problem.path_length()));
+            let mean = values.clone().sum::<f64>() / count;
+            let deviation = (values.map(|x| (x - mean) * (x - mean)).sum::<f64>() / count).sqrt();
+            (low[i], high[i]) = (low[i].min(mean - deviation), high[i].max(mean + deviation));
+        }
+        let variances = problem.model().probe().at(0.0, problem.start()).variances;
+        let each = |f: &dyn Fn(usize) -> f64| (0..dim).map(f).collect::<Vec<_>>();
+        // Noise that is lost in rounding leaves no band to measure.
+        let span = each(&|i| {
+            (0.5 * (high[i] - low[i]))
+                .max(1e-3 * (variances[i] * problem.horizon() / problem.steps() as f64).sqrt())
+        });
+        // ψ varies by about the action of crossing the band, but must be right to within one. Its
+        // unit is the geometric mean of the two.
+        let actions = each(&|i| span[i] * span[i] / (problem.horizon() * variances[i]));
+        let weights = input_weights(&actions);
+        let weighted = each(&|i| weights[i] * weights[i] * actions[i]);
+        let unit = 0.5 * (weighted.iter().sum::<f64>() / dim as f64).sqrt();
+        let length = each(&|i| span[i] / (Shape::reach(dim) * weights[i]));
+        let gain = each(&|i| match eta {
+            Eta::Gradient => unit / length[i],
+            Eta::General => unit / length[i] * variances[i].sqrt(),
+        });
+        Scales { centre: each(&|i| low[i] + span[i]), length, context: Vec::new(), gain }
+    }
+
+    pub fn on<'t>(&self, tape: &'t Tape) -> Scales<Expr<'t>> {
+        let [centre, length, context, gain] =
+            [&self.centre, &self.length, &self.context, &self.gain].map(|v| tape.constants(v));
+        Scales { centre, length, context, gain }
+    }
+}
+
+/// How strongly each coordinate enters the network at first, with a mean square of one.
+///
+/// Among many coordinates, those that hardly travel would drown the few that do, so they count in
+/// proportion to their action. A few coordinates all count alike.
+fn input_weights(actions: &[f64]) -> Vec<f64> {
+    let most = actions.iter().copied().fold(0.0, f64::max);
+    let floor = dimension_discount(actions.len());
+    let shares: Vec<f64> = actions.iter().map(|action| (action / most).max(floor)).collect();
+    let size = (shares.iter().map(|share| share * share).sum::<f64>() / shares.len() as f64).sqrt();
+    shares.iter().map(|share| share / size).collect()
+}
+
+impl<'t> Scales<Expr<'t>> {
+    /// The network's inputs at `x`.
+    ///
+    /// Under multiplicative noise they grow only like a logarithm far from the centre. Otherwise
+    /// the learned drift, σ(x) times a network, would grow fast enough to make stray paths explode.
+    pub fn inputs(&self, problem: &Problem, x: &[Expr<'t>]) -> Vec<Expr<'t>> {
+        let input = |(y, stretch): (Expr<'t>, Expr<'t>)| match stretch.value() {
+            Some(_) => y,
+            None => BEND * (y / BEND + stretch).ln(),
+        };
+        self.scaled(problem, x).map(input).chain(self.context.iter().copied()).collect()
+    }
+
+    /// Each (x − centre)/length, and its derivative by the input that it becomes.
+    pub(super) fn scaled(
+        &self,
+        problem: &Problem,
+        x: &[Expr<'t>],
+    ) -> impl Iterator<Item = (Expr<'t>, Expr<'t>)> {
+        let bent = problem.model().is_multiplicative();
+        x.iter().enumerate().map(move |(i, &x)| {
+            let y = (x - self.centre[i]) / self.length[i];
+            (y, if bent { (1.0 + (y / BEND).powi(2)).sqrt() } else { y.constant(1.0) })
+        })
+    }
+}

@@ -1,0 +1,24 @@
+use super::{Control, Scales};
+use crate::scheme::{BaseStep, PathContext};
+use crate::tape::{Function, Tape};
+use crate::{Cost, End, Eta, Model, Problem};
+
+#[test]
+fn a_gradient_head_moves_the_state_by_both_factors_of_the_noise_and_a_general_one_by_one() {
+    let model =
+        Model::builder(["x", "y"]).drift(["0", "0"]).diffusion_matrix([["2", "0"], ["1", "3"]]);
+    let free = End::Cost(Cost::terminal("0"));
+    let (problem, tape) =
+        (Problem::new(model.build().unwrap(), &[0.0; 2], free, 8.0, 2).unwrap(), &Tape::new());
+    let (context, zeros) = (PathContext::new(tape, &problem), tape.constants(&[0.0; 2]));
+    let base = &BaseStep::new(&problem, &context, zeros[0], &zeros, &[]);
+    let scales = Scales { gain: vec![1.0; 2], ..Scales::unlearned(2) }.on(tape);
+    let drift = |eta| {
+        let none = Control { gradient: zeros.clone(), mean: zeros.clone() };
+        let control = none.corrected(base, eta, &scales, &tape.constants(&[1.0, 10.0]));
+        let moved = Function::new(tape, &base.transition.apply(&control.mean)).evaluate(&[]);
+        [moved[0] / 4.0, moved[1] / 4.0]
+    };
+    // σσᵀv and σv.
+    assert_eq!([drift(Eta::Gradient), drift(Eta::General)], [[24.0, 102.0], [2.0, 31.0]]);
+}

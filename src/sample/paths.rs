@@ -1,0 +1,94 @@
+//! Paths with their weights.
+
+use ndarray::{Array1, Array3, ArrayView1, ArrayView3, Axis};
+use rand::Rng;
+
+use crate::error::{Error, Place, Result};
+use crate::limits::MEMORY;
+use crate::plan::PathStats;
+use crate::problem::Problem;
+use crate::simd::{Purpose, stream};
+use crate::weights::{Estimate, normalised, systematic};
+
+/// Paths on the problem's grid. Weighted by the exponential of their log weights, they have the
+/// law of the Euler chain's bridge.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Paths {
+    states: Array3<f64>,
+    log_weights: Vec<f64>,
+    reflections: Vec<u64>,
+    /// For paths of equal weight, the estimate from the weighted paths that they came from.
+    source: Option<Estimate>,
+}
+
+impl Paths {
+    pub(super) fn new(problem: &Problem, states: Vec<f64>, stats: &[PathStats]) -> Paths {
+        let shape = (stats.len(), problem.steps() + 1, problem.model().dim());
+        Paths {
+            states: Array3::from_shape_vec(shape, states)
+                .expect("one path is recorded for each weight"),
+            log_weights: stats.iter().map(|path| path.log_weight).collect(),
+            reflections: stats.iter().map(|path| path.reflections as u64).collect(),
+            source: None,
+        }
+    }
+
+    /// The states: `paths × (steps + 1) × dim`, in row-major order.
+    pub fn states(&self) -> ArrayView3<'_, f64> {
+        self.states.view()
+    }
+
+    /// The log weights. The mean weight estimates the chain's transition density.
+    pub fn log_weights(&self) -> ArrayView1<'_, f64> {
+        ArrayView1::from(&self.log_weights)
+    }
+
+    /// The weights, scaled to add up to one.
+    pub fn weights(&self) -> Array1<f64> {
+        normalised(&self.log_weights).into()
+    }
+
+    /// How often, over all paths, a positive coordinate was reflected at zero.
+    pub fn reflections(&self) -> u64 {
+        self.reflections.iter().sum()
+    }
+
+    /// The density, and how far the weights can be trusted. Paths of equal weight say nothing of
+    /// either, so theirs is the estimate from the weighted paths that they were made from.
+    pub fn estimate(&self) -> Estimate {
+        self.source.unwrap_or_else(|| Estimate::of(&self.log_weights))
+    }
+
+    /// The same paths with equal weights, having been made from those that gave `source`.
+    pub(super) fn unweighted(mut self, source: Estimate) -> Paths {
+        self.log_weights.fill(0.0);
+        Paths { source: Some(source), ..self }
+    }
+
+    /// `paths` paths with zero log weights, by systematic resampling. Some may be repeats.
+    pub fn resample(&self, paths: usize, seed: u64) -> Result<Paths> {
+        check_count(paths, self.states.len() / self.log_weights.len())?;
+        let chosen = resampled(&self.log_weights, paths, seed);
+        Ok(Paths {
+            states: self.states.select(Axis(0), &chosen),
+            log_weights: vec![0.0; paths],
+            reflections: chosen.iter().map(|&path| self.reflections[path]).collect(),
+            source: Some(self.estimate()),
+        })
+    }
+}
+
+/// The indices, in order, of `count` paths that resampling with this seed chooses.
+pub(crate) fn resampled(log_weights: &[f64], count: usize, seed: u64) -> Vec<usize> {
+    systematic(log_weights, count, stream(seed, Purpose::Correction(0), 0).random())
+}
+
+/// Refuses no paths, or more than fit in memory with `numbers` numbers each.
+pub(super) fn check_count(paths: usize, numbers: usize) -> Result<()> {
+    let most = MEMORY / size_of::<f64>() / numbers;
+    if (1..=most).contains(&paths) {
+        return Ok(());
+    }
+    let cure = format!("ask for 1 to {most} at once; `Sampler::sample_from` gives more in parts");
+    Err(Error::input(Place::key("sample.paths"), format!("{paths} paths are out of range"), cure))
+}

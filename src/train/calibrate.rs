@@ -1,0 +1,44 @@
+//! What trial paths say of a proposal, before training and between its cycles.
+
+use super::Iteration;
+use crate::backend::{Ensemble, on_cpu, place, simulate_finite};
+use crate::error::Result;
+use crate::network::AdamState;
+use crate::plan::{PlanKind, ProposalSpec};
+use crate::problem::{Covariance, Problem, ResolvedSettings};
+use crate::proposal::Scales;
+use crate::simd::{LANES, Purpose};
+use crate::weights::Estimate;
+
+/// Measures the network's scales on paths of the guide alone, and says how good those are.
+pub(crate) fn calibrate(
+    problem: &Problem,
+    settings: ResolvedSettings,
+) -> Result<(ProposalSpec, Iteration)> {
+    let scales = Scales::unlearned(problem.model().dim());
+    let mut spec = ProposalSpec { problem: problem.clone(), settings, scales };
+    let plan = spec.plan(PlanKind::Sample(Covariance::Shrunk))?;
+    let paths = Ensemble::start(&plan, Purpose::Pilot, 0, LANES);
+    let mut states = vec![0.0; LANES * problem.path_length()];
+    let stats = simulate_finite(&mut *on_cpu(plan), paths, &mut states)?;
+    spec.scales = Scales::measure(problem, spec.settings.eta, &states);
+    Ok((spec, Iteration::measure(stats.iter(), 0.0)))
+}
+
+/// What a few hundred paths say of these weights. It is an error if one has no finite weight.
+pub(super) fn trial(
+    spec: &ProposalSpec,
+    covariance: Covariance,
+    parameters: &[f64],
+) -> Result<Result<Estimate>> {
+    let mut backend = place(spec.plan(PlanKind::Sample(covariance))?)?.0;
+    backend.load(&AdamState::new(parameters.to_vec()))?;
+    let count = 8 * spec.settings.batch.min(2 * LANES);
+    let paths = Ensemble::start(backend.plan(), Purpose::Pilot, 0, count);
+    match simulate_finite(&mut *backend, paths, &mut []) {
+        Err(error) if error.kind() != crate::error::ErrorKind::Numerical => Err(error),
+        stats => Ok(stats.map(|stats| {
+            Estimate::of(&stats.iter().map(|path| path.log_weight).collect::<Vec<_>>())
+        })),
+    }
+}

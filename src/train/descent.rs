@@ -1,0 +1,153 @@
+//! The training loop, and its recovery from divergence.
+
+use super::Iteration;
+use super::history::median;
+use super::lr_schedule::Cycle;
+use crate::backend::{Backend, Ensemble, TrainStep};
+use crate::error::Result;
+use crate::network::{Adam, AdamState};
+
+/// Iterations between checks for divergence.
+const WINDOW: usize = 25;
+/// Setbacks after which training gives up.
+pub(crate) const SETBACKS: usize = 20;
+
+/// The paths of one iteration.
+pub(super) struct Batch {
+    /// The back end whose plan they belong to.
+    pub backend: usize,
+    pub paths: Ensemble<'static>,
+    /// One path in this many follows the sampler, and so measures it.
+    pub on_policy: usize,
+}
+
+/// What is needed to go back to sound weights.
+pub(crate) struct Recovery {
+    /// The weights at the start of the last sound window, and at its end.
+    pub fallback: Vec<f64>,
+    pub candidate: Vec<f64>,
+    /// A window whose median log weight is below this has diverged.
+    pub floor: f64,
+    pub setbacks: usize,
+}
+
+/// Why [`Descent::run`] returned.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Halt {
+    Paused,
+    EndOfCycle,
+    /// There were too many setbacks. The weights are the last sound ones.
+    Diverged,
+}
+
+/// Adam's descent on one network, over the plans of one or more back ends.
+pub(crate) struct Descent {
+    backends: Vec<Box<dyn Backend>>,
+    /// The back end that holds the current weights.
+    active: usize,
+    pub history: Vec<Iteration>,
+    pub recovery: Recovery,
+}
+
+impl Descent {
+    /// Starts from fresh weights. `untrained` describes their paths, if that is known.
+    pub(super) fn new(
+        backends: Vec<Box<dyn Backend>>,
+        untrained: Option<Iteration>,
+    ) -> Result<Self> {
+        let plan = backends[0].plan();
+        let initial = plan.shape.initial(plan.settings.seed);
+        let recovery = Recovery {
+            fallback: initial.clone(),
+            candidate: initial.clone(),
+            floor: untrained.map_or(f64::MIN, |untrained| floor(&[untrained])),
+            setbacks: 0,
+        };
+        let mut descent = Descent { backends, active: 0, history: Vec::new(), recovery };
+        descent.load(&AdamState::new(initial))?;
+        Ok(descent)
+    }
+
+    pub(super) fn backend(&self, index: usize) -> &dyn Backend {
+        &*self.backends[index]
+    }
+
+    pub fn load(&mut self, state: &AdamState) -> Result<()> {
+        self.backends[self.active].load(state)
+    }
+
+    pub fn adam_state(&mut self) -> Result<AdamState> {
+        self.backends[self.active].adam_state()
+    }
+
+    /// A factor on the rate, which halves with every setback.
+    pub(super) fn caution(&self) -> f64 {
+        1.0 / (1u64 << self.recovery.setbacks) as f64
+    }
+
+    /// The cycle of the next iteration.
+    pub fn cycle(&self) -> Cycle {
+        Cycle::of(&self.backend(0).plan().settings, self.history.len())
+    }
+
+    /// Iterates until the cycle ends, or until there have been `limit` iterations in all.
+    pub(super) fn run(
+        &mut self,
+        limit: usize,
+        mut batch: impl FnMut(&Descent) -> Batch + Send,
+    ) -> Result<Halt> {
+        let cycle = self.cycle();
+        // Working inside the pool saves waking it for every iteration.
+        rayon::scope(|_| {
+            while self.history.len() < limit.min(cycle.end) {
+                self.iterate(cycle, batch(self))?;
+                let done = self.history.len();
+                if (done.is_multiple_of(WINDOW) || done == cycle.end) && !self.review()? {
+                    return Ok(Halt::Diverged);
+                }
+            }
+            Ok(if self.history.len() == cycle.end { Halt::EndOfCycle } else { Halt::Paused })
+        })
+    }
+
+    fn iterate(&mut self, cycle: Cycle, mut batch: Batch) -> Result<()> {
+        if batch.backend != self.active {
+            let state = self.adam_state()?;
+            self.active = batch.backend;
+            self.load(&state)?;
+        }
+        let (iteration, caution) = (self.history.len(), self.caution());
+        let backend = &mut self.backends[self.active];
+        let rate = caution * cycle.rate(&backend.plan().settings, iteration);
+        let step = TrainStep { iteration: iteration as u64, adam: Adam { rate, clip: 1.0 } };
+        let stepped = backend.train(step, &mut batch.paths)?.is_finite();
+        let stats = batch.paths.stats(backend.plan());
+        let measured = stats.iter().step_by(batch.on_policy);
+        self.history.push(Iteration::measure(measured, if stepped { rate } else { 0.0 }));
+        Ok(())
+    }
+
+    /// Goes back to sound weights, at half the rate, if the last window diverged or mostly had no
+    /// finite gradient. Returns whether training may go on.
+    fn review(&mut self) -> Result<bool> {
+        let parameters = self.adam_state()?.parameters;
+        let (window, recovery) =
+            (&self.history[self.history.len().saturating_sub(WINDOW)..], &mut self.recovery);
+        let stalled = median(window, |i| i.learning_rate) == 0.0;
+        if !stalled && median(window, |i| i.mean_log_weight) >= recovery.floor {
+            recovery.fallback = std::mem::replace(&mut recovery.candidate, parameters);
+            recovery.floor = recovery.floor.max(floor(window));
+            return Ok(true);
+        }
+        recovery.candidate.clone_from(&recovery.fallback);
+        let (sound, hopeful) = (recovery.fallback.clone(), recovery.setbacks < SETBACKS);
+        recovery.setbacks += usize::from(hopeful);
+        self.load(&AdamState::new(sound))?;
+        Ok(hopeful)
+    }
+}
+
+/// The log weight far enough below these iterations' to mean divergence and not noise.
+fn floor(iterations: &[Iteration]) -> f64 {
+    median(iterations, |i| i.mean_log_weight) - 10.0 * (1.0 + median(iterations, |i| i.spread))
+}

@@ -1,0 +1,46 @@
+//! How each path of a batch explores.
+
+use super::descent::{Batch, Descent};
+use super::history::{median, pooled};
+use crate::backend::Ensemble;
+use crate::plan::Exploration;
+use crate::proposal::dimension_discount;
+use crate::simd::Purpose;
+
+/// Each path's share of the extra noise, in turn. Even paths follow the sampler.
+const NOISE_SCALES: [f64; 4] = [0.0, 0.5, 0.0, 1.0];
+
+/// The next batch of a single problem.
+pub(super) fn batch(descent: &Descent) -> Batch {
+    let plan = descent.backend(0).plan();
+    let purpose = Purpose::Training(descent.history.len() as u64);
+    let mut paths = Ensemble::start(plan, purpose, 0, plan.settings.batch);
+    if !plan.settings.explores() {
+        return Batch { backend: 0, paths, on_policy: 1 };
+    }
+    let boldest = boldest(descent);
+    paths.fill(plan.rows.exploration, |path| {
+        let noise_gain = boldest.noise_gain * NOISE_SCALES[path % NOISE_SCALES.len()];
+        Exploration { noise_gain, ..boldest }.row()
+    });
+    Batch { backend: 0, paths, on_policy: 2 }
+}
+
+/// The exploration of the paths with the most noise.
+fn boldest(descent: &Descent) -> Exploration {
+    /// The iterations that say what is usual.
+    const RECENT: usize = 8;
+    let problem = &descent.backend(0).plan().problem;
+    // Every coordinate's extra noise takes a path further from where the sampler goes.
+    let noise_gain = 2.0 * descent.caution() * dimension_discount(problem.model().dim());
+    let Some(recent) = descent.history.last_chunk::<RECENT>() else {
+        return Exploration { noise_gain, ..Exploration::default() };
+    };
+    // The reward's own noise grows with the dimension and with the weights' variance.
+    let (baseline, variance) = pooled(recent);
+    let share = (2.0 / problem.model().dim() as f64).min(1.0);
+    let reward = 0.6 * share * share / variance.max(1.0);
+    // A residual of the usual size fades by a factor e over the horizon.
+    let usual = 2.0 * median(recent, |i| i.loss).max(1e-9) / problem.horizon();
+    Exploration { baseline, reward, fade: 1.0 / (usual * problem.steps() as f64), noise_gain }
+}

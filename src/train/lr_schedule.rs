@@ -1,0 +1,59 @@
+//! When training ends, and how the rate gets there.
+//!
+//! Without a set number of iterations, training runs in cycles of growing length. In each the
+//! rate falls to nearly zero, and then the gap is measured. A longer cycle must be worth its time,
+//! so the gap that is good enough to stop at grows with it.
+
+use std::f64::consts::PI;
+
+use crate::problem::{Decay, ResolvedSettings};
+
+/// Each cycle's last iteration, and the gap that ends training there.
+const CYCLES: [(usize, f64); 5] =
+    [(250, 0.002), (650, 0.05), (1250, 0.15), (2500, 0.3), (5000, f64::INFINITY)];
+/// A cycle that closes less than this share of the gap ends training.
+const PROGRESS: f64 = 0.05;
+/// Each cycle's highest rate over that of the one before.
+const COOLING: f64 = 0.7;
+/// Iterations over which a falling rate first rises, at most.
+const WARM_UP: usize = 20;
+
+/// The stretch of iterations over which the rate falls once.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Cycle {
+    index: usize,
+    start: usize,
+    pub end: usize,
+}
+
+impl Cycle {
+    /// The cycle that holds `iteration`, or the last.
+    pub fn of(settings: &ResolvedSettings, iteration: usize) -> Cycle {
+        if let Some(end) = settings.iterations {
+            return Cycle { index: 0, start: 0, end };
+        }
+        let index = CYCLES.iter().position(|cycle| iteration < cycle.0).unwrap_or(CYCLES.len() - 1);
+        Cycle {
+            index,
+            start: if index == 0 { 0 } else { CYCLES[index - 1].0 },
+            end: CYCLES[index].0,
+        }
+    }
+
+    pub fn rate(self, settings: &ResolvedSettings, iteration: usize) -> f64 {
+        let (done, length) = (iteration - self.start, self.end - self.start);
+        let rise = ((done + 1) as f64 / WARM_UP.min(length / 8).max(1) as f64).min(1.0);
+        let fall = 0.502 + 0.498 * libm::cos(PI * done as f64 / length as f64);
+        let peak = settings.learning_rate * libm::pow(COOLING, self.index as f64);
+        match settings.decay {
+            Decay::Constant => settings.learning_rate,
+            Decay::Cosine => peak * rise * fall,
+        }
+    }
+
+    /// Whether to stop, given the gap now, and how much of it this cycle closed.
+    pub fn is_last(self, gap: f64, closed: f64) -> bool {
+        // One poor cycle early on is chance more often than it is the limit.
+        gap <= CYCLES[self.index].1 || (self.index >= 2 && closed < PROGRESS * gap)
+    }
+}

@@ -1,0 +1,108 @@
+//! What the weights say, about the density and about themselves.
+
+use std::fmt;
+
+use super::pareto;
+use crate::error::{Error, Place, Result};
+
+/// The estimate of a transition density from importance weights.
+///
+/// No figure here can see a route that no path takes.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Estimate {
+    /// The number of weights.
+    pub paths: usize,
+    /// The logarithm of the mean weight: the Euler chain's log transition density, or minus the
+    /// optimal cost of a control problem.
+    pub log_density: f64,
+    /// Its Monte Carlo standard error, by the delta method.
+    pub log_density_se: f64,
+    /// The mean log weight.
+    pub mean_log_weight: f64,
+    /// The effective sample size, (Σw)²/Σw², over the number of paths.
+    pub ess_fraction: f64,
+    /// The gap `log_density − mean_log_weight`: the KL divergence from the sampler to the bridge.
+    pub kl_to_bridge: f64,
+    /// The largest weight over the mean weight.
+    pub largest_weight: f64,
+    /// The shape k of a generalised Pareto fit to the largest weights, if there are enough. Above
+    /// 0.5 their variance looks infinite, and above 0.7 the mean converges too slowly to use.
+    pub pareto_k: Option<f64>,
+}
+
+/// A reason to distrust an [`Estimate`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Warning {
+    /// Fewer than 100 effective paths.
+    FewEffectivePaths,
+    /// An effective sample size below 5% of the paths.
+    UnevenWeights,
+    /// A Pareto shape above min(1 − 1/log₁₀ n, 0.7), for n paths.
+    HeavyTail,
+}
+
+impl fmt::Display for Warning {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Warning::FewEffectivePaths => {
+                "fewer than 100 paths count in effect, so the answer and its standard error cannot \
+                 be trusted: raise sample.paths"
+            }
+            Warning::UnevenWeights => {
+                "under 5% of the paths count in effect, so the sampler fits badly and the answer \
+                 cannot be trusted: raise train.iterations or train.hidden"
+            }
+            Warning::HeavyTail => {
+                "the weights have a heavy tail, so a route may be undersampled and the standard \
+                 error cannot be trusted: raise train.iterations, and compare other seeds"
+            }
+        })
+    }
+}
+
+impl Estimate {
+    /// The estimate from any finite log weights, such as those of several shards.
+    pub fn from_log_weights(log_weights: &[f64]) -> Result<Estimate> {
+        if log_weights.is_empty() || log_weights.iter().any(|weight| !weight.is_finite()) {
+            let message = "there are none, or one is not finite";
+            return Err(Error::input(
+                Place::key("log_weights"),
+                message,
+                "give finite log weights",
+            ));
+        }
+        Ok(Estimate::of(log_weights))
+    }
+
+    pub(crate) fn of(log_weights: &[f64]) -> Estimate {
+        let n = log_weights.len() as f64;
+        let top = log_weights.iter().copied().fold(f64::MIN, f64::max);
+        let weights = log_weights.iter().map(|log_weight| libm::exp(log_weight - top));
+        let mean = weights.clone().sum::<f64>() / n;
+        let variance = weights.map(|w| (w / mean - 1.0) * (w / mean - 1.0)).sum::<f64>() / n;
+        let below_top = log_weights.iter().map(|log_weight| (log_weight - top) / n).sum::<f64>();
+        Estimate {
+            paths: log_weights.len(),
+            log_density: top + libm::log(mean),
+            log_density_se: (variance / (n - 1.0).max(1.0)).sqrt(),
+            mean_log_weight: top + below_top,
+            ess_fraction: 1.0 / (1.0 + variance),
+            kl_to_bridge: (libm::log(mean) - below_top).max(0.0),
+            largest_weight: 1.0 / mean,
+            pareto_k: pareto::shape(log_weights),
+        }
+    }
+
+    /// The reasons to distrust it. None means that the weights look sound.
+    pub fn warnings(&self) -> Vec<Warning> {
+        let heavy = self.pareto_k.is_some_and(|k| k > pareto::threshold(self.paths));
+        let checks = [
+            (self.ess_fraction * (self.paths as f64) < 100.0, Warning::FewEffectivePaths),
+            (self.ess_fraction < 0.05, Warning::UnevenWeights),
+            (heavy, Warning::HeavyTail),
+        ];
+        checks.into_iter().filter(|check| check.0).map(|check| check.1).collect()
+    }
+}

@@ -1,0 +1,54 @@
+//! Normalising weights, and drawing by them.
+
+/// The largest of some log weights.
+fn top(log_weights: &[f64]) -> f64 {
+    log_weights.iter().copied().fold(f64::MIN, f64::max)
+}
+
+/// The weights, scaled to add up to one.
+pub(crate) fn normalised(log_weights: &[f64]) -> Vec<f64> {
+    let top = top(log_weights);
+    let weights = log_weights.iter().map(|log_weight| libm::exp(log_weight - top));
+    let total: f64 = weights.clone().sum();
+    weights.map(|weight| weight / total).collect()
+}
+
+/// The indices, in order, of `count` draws by systematic resampling (Kitagawa, 1996), for a uniform
+/// `offset` from 0 to 1.
+pub(crate) fn systematic(log_weights: &[f64], count: usize, offset: f64) -> Vec<usize> {
+    let top = top(log_weights);
+    let weight = |index: usize| libm::exp(log_weights[index] - top);
+    let spacing = (0..log_weights.len()).map(weight).sum::<f64>() / count as f64;
+    let (mut index, mut reach) = (0, weight(0));
+    let draw = |i: usize| {
+        while reach <= (i as f64 + offset) * spacing && index + 1 < log_weights.len() {
+            index += 1;
+            reach += weight(index);
+        }
+        index
+    };
+    (0..count).map(draw).collect()
+}
+
+/// A distribution over indices.
+#[derive(Clone, Debug)]
+pub(crate) struct Categorical {
+    cumulative: Vec<f64>,
+}
+
+impl Categorical {
+    /// With probabilities in proportion to at least one share.
+    pub fn new(shares: impl IntoIterator<Item = f64>) -> Self {
+        let running = shares.into_iter().scan(0.0, |total, share| {
+            *total += share;
+            Some(*total)
+        });
+        Categorical { cumulative: running.collect() }
+    }
+
+    pub fn draw(&self, rng: &mut impl rand::Rng) -> usize {
+        let last = self.cumulative.len() - 1;
+        let target = self.cumulative[last] * rng.random::<f64>();
+        self.cumulative[..last].partition_point(|&reach| reach <= target)
+    }
+}
