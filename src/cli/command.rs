@@ -7,6 +7,7 @@ use clap::Parser;
 use super::output::note;
 use super::{run, series, verify};
 use crate::error::{Error, ErrorKind, Place, Result};
+use crate::store::with_flags;
 
 /// Exact weighted diffusion bridges from a typed SDE.
 #[derive(Parser)]
@@ -40,7 +41,7 @@ enum Subcommand {
 /// Runs the command that the process's arguments give.
 pub fn main() -> ExitCode {
     let Err(error) = execute(Cli::parse()) else { return ExitCode::SUCCESS };
-    note(&format!("error: {error}"));
+    note(&with_flags(&format!("error: {error}")));
     ExitCode::from(if error.kind() == ErrorKind::Input { 2 } else { 1 })
 }
 

@@ -8,7 +8,9 @@ use super::flags::CommonArgs;
 use super::output::{note, print};
 use super::progress::watcher;
 use crate::error::Result;
-use crate::series::{DateOrder, DecimalMark, Job, Options, Outcome, ReadOptions};
+use crate::series::{
+    DateOrder, DecimalMark, Job, Options, Outcome, ReadOptions, TimeDirection, TimeFormat,
+};
 use crate::store::Command;
 
 #[derive(clap::Args)]
@@ -19,9 +21,12 @@ pub(super) struct FitArgs {
     /// A table with a column for each state, and usually one of dates or times
     #[arg(value_name = "SERIES.csv")]
     series: PathBuf,
-    /// The time between regularly spaced rows [default: from the dates, in years, or the times]
-    #[arg(long, value_name = "YEARS", allow_negative_numbers = true)]
+    /// The time between regularly spaced rows, as 0.25 or 1/12 [default: from the dates, in years, or the times]
+    #[arg(long, value_name = "TIME", allow_negative_numbers = true, value_parser = fraction)]
     dt: Option<f64>,
+    /// The column that tells independent individuals apart; they share the parameters
+    #[arg(long, value_name = "COLUMN")]
+    group: Option<String>,
     /// Hold these parameters at their values in the model
     #[arg(long, value_name = "NAME,...", value_delimiter = ',')]
     fix: Vec<String>,
@@ -42,15 +47,24 @@ pub(super) struct FitArgs {
     /// The column of each state, by name or number [default: by the states' names, or in order]
     #[arg(long, value_name = "COLUMN,...", value_delimiter = ',', help_heading = READING)]
     columns: Vec<String>,
-    /// The column of dates or times, by name or number
+    /// The column of dates or times, by name or number, or several as in year,month
     #[arg(long, value_name = "COLUMN", help_heading = READING)]
     time_column: Option<String>,
+    /// What the time column's numbers stand for, where they leave it open
+    #[arg(long, value_name = "FORMAT", help_heading = READING)]
+    time_format: Option<Format>,
+    /// The way that time runs as the time column rises; backward for ages before present
+    #[arg(long, value_name = "DIRECTION", help_heading = READING)]
+    time_direction: Option<Direction>,
     /// The order of day, month and year, where the dates leave it open
     #[arg(long, value_name = "ORDER", help_heading = READING)]
     dates: Option<Order>,
     /// The decimal mark, where the numbers leave it open
     #[arg(long, value_name = "MARK", help_heading = READING)]
     decimal: Option<Mark>,
+    /// Numbers or words that stand for a missing value, as in -99.99,M
+    #[arg(long, value_name = "CODE,...", value_delimiter = ',', allow_hyphen_values = true, help_heading = READING)]
+    missing: Vec<String>,
 }
 
 const READING: &str = "Reading the series";
@@ -83,8 +97,29 @@ enum Mark {
     Comma,
 }
 
+#[derive(Clone, Copy, ValueEnum)]
+enum Format {
+    Number,
+    Packed,
+    Spreadsheet,
+    Unix,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Direction {
+    Forward,
+    Backward,
+}
+
+/// A number, or one over another.
+fn fraction(text: &str) -> std::result::Result<f64, &'static str> {
+    let (above, below) = text.split_once('/').unwrap_or((text, "1"));
+    let number = |text: &str| text.trim().parse::<f64>().or(Err("write it as 0.25 or 1/12"));
+    Ok(number(above)? / number(below)?)
+}
+
 impl FitArgs {
-    fn job(&self, options: Options) -> Job {
+    fn read_options(&self) -> ReadOptions {
         let dates = self.dates.map(|order| match order {
             Order::Dmy => DateOrder::DayFirst,
             Order::Mdy => DateOrder::MonthFirst,
@@ -94,14 +129,31 @@ impl FitArgs {
             Mark::Point => DecimalMark::Point,
             Mark::Comma => DecimalMark::Comma,
         });
-        let mut read = ReadOptions::default().columns(&self.columns);
+        let format = self.time_format.map(|format| match format {
+            Format::Number => TimeFormat::Number,
+            Format::Packed => TimeFormat::Packed,
+            Format::Spreadsheet => TimeFormat::Spreadsheet,
+            Format::Unix => TimeFormat::Unix,
+        });
+        let direction = self.time_direction.map(|direction| match direction {
+            Direction::Forward => TimeDirection::Forward,
+            Direction::Backward => TimeDirection::Backward,
+        });
+        let mut read = ReadOptions::default().columns(&self.columns).missing(&self.missing);
+        read = self.group.iter().fold(read, ReadOptions::group);
+        read = format.into_iter().fold(read, ReadOptions::time_format);
+        read = direction.into_iter().fold(read, ReadOptions::time_direction);
         read = self.dt.into_iter().fold(read, ReadOptions::dt);
         read = self.time_column.iter().fold(read, ReadOptions::time_column);
         read = dates.into_iter().fold(read, ReadOptions::dates);
-        read = decimal.into_iter().fold(read, ReadOptions::decimal);
+        decimal.into_iter().fold(read, ReadOptions::decimal)
+    }
+
+    fn job(&self, options: Options) -> Job {
         let options = self.fix.iter().fold(options.seed(self.seed), Options::fix);
         let options = self.effort.into_iter().fold(options, Options::effort);
-        let job = Job::new(&self.model, &self.series).read_options(read).options(options);
+        let job =
+            Job::new(&self.model, &self.series).read_options(self.read_options()).options(options);
         self.out.iter().fold(self.set.iter().fold(job, Job::set), Job::out)
     }
 
@@ -109,7 +161,10 @@ impl FitArgs {
         let outcome = job.execute(command, &mut watcher())?;
         outcome.series.notes().iter().for_each(|text| note(&format!("note: {text}")));
         print(&if self.common.json { outcome.to_json() } else { describe(&outcome) })?;
-        outcome.warnings().iter().for_each(|warning| note(&format!("warning: {warning}")));
+        outcome
+            .warnings_with_flags()
+            .iter()
+            .for_each(|warning| note(&format!("warning: {warning}")));
         Ok(())
     }
 }

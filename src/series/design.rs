@@ -279,11 +279,11 @@ pub(super) fn warnings(family: &Family, terms: &[Term]) -> Vec<String> {
         (
             |term| term.efficiency * term.paths < FEW_PATHS,
             "rest on fewer than 10 effective paths, so the Monte Carlo error may be understated: \
-             check these rows, or raise --effort",
+             check these rows, or raise Options::effort",
         ),
         (
             |term| term.correction.abs() > 0.5,
-            "still change much with the time step: check these rows, or raise --effort",
+            "still change much with the time step: check these rows, or raise Options::effort",
         ),
         (
             |term| term.lost > MANY_LOST,

@@ -158,7 +158,7 @@ fn check_shapes(model: &Model, series: &Series, free: usize) -> Result<()> {
         refuse("model.state", message, "model fewer at a time")
     } else if free > MOST_FREE {
         let message = format!("{free} parameters are free, and at most {MOST_FREE} can be fitted");
-        refuse("model.parameters", message, "hold some with --fix")
+        refuse("model.parameters", message, "hold some with Options::fix")
     } else {
         Ok(())
     }

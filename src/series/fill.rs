@@ -10,7 +10,8 @@ use super::bridges::{GuidedTile, Lanes};
 use super::design::{Budget, warnings};
 use super::draw::{BLOCK, Design};
 use super::family::Family;
-use super::observations::Series;
+use super::fill_grid::FillGrid;
+use super::observations::{Individual, Series};
 use super::options::Options;
 use crate::error::{Error, Place, Result};
 use crate::limits::MEMORY;
@@ -26,13 +27,10 @@ const MOST_NUMBERS: usize = 1 << 24;
 /// The result of [`fill`].
 #[derive(Clone, Debug)]
 pub struct Fill {
-    times: Vec<f64>,
+    grid: FillGrid,
     paths: Array3<f64>,
     quantiles: Array3<f64>,
     warnings: Vec<String>,
-    /// The first row that is covered, and the times from one row to the next.
-    first_row: usize,
-    substeps: usize,
 }
 
 impl Fill {
@@ -40,15 +38,20 @@ impl Fill {
     pub const LEVELS: [f64; 5] = [0.05, 0.25, 0.5, 0.75, 0.95];
 
     /// The times of the rows from the first complete one to the last, and of the substeps.
+    ///
+    /// Individuals follow one another.
     pub fn times(&self) -> &[f64] {
-        &self.times
+        &self.grid.times
+    }
+
+    /// The individuals that have two complete rows, each with its stretch of [`Fill::times`].
+    pub fn individuals(&self) -> &[Individual] {
+        &self.grid.individuals
     }
 
     /// The row of the series that each of [`Fill::times`] belongs to, unless it is a substep.
     pub fn rows(&self) -> impl Iterator<Item = Option<usize>> {
-        let row =
-            |i: usize| i.is_multiple_of(self.substeps).then(|| self.first_row + i / self.substeps);
-        (0..self.times.len()).map(row)
+        self.grid.rows.iter().copied()
     }
 
     /// Equally weighted paths through every observation, paths × times × states.
@@ -76,9 +79,9 @@ pub(crate) fn check_size(series: &Series, options: &Options) -> Result<()> {
         return Ok(());
     }
     Err(Error::input(
-        Place::key("--paths"),
+        Place::key("Options::paths"),
         format!("the paths need {:.0} MB, and the limit is {} MB", bytes / 1e6, MEMORY / 1_000_000),
-        "ask for fewer --paths or --substeps",
+        "ask for fewer Options::paths or Options::substeps",
     ))
 }
 
@@ -91,24 +94,19 @@ pub fn fill(model: &Model, series: &Series, options: &Options) -> Result<Fill> {
     let (design, mut warnings) = design(family, options)?;
 
     let (intervals, substeps) = (&family.intervals, options.substeps);
-    let [first_row, last_row] = [intervals[0].rows[0], intervals[intervals.len() - 1].rows[1]];
-    let outside = series.times().len() - (last_row + 1 - first_row);
+    let grid = FillGrid::new(series, substeps);
+    let times = &grid.times;
+    let outside = series.times().len() - grid.rows.iter().flatten().count();
     if outside > 0 {
         warnings.push(format!(
             "{outside} row(s) before the first or after the last complete one are not filled"
         ));
     }
-    let between = |pair: &[f64]| {
-        let (from, to) = (pair[0], pair[1]);
-        (0..substeps).map(move |i| from + (to - from) * (i as f64 / substeps as f64))
-    };
-    let rows = series.times()[first_row..=last_row].windows(2);
-    let times: Vec<f64> = rows.flat_map(between).chain([series.times()[last_row]]).collect();
 
     let mut paths = Array3::zeros((options.paths, times.len(), model.dim()));
     let mut quantiles = Array3::zeros((Fill::LEVELS.len(), times.len(), model.dim()));
     let inside = |interval: usize| -> Range<usize> {
-        let [first, last] = intervals[interval].rows.map(|row| (row - first_row) * substeps);
+        let [first, last] = intervals[interval].rows.map(|row| grid.index_of_row[row]);
         first + 1..last
     };
     // A few intervals at a time keep the memory near that of the result.
@@ -130,7 +128,7 @@ pub fn fill(model: &Model, series: &Series, options: &Options) -> Result<Fill> {
             }
         }
     }
-    Ok(Fill { times, paths, quantiles, warnings, first_row, substeps })
+    Ok(Fill { grid, paths, quantiles, warnings })
 }
 
 /// Steps and paths for every interval, and the warnings about them.

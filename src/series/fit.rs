@@ -102,7 +102,7 @@ fn rough(family: &Family) -> Result<Optimum> {
         return Err(Error::input(
             family.series.whole(),
             format!("{intervals} interval(s) cannot determine {count} parameters"),
-            "give more rows, or hold parameters at their values with --fix (or fill --no-fit)",
+            "give more rows, or hold parameters at their values with Options::fix (a fill also has Job::no_fit)",
         ));
     }
     let start = family.single_step(family.start());
@@ -136,14 +136,14 @@ fn conclude(model: &Model, family: &Family, maximum: Maximum, budget: Budget) ->
     if let Err(index) = covariance {
         warnings.push(format!(
             "the likelihood has no strict maximum in `{}`, so there are no standard errors: it \
-             may have no effect of its own or lie at an edge; hold it with --fix, or start elsewhere",
+             may have no effect of its own or lie at an edge; hold it with Options::fix, or start elsewhere",
             names[family.free[index]]
         ));
     }
     if let Some(distance) = shortfall {
         warnings.push(format!(
             "the last step toward the maximum was {distance:.1} standard errors long: fit again \
-             from these estimates, with a higher --effort"
+             from these estimates, with a higher Options::effort"
         ));
     }
     let errors = covariance.as_ref().ok().map(|covariance| {
@@ -161,8 +161,9 @@ fn conclude(model: &Model, family: &Family, maximum: Maximum, budget: Budget) ->
     if errors.iter().flatten().any(is_large)
         || estimate.error().max(bias.mean[0].abs()) > 1f64.max(5.0 * budget.log_likelihood)
     {
-        warnings
-            .push("the Monte Carlo error or the time step's bias is large: raise --effort".into());
+        warnings.push(
+            "the Monte Carlo error or the time step's bias is large: raise Options::effort".into(),
+        );
     }
 
     let parameter = |(i, &index): (usize, &usize)| Parameter {

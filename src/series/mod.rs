@@ -24,6 +24,7 @@ mod design;
 mod draw;
 mod family;
 mod fill;
+mod fill_grid;
 mod fit;
 mod learned;
 mod likelihood;
@@ -37,12 +38,12 @@ mod tests;
 #[cfg(feature = "files")]
 pub use crate::store::series::{Job, Outcome, verify};
 #[cfg(feature = "files")]
-pub use crate::store::table::{DateOrder, DecimalMark, ReadOptions};
+pub use crate::store::table::{DateOrder, DecimalMark, ReadOptions, TimeDirection, TimeFormat};
 pub use fill::{Fill, fill};
 pub use fit::{Errors, Fit, Parameter, fit};
-pub use observations::Series;
 #[cfg(feature = "files")]
 pub(crate) use observations::Source;
+pub use observations::{Individual, Series};
 pub use options::Options;
 #[cfg(feature = "files")]
 pub(crate) use {fill::check_size, fit::fit_reporting};

@@ -1,5 +1,7 @@
 //! Observations of a process at increasing times.
 
+use std::collections::HashSet;
+use std::ops::Range;
 use std::path::PathBuf;
 
 use ndarray::{Array2, ArrayView2};
@@ -7,11 +9,24 @@ use ndarray::{Array2, ArrayView2};
 use crate::error::{Error, Place, Result};
 
 /// Observations at increasing, possibly uneven times. NaN marks a missing value.
+///
+/// It may hold several independent individuals, one after the other, each with its own times.
 #[derive(Clone, Debug)]
 pub struct Series {
     times: Vec<f64>,
     values: Array2<f64>,
-    pub(super) source: Option<Source>,
+    individuals: Vec<Individual>,
+    source: Option<Source>,
+}
+
+/// One of several independent individuals, which share the model and its parameters.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Individual {
+    /// Its name, as the data give it.
+    pub name: String,
+    /// Its stretch of [`Series::times`], or of the times of a [`Fill`](super::Fill).
+    pub rows: Range<usize>,
 }
 
 /// Where in a file the rows of a [`Series`] stand.
@@ -27,9 +42,11 @@ pub(crate) struct Source {
     pub labels: Vec<String>,
     /// What the reader decided or skipped.
     pub notes: Vec<String>,
+    /// What the reader guessed or doubts.
+    pub warnings: Vec<String>,
 }
 
-/// The stretch between two complete rows with no complete row between them.
+/// The stretch between two complete rows of one individual with no complete row between them.
 #[derive(Clone, Debug)]
 pub(crate) struct Interval {
     pub rows: [usize; 2],
@@ -42,15 +59,44 @@ pub(crate) struct Interval {
 impl Series {
     /// A series with one row of `values` for each time and one column for each state.
     pub fn new(times: Vec<f64>, values: Array2<f64>) -> Result<Series> {
-        Series::with_source(times, values, None)
+        Series::assemble(times, values, Vec::new(), None)
     }
 
-    pub(crate) fn with_source(
+    /// Independent individuals, with `names` giving each row's. An individual's rows stand together.
+    pub fn grouped(
         times: Vec<f64>,
         values: Array2<f64>,
+        names: impl IntoIterator<Item = impl AsRef<str>>,
+    ) -> Result<Series> {
+        let (mut individuals, mut seen) = (Vec::<Individual>::new(), HashSet::new());
+        for (row, name) in names.into_iter().take(times.len() + 1).enumerate() {
+            let name = name.as_ref();
+            match individuals.last_mut().filter(|last| last.name == name) {
+                Some(last) => last.rows.end += 1,
+                None if seen.insert(name.to_owned()) => {
+                    individuals.push(Individual { name: name.into(), rows: row..row + 1 });
+                }
+                None => {
+                    let message = format!("the individual {name:?} returns after another");
+                    let cure = "sort the rows by individual, and then by time";
+                    return Err(Error::input(Place::key(format!("names[{row}]")), message, cure));
+                }
+            }
+        }
+        if individuals.last().map_or(0, |last| last.rows.end) != times.len() {
+            let message = format!("there are not as many names as the {} times", times.len());
+            return Err(Error::input(Place::key("names"), message, "give one name for each row"));
+        }
+        Series::assemble(times, values, individuals, None)
+    }
+
+    pub(crate) fn assemble(
+        times: Vec<f64>,
+        values: Array2<f64>,
+        individuals: Vec<Individual>,
         source: Option<Source>,
     ) -> Result<Series> {
-        let series = Series { times, values, source };
+        let series = Series { times, values, individuals, source };
         let (times, values) = (&series.times, &series.values);
         if times.len() != values.nrows() || values.ncols() == 0 {
             return Err(Error::input(
@@ -59,8 +105,11 @@ impl Series {
                 "give one row for each time and one column for each state",
             ));
         }
-        for (row, &time) in times.iter().enumerate() {
-            if !(time - times[0]).is_finite() || (row > 0 && time <= times[row - 1]) {
+        for (first, row) in
+            series.runs().flat_map(|run| run.clone().map(move |row| (run.start, row)))
+        {
+            let time = times[row];
+            if !(time - times[first]).is_finite() || (row > first && time <= times[row - 1]) {
                 return Err(Error::input(
                     series.place(row, 0),
                     format!("the time {time:?} is not finite, or not after the time before it"),
@@ -75,18 +124,19 @@ impl Series {
                 "correct it, or mark it as missing",
             ));
         }
-        let complete = series.complete_rows().count();
-        if complete < 2 {
+        if series.interval_rows().next().is_none() {
+            let complete = series.complete_rows(0..times.len()).count();
+            let whose = if series.individuals.is_empty() { "" } else { " of one individual" };
             return Err(Error::input(
                 series.whole(),
                 format!("{complete} of {} rows have a value for every state", times.len()),
-                "give at least two complete rows",
+                format!("give at least two complete rows{whose}"),
             ));
         }
         Ok(series)
     }
 
-    /// The times, increasing.
+    /// The times, increasing within each individual.
     pub fn times(&self) -> &[f64] {
         &self.times
     }
@@ -99,6 +149,22 @@ impl Series {
     /// What the reader decided or skipped, for a series read from a file.
     pub fn notes(&self) -> &[String] {
         self.source.as_ref().map_or(&[], |source| &source.notes)
+    }
+
+    /// What the reader guessed or doubts, each with the option that settles it.
+    pub fn warnings(&self) -> &[String] {
+        self.source.as_ref().map_or(&[], |source| &source.warnings)
+    }
+
+    /// The individuals in the order of their rows, or none if the series is not grouped.
+    pub fn individuals(&self) -> &[Individual] {
+        &self.individuals
+    }
+
+    /// The rows of each individual, or all the rows if the series is not grouped.
+    pub(crate) fn runs(&self) -> impl Iterator<Item = Range<usize>> {
+        let whole = self.individuals.is_empty().then_some(0..self.times.len());
+        self.individuals.iter().map(|individual| individual.rows.clone()).chain(whole)
     }
 
     pub(super) fn whole(&self) -> Place {
@@ -134,8 +200,16 @@ impl Series {
         !self.values.row(row).iter().any(|x| x.is_nan())
     }
 
-    fn complete_rows(&self) -> impl Iterator<Item = usize> {
-        (0..self.times.len()).filter(|&row| self.is_complete(row))
+    pub(super) fn complete_rows(
+        &self,
+        among: Range<usize>,
+    ) -> impl DoubleEndedIterator<Item = usize> {
+        among.filter(|&row| self.is_complete(row))
+    }
+
+    fn interval_rows(&self) -> impl Iterator<Item = (usize, usize)> {
+        self.runs()
+            .flat_map(|run| self.complete_rows(run.clone()).zip(self.complete_rows(run).skip(1)))
     }
 
     /// The rows that have some values but not all.
@@ -147,8 +221,7 @@ impl Series {
     }
 
     pub(crate) fn intervals(&self) -> Vec<Interval> {
-        let pairs = self.complete_rows().zip(self.complete_rows().skip(1));
-        pairs
+        self.interval_rows()
             .map(|(first, last)| Interval {
                 rows: [first, last],
                 start_time: self.times[first],

@@ -55,9 +55,9 @@ impl Options {
 
     pub(super) fn check(&self) -> Result<()> {
         for (key, value, least, most) in [
-            ("--effort", self.effort, 0.01, 1000.0),
-            ("--paths", self.paths as f64, 1.0, 100_000.0),
-            ("--substeps", self.substeps as f64, 1.0, 10_000.0),
+            ("Options::effort", self.effort, 0.01, 1000.0),
+            ("Options::paths", self.paths as f64, 1.0, 100_000.0),
+            ("Options::substeps", self.substeps as f64, 1.0, 10_000.0),
         ] {
             if !(least..=most).contains(&value) {
                 let (message, cure) =
@@ -77,7 +77,7 @@ impl Options {
                 None => "name one of model.parameters".into(),
             };
             let message = format!("the model has no parameter `{unknown}`");
-            return Err(Error::input(Place::key("--fix"), message, cure));
+            return Err(Error::input(Place::key("Options::fix"), message, cure));
         }
         Ok((0..names.len()).filter(|&i| !self.fixed.iter().any(|name| name == names[i])).collect())
     }

@@ -3,6 +3,7 @@
 mod document;
 mod driver;
 mod export;
+mod flags;
 mod folder;
 #[cfg(any(fuzzing, test))]
 pub mod fuzzing;
@@ -24,6 +25,8 @@ mod verify;
 
 use document::{Document, Item, TomlTable};
 pub use driver::Progress;
+#[cfg(feature = "cli")]
+pub(crate) use flags::with_flags;
 use folder::{Folder, Outputs, Stored};
 use inputs::Inputs;
 #[cfg(feature = "cli")]

@@ -117,3 +117,24 @@ fn a_job_is_a_library_call_too() {
 fn a_stored_fill_of_the_first_format_still_verifies() {
     verify(Path::new(ROOT).join("tests/fixtures/series/fill-1")).unwrap();
 }
+
+#[test]
+fn a_grouped_fill_tells_the_individuals_apart() {
+    let folder = examples();
+    let table = "id,t,rate\n=<a>,0,1\nb,0.5,9\n=<a>,1,2\nb,1.5,8\nb,2.5,9\nc,0,4\n";
+    fs::write(folder.path().join("two.csv"), table).unwrap();
+    let command = "fill vasicek.toml two.csv --group id --no-fit --substeps 2 --out out --json";
+    let summary: Value = serde_json::from_str(&run(&folder, command, 0)[0]).unwrap();
+    let individuals = serde_json::json!([
+        { "name": "=<a>", "rows": 2, "times": [0, 3] },
+        { "name": "b", "rows": 3, "times": [3, 8] },
+        { "name": "c", "rows": 1 },
+    ]);
+    assert_eq!(summary["individuals"], individuals);
+    let read = |name: &str| fs::read_to_string(folder.path().join("out").join(name)).unwrap();
+    let (bands, report) = (read("bands.csv"), read("report.html"));
+    let owners: Vec<&str> = bands.lines().map(|line| line.split(',').nth(3).unwrap()).collect();
+    assert_eq!(owners, ["individual", "'=<a>", "'=<a>", "'=<a>", "b", "b", "b", "b", "b"]);
+    assert!(report.contains("rate of b") && !report.contains("<a>"));
+    run(&folder, "verify out", 0);
+}

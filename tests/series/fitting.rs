@@ -225,8 +225,8 @@ fn bad_input_names_its_place() {
         ),
         (root(), wide, held(&[]), "model.state", "2 columns"),
         (root(), short, held(&[]), "series", "cannot determine 3"),
-        (root(), series(1.0), held(&["ss"]), "--fix", "no parameter `ss`"),
-        (root(), series(1.0), held(&[]).effort(f64::NAN), "--effort", "out of range"),
+        (root(), series(1.0), held(&["ss"]), "Options::fix", "no parameter `ss`"),
+        (root(), series(1.0), held(&[]).effort(f64::NAN), "Options::effort", "out of range"),
     ] {
         let error = fit(&model.build().unwrap(), &series, &options).unwrap_err();
         assert_eq!((error.kind(), error.place()), (ErrorKind::Input, &Place::Key(key.into())));

@@ -4,6 +4,7 @@
 mod commands;
 mod filling;
 mod fitting;
+mod grouping;
 #[cfg(feature = "files")]
 mod reading;
 mod simulated;

@@ -104,7 +104,10 @@ impl Document {
     /// Moves an error about a key or a formula to its line and column.
     pub(crate) fn locate(&self, error: Error) -> Error {
         let (Place::Key(key) | Place::Formula { key, .. }) = error.place() else { return error };
-        let Some(source) = &self.source else { return error };
+        // An option such as `Options::effort` has no place in the file.
+        let Some(source) = self.source.as_ref().filter(|_| !key.contains("Options::")) else {
+            return error;
+        };
         let origin = enclosing(key).find_map(|outer| self.origins.get(outer));
         let (place, subject) = match origin {
             Some(Origin::File(span)) => {

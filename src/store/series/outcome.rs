@@ -4,7 +4,8 @@ use std::path::PathBuf;
 
 use serde_json::{Map, Value, json};
 
-use crate::series::{Errors, Fill, Fit, Parameter, Series};
+use crate::series::{Errors, Fill, Fit, Individual, Parameter, Series};
+use crate::store::flags::with_flags;
 use crate::store::manifest::pretty;
 
 const FORMAT: &str = "driftbridge-series-summary";
@@ -25,16 +26,22 @@ pub struct Outcome {
 }
 
 impl Outcome {
-    /// The reasons to distrust the fit or the fill.
+    /// The reasons to distrust the reading of the series, the fit or the fill.
     pub fn warnings(&self) -> Vec<&str> {
         let of_fit = self.fit.iter().flat_map(|fit| &fit.warnings);
         let mut all: Vec<&str> = Vec::new();
-        for warning in of_fit.chain(self.fill.iter().flat_map(Fill::warnings)) {
+        let of_fill = self.fill.iter().flat_map(Fill::warnings);
+        for warning in self.series.warnings().iter().chain(of_fit).chain(of_fill) {
             if !all.contains(&warning.as_str()) {
                 all.push(warning);
             }
         }
         all
+    }
+
+    /// The warnings as the command and the folder give them.
+    pub(crate) fn warnings_with_flags(&self) -> Vec<String> {
+        self.warnings().into_iter().map(with_flags).collect()
     }
 
     /// The text of `summary.json`.
@@ -51,9 +58,25 @@ impl Outcome {
             summary["paths_shape"] = json!(fill.paths().shape());
         }
         summary["rows"] = json!(self.series.times().len());
+        if !self.series.individuals().is_empty() {
+            summary["individuals"] = self.individuals();
+        }
         summary["notes"] = json!(self.series.notes());
-        summary["warnings"] = json!(self.warnings());
+        summary["warnings"] = json!(self.warnings_with_flags());
         summary
+    }
+
+    /// Each individual's name and number of rows, and after a fill its stretch of the times.
+    fn individuals(&self) -> Value {
+        let mut filled = self.fill.iter().flat_map(Fill::individuals).peekable();
+        let describe = |individual: &Individual| {
+            let mut entry = json!({ "name": individual.name, "rows": individual.rows.len() });
+            if let Some(own) = filled.next_if(|each| each.name == individual.name) {
+                entry["times"] = json!([own.rows.start, own.rows.end]);
+            }
+            entry
+        };
+        self.series.individuals().iter().map(describe).collect()
     }
 }
 

@@ -4,13 +4,15 @@ use std::ops::Range;
 
 use super::Outcome;
 use crate::sde::Model;
-use crate::series::{Fill, Fit, Parameter, Series};
+use crate::series::{Fill, Fit, Individual, Parameter, Series};
 use crate::store::report::{Colour, Page, Plot};
 
 /// A plot with more times than this shows only some of them.
 const MOST_TIMES: usize = 3000;
 /// Sample paths in a close-up.
 const TRACES: usize = 5;
+/// The individuals that get plots of their own.
+const MOST_INDIVIDUALS: usize = 12;
 
 impl Parameter {
     /// The estimate and its three errors, to two digits of the standard error and one more.
@@ -49,7 +51,7 @@ pub(super) fn html(outcome: &Outcome, model: &Model) -> String {
     let mut page = Page::new(&format!("{verb} of {}", states.join(", ")));
     if !outcome.warnings().is_empty() {
         page.section("Warnings");
-        for warning in outcome.warnings() {
+        for warning in outcome.warnings_with_flags() {
             page.text(&format!("{warning}."));
         }
     }
@@ -61,26 +63,28 @@ pub(super) fn html(outcome: &Outcome, model: &Model) -> String {
         }
     }
     page.section("The series");
+    let individuals = outcome.fill.as_ref().map_or(series.individuals(), Fill::individuals);
+    if individuals.len() > MOST_INDIVIDUALS {
+        page.text(&format!(
+            "The first {MOST_INDIVIDUALS} of {} individuals are shown.",
+            individuals.len()
+        ));
+    }
+    let all = 0..outcome.fill.as_ref().map_or(series.times(), Fill::times).len();
     for (state, name) in states.iter().enumerate() {
-        let Some(fill) = &outcome.fill else {
-            let plot = Plot::new(name, "time", name).wide();
-            page.plot(
-                &plot.line(Colour::Orange, observations(series, state, 0..series.times().len())),
-            );
-            continue;
-        };
-        page.plot(&filled(name, name, series, fill, state, 0..fill.times().len()));
-        let range = close_up(series, fill);
-        let title = format!("{name} around the longest gap, with {TRACES} paths");
-        let (mut plot, paths) =
-            (filled(&title, name, series, fill, state, range.clone()), fill.paths());
-        for path in paths.outer_iter().take(TRACES) {
-            plot = plot.trace(
-                Colour::Grey,
-                thinned(range.clone()).map(|i| [fill.times()[i], path[[i, state]]]),
-            );
+        let own = |each: &Individual| (format!("{name} of {}", each.name), each.rows.clone());
+        let whole = individuals.is_empty().then(|| (name.clone(), all.clone()));
+        for (title, range) in individuals.iter().take(MOST_INDIVIDUALS).map(own).chain(whole) {
+            page.plot(&match &outcome.fill {
+                Some(fill) => filled(&title, name, series, fill, state, range),
+                None => Plot::new(&title, "time", name)
+                    .wide()
+                    .line(Colour::Orange, observations(series, state, range)),
+            });
         }
-        page.plot(&plot);
+        if let Some(fill) = &outcome.fill {
+            page.plot(&close_up(name, series, fill, state));
+        }
     }
     for note in series.notes() {
         page.text(note);
@@ -126,27 +130,42 @@ fn filled(
     let (times, quantiles) = (fill.times(), fill.quantiles());
     let at = |level: usize, i: usize| quantiles[[level, i, state]];
     let band = |low, high| thinned(range.clone()).map(move |i| [times[i], at(low, i), at(high, i)]);
-    let first = series.times().partition_point(|&time| time < times[range.start]);
-    let last = series.times().partition_point(|&time| time <= times[range.end - 1]);
+    let rows = || fill.rows().take(range.end).skip(range.start).flatten();
+    let rows = rows().next().unwrap_or(0)..rows().last().map_or(0, |last| last + 1);
     Plot::new(title, "time", name)
         .wide()
         .band(Colour::Blue, band(0, 4))
         .band(Colour::Blue, band(1, 3))
         .line(Colour::Blue, thinned(range.clone()).map(|i| [times[i], at(2, i)]))
-        .scatter(Colour::Orange, observations(series, state, first..last))
+        .scatter(Colour::Orange, observations(series, state, rows))
         .legend(Colour::Blue, "median, 50% and 90% bands")
         .legend(Colour::Orange, "observed")
 }
 
-/// The fill's times in the longest interval and a few on either side.
-fn close_up(series: &Series, fill: &Fill) -> Range<usize> {
+/// Some paths in the longest interval and in a few of the same individual's on either side.
+fn close_up(name: &str, series: &Series, fill: &Fill, state: usize) -> Plot<'static> {
     const BESIDE: usize = 6;
     let intervals = series.intervals();
     let longest = (0..intervals.len())
         .max_by(|&a, &b| intervals[a].length.total_cmp(&intervals[b].length))
         .unwrap_or(0);
-    let from = intervals[longest.saturating_sub(BESIDE)].start_time;
-    let to = series.times()[intervals[(longest + BESIDE).min(intervals.len() - 1)].rows[1]];
-    fill.times().partition_point(|&time| time < from)
-        ..fill.times().partition_point(|&time| time <= to)
+    let owner =
+        series.individuals().iter().find(|each| each.rows.contains(&intervals[longest].rows[0]));
+    let near =
+        &intervals[longest.saturating_sub(BESIDE)..intervals.len().min(longest + BESIDE + 1)];
+    let ends = near.iter().flat_map(|interval| interval.rows);
+    let ends: Vec<usize> =
+        ends.filter(|row| owner.is_none_or(|each| each.rows.contains(row))).collect();
+    let index = |row: Option<&usize>| fill.rows().position(|own| own.as_ref() == row).unwrap_or(0);
+    let range = index(ends.first())..index(ends.last()) + 1;
+
+    let whose = owner.map(|each| format!(" of {}", each.name)).unwrap_or_default();
+    let title = format!("{name}{whose} around the longest gap, with {TRACES} paths");
+    let (mut plot, paths) =
+        (filled(&title, name, series, fill, state, range.clone()), fill.paths());
+    for path in paths.outer_iter().take(TRACES) {
+        let points = thinned(range.clone()).map(|i| [fill.times()[i], path[[i, state]]]);
+        plot = plot.trace(Colour::Grey, points);
+    }
+    plot
 }

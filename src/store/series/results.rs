@@ -39,6 +39,8 @@ pub(super) fn write(
 /// One row for each time, with five quantiles of each state.
 fn bands(fill: &Fill, series: &Series, states: &[String]) -> Vec<u8> {
     let mut header = ["time", "label", "kind"].map(String::from).to_vec();
+    let individuals = fill.individuals();
+    header.extend(individuals.first().map(|_| "individual".into()));
     for state in states {
         let name = |level: f64| format!("{}_q{:02.0}", text_cell(state), 100.0 * level);
         header.extend(Fill::LEVELS.map(name));
@@ -52,6 +54,8 @@ fn bands(fill: &Fill, series: &Series, states: &[String]) -> Vec<u8> {
         };
         let label = text_cell(row.map_or("", |row| series.label(row)));
         let mut record = vec![format!("{:?}", fill.times()[index]), label.into(), kind.into()];
+        let owner = individuals.get(individuals.partition_point(|each| each.rows.end <= index));
+        record.extend(owner.map(|individual| text_cell(&individual.name).into()));
         let values = quantiles.slice(ndarray::s![.., index, ..]).reversed_axes();
         record.extend(values.iter().map(|value| format!("{value:?}")));
         record

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use super::{Outcome, results};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::sde::Model;
 use crate::series::{Options, Series, check_size, fill, fit_reporting};
 use crate::stage::Stage;
@@ -59,6 +59,13 @@ impl SeriesTask {
         })?;
         SeriesTask::new(stored.task().command, source, stored.path(), settings)
     }
+
+    /// Adds the reader's first warning to a failure, which a misread file may have caused.
+    fn with_doubt(&self, error: Error) -> Error {
+        let Some(warning) = self.series.warnings().first() else { return error };
+        let cure = format!("{}; note too that {warning}", error.cure());
+        Error::new(error.kind(), error.place().clone(), error.message(), cure)
+    }
 }
 
 impl Task for SeriesTask {
@@ -77,12 +84,14 @@ impl Task for SeriesTask {
             check_size(series, options)?;
         }
         if command == Command::Fit || !self.settings.no_fit {
-            outcome.fit = Some(fit_reporting(&self.model, series, options, &mut begin)?);
+            let fit = fit_reporting(&self.model, series, options, &mut begin);
+            outcome.fit = Some(fit.map_err(|error| self.with_doubt(error))?);
         }
         if command == Command::Fill {
             begin(Stage::Filling);
             let model = outcome.fit.as_ref().map_or(&self.model, |fit| &fit.model);
-            outcome.fill = Some(fill(model, series, options)?);
+            outcome.fill =
+                Some(fill(model, series, options).map_err(|error| self.with_doubt(error))?);
         }
         results::write(&outcome, &self.model, self.source.document.json(), out)?;
         Ok((outcome, self.source.record(command, json!(self.settings), options.seed)))

@@ -1,124 +1,88 @@
-//! Dates in their many spellings.
+//! A column of dates: the order of their fields, and their century.
 
-use jiff::civil::{Date, DateTime, Time, date};
-use jiff::{SignedDuration, Span};
+use jiff::SignedDuration;
+use jiff::civil::{Date, DateTime};
 
-use super::DateOrder;
-use super::table::{Cell, Table};
+use super::findings::{Findings, quoted};
+use super::layout::Table;
+use super::options::DateOrder::{self, DayFirst, MonthFirst, YearFirst};
+use super::rows::Cell;
+use super::spelling::{self, Form, Spelling, Style};
+use super::yearless;
 use crate::error::Result;
 
-const MONTHS: [&str; 12] = [
-    "january",
-    "february",
-    "march",
-    "april",
-    "may",
-    "june",
-    "july",
-    "august",
-    "september",
-    "october",
-    "november",
-    "december",
-];
 const EXAMPLE: &str = "write dates as 2024-01-31 or 2024-01-31 14:30";
+const GIVE_ORDER: &str = "give the order of day, month and year: ReadOptions::dates(DayFirst), \
+                          ReadOptions::dates(MonthFirst) or ReadOptions::dates(YearFirst)";
 
-/// A date as written, before the order of its fields and its century are settled.
-#[derive(Clone, Copy)]
-struct Spelling {
-    fields: [i16; 3],
-    /// The orders that this spelling is used with.
-    orders: &'static [DateOrder],
-    /// From the date's midnight to the moment, less any UTC offset.
-    clock: SignedDuration,
+/// An instant, with the date and time that the file gives it.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct Moment {
+    pub local: DateTime,
+    pub utc_offset: SignedDuration,
 }
 
-/// Whether `text` is spelled like a date, be it in the calendar or not.
-pub(super) fn is_date(text: &str) -> bool {
-    spelling(text).is_some()
-}
-
-fn spelling(text: &str) -> Option<Spelling> {
-    use DateOrder::{DayFirst, MonthFirst, YearFirst};
-    /// No date is longer, and titles often are.
-    const LONGEST: usize = 48;
-    if text.len() > LONGEST {
-        return None;
+impl Moment {
+    /// The time since a fixed instant.
+    pub fn elapsed(&self) -> SignedDuration {
+        self.local.duration_since(DateTime::ZERO) - self.utc_offset
     }
-    let text = text.to_lowercase();
-    let (day, clock) = match text.find(':') {
-        Some(colon) => {
-            let day = text[..colon].trim_end_matches(|c: char| c.is_ascii_digit());
-            (day.trim_end_matches('t'), clock(&text[day.len()..])?)
-        }
-        None => (&text[..], SignedDuration::ZERO),
-    };
-    let runs = |keep: fn(&char) -> bool| day.split(move |c| !keep(&c)).filter(|s| !s.is_empty());
-    let digits: Vec<&str> = runs(char::is_ascii_digit).collect();
-    let numbers: Vec<i16> = digits.iter().map(|run| run.parse().ok()).collect::<Option<_>>()?;
-    let words: Vec<&str> = runs(char::is_ascii_alphabetic)
-        .filter(|word| !["st", "nd", "rd", "th"].contains(word))
-        .collect();
-    let year_leads = digits.first()?.len() == 4;
-    let year_ends = digits.last()?.len() == 4;
-    let (fields, orders): ([i16; 3], &[DateOrder]) = match (&words[..], &numbers[..]) {
-        ([], &[a, b, c]) if year_leads => ([a, b, c], &[YearFirst]),
-        ([], &[a, b, c]) if day.contains('.') => ([a, b, c], &[DayFirst]),
-        ([], &[a, b, c]) if year_ends => ([a, b, c], &[DayFirst, MonthFirst]),
-        ([], &[a, b, c]) => ([a, b, c], &[DayFirst, MonthFirst, YearFirst]),
-        ([] | ["m"], &[year, month]) if year_leads => ([year, month, 1], &[]),
-        ([], &[month, year]) if year_ends => ([year, month, 1], &[]),
-        (["q"], &[year, quarter @ 1..=4]) if year_leads => ([year, 3 * quarter - 2, 1], &[]),
-        (["q"], &[quarter @ 1..=4, year]) if year_ends => ([year, 3 * quarter - 2, 1], &[]),
-        ([name], &[year]) => ([year, month(name)?, 1], &[]),
-        ([name], &[year, day]) if year_leads => ([year, month(name)?, day], &[]),
-        ([name], &[day, year]) => ([year, month(name)?, day], &[]),
-        _ => return None,
-    };
-    let orders = if year_leads { &[] } else { orders };
-    Some(Spelling { fields, orders, clock })
 }
 
-fn month(name: &str) -> Option<i16> {
-    let index = MONTHS.iter().position(|month| name.len() >= 3 && month.starts_with(name))?;
-    Some(index as i16 + 1)
+/// All the dates under one order of their fields.
+struct Reading {
+    order: DateOrder,
+    moments: Vec<Moment>,
 }
 
-/// Reads `14:30`, `2:30:05.5 pm` or `14:30+01:00`.
-fn clock(text: &str) -> Option<SignedDuration> {
-    let end = text.find(|c: char| !c.is_ascii_digit() && c != ':' && c != '.');
-    let (time, suffix) = text.split_at(end.unwrap_or(text.len()));
-    let padding = if time.find(':')? == 1 { "0" } else { "" };
-    let time: Time = format!("{padding}{time}").parse().ok()?;
-    let hour = i64::from(time.hour());
-    let minutes = match suffix.trim() {
-        "" | "z" | "utc" | "gmt" => 0,
-        "am" if hour <= 12 => 60 * (hour % 12 - hour),
-        "pm" if hour <= 12 => 60 * (hour % 12 + 12 - hour),
-        offset => {
-            let digits = offset.strip_prefix(['+', '-'])?.replace(':', "");
-            let number = i64::from(digits.parse::<u16>().ok()?);
-            let minutes = match digits.len() {
-                2 => 60 * number,
-                4 => 60 * (number / 100) + number % 100,
-                _ => return None,
-            };
-            if offset.starts_with('+') { -minutes } else { minutes }
-        }
-    };
-    Some(time.duration_since(Time::midnight()) + SignedDuration::from_mins(minutes))
+impl Reading {
+    /// `Err` holds the index of the first date that is not in the calendar.
+    fn new(spellings: &[Spelling], order: DateOrder) -> std::result::Result<Reading, usize> {
+        let start = window_start(spellings.iter().map(|each| arranged(each.form, order)[0]));
+        let moment = |&Spelling { form, time }: &Spelling| {
+            let [year, month, day] = arranged(form, order);
+            let year = if year < 100 { start + (year - start).rem_euclid(100) } else { year };
+            let day = Date::new(year, month.try_into().ok()?, day.try_into().ok()?).ok()?;
+            let within = Some(time.since_midnight).filter(|&t| t <= SignedDuration::from_hours(24));
+            let local = DateTime::from(day).checked_add(within?).ok()?;
+            Some(Moment { local, utc_offset: time.utc_offset })
+        };
+        let moments = spellings.iter().enumerate().map(|(index, each)| moment(each).ok_or(index));
+        Ok(Reading { order, moments: moments.collect::<std::result::Result<_, _>>()? })
+    }
+
+    /// The seconds from each row to the next, where they differ.
+    fn gaps(&self) -> impl Iterator<Item = f64> {
+        let gap = |pair: &[Moment]| (pair[1].elapsed() - pair[0].elapsed()).as_secs_f64();
+        self.moments.windows(2).map(gap).filter(|&gap| gap != 0.0)
+    }
+
+    /// How often the rows go against their usual direction.
+    fn reversals(&self) -> usize {
+        let rising = self.gaps().filter(|&gap| gap > 0.0).count();
+        rising.min(self.gaps().count() - rising)
+    }
+
+    fn length(&self) -> f64 {
+        self.gaps().map(f64::abs).sum()
+    }
+
+    /// The longest gap over the shortest.
+    fn unevenness(&self) -> f64 {
+        let sizes = || self.gaps().map(f64::abs);
+        sizes().fold(0.0, f64::max) / sizes().fold(f64::INFINITY, f64::min)
+    }
 }
 
-impl Spelling {
-    /// Year, month and day. A spelling that lists no order has them in that order already.
-    fn arranged(&self, order: DateOrder) -> [i16; 3] {
-        let [a, b, c] = self.fields;
-        match order {
-            _ if self.orders.is_empty() => [a, b, c],
-            DateOrder::DayFirst => [c, b, a],
-            DateOrder::MonthFirst => [c, a, b],
-            DateOrder::YearFirst => [a, b, c],
+/// Year, month and day.
+fn arranged(form: Form, order: DateOrder) -> [i16; 3] {
+    match (form, order) {
+        (Form::Settled(fields), _) | (Form::Open { fields, .. }, YearFirst) => fields,
+        (Form::MonthAndNumber { month, number, .. }, _) => [number, month, 1],
+        (Form::Open { fields: [a, b, c], style, .. }, MonthFirst) if style != Style::NamedMonth => {
+            [c, a, b]
         }
+        (Form::Open { fields: [a, b, c], .. }, _) => [c, b, a],
     }
 }
 
@@ -126,7 +90,7 @@ impl Spelling {
 fn window_start(years: impl Iterator<Item = i16>) -> i16 {
     /// As in POSIX, a window that starts below this lies in the 2000s.
     const PIVOT: i16 = 69;
-    let mut years: Vec<i16> = years.filter(|&year| year < 100).collect();
+    let mut years: Vec<i16> = years.filter(|year| (0..100).contains(year)).collect();
     years.sort_unstable();
     let (Some(&first), Some(&last)) = (years.first(), years.last()) else { return 0 };
     match years.windows(2).max_by_key(|pair| pair[1] - pair[0]) {
@@ -136,74 +100,124 @@ fn window_start(years: impl Iterator<Item = i16>) -> i16 {
     }
 }
 
-/// All the moments under one order, or the index of the first that is not in the calendar.
-fn moments(spellings: &[Spelling], order: DateOrder) -> std::result::Result<Vec<DateTime>, usize> {
-    let start = window_start(spellings.iter().map(|spelling| spelling.arranged(order)[0]));
-    let moment = |spelling: &Spelling| {
-        let [year, month, day] = spelling.arranged(order);
-        let year = if year < 100 { start + (year - start).rem_euclid(100) } else { year };
-        let day = Date::new(year, month.try_into().ok()?, day.try_into().ok()?).ok()?;
-        DateTime::from(day).checked_add(spelling.clock).ok()
+pub(super) fn spell(table: &Table, cells: &[Cell]) -> Result<Vec<Spelling>> {
+    let spell = |&cell: &Cell| {
+        spelling::date(cell.text).ok_or_else(|| table.error(cell, "is not a date", EXAMPLE))
     };
-    spellings.iter().enumerate().map(|(index, spelling)| moment(spelling).ok_or(index)).collect()
+    let mut spellings: Vec<Spelling> = cells.iter().map(spell).collect::<Result<_>>()?;
+    // In `2010-11, 2011-12` a season ends in the next year, and `2010-4, 2011-1` are quarters.
+    let as_periods = |length: usize, month_of: fn(i16, i16) -> Option<i16>| -> Option<Vec<Form>> {
+        let period = |(each, cell): (&Spelling, &Cell)| match each.form {
+            Form::Settled([year, number, 1])
+                if cell.text.len() == length && !cell.text.contains(char::is_alphabetic) =>
+            {
+                Some(Form::Settled([year, month_of(year, number)?, 1]))
+            }
+            _ => None,
+        };
+        spellings.iter().zip(cells).map(period).collect()
+    };
+    let seasons = as_periods(7, |year, end| (end == (year + 1) % 100).then_some(1));
+    let quarters = as_periods(6, |_, quarter| (quarter <= 4).then(|| 3 * quarter - 2));
+    let starts = |spelling: &Spelling| arranged(spelling.form, YearFirst)[0];
+    let spans_years = spellings.iter().map(starts).min() != spellings.iter().map(starts).max();
+    for (each, form) in
+        spellings.iter_mut().zip(seasons.or(quarters).filter(|_| spans_years).into_iter().flatten())
+    {
+        each.form = form;
+    }
+    Ok(spellings)
 }
 
-/// Reads a column of dates, in the one order of day and month that fits them all.
-pub(super) fn read(
+/// The moments of a column's spellings, in one order of day, month and year for them all.
+pub(super) fn resolve(
     table: &Table,
     cells: &[Cell],
+    mut spellings: Vec<Spelling>,
     order: Option<DateOrder>,
-) -> Result<Vec<DateTime>> {
-    let spell = |&cell: &Cell| {
-        spelling(cell.text).ok_or_else(|| table.error(cell, "is not a date", EXAMPLE))
+    findings: &mut Findings,
+) -> Result<Vec<Moment>> {
+    let Some(&first) = cells.first() else { return Ok(Vec::new()) };
+    yearless::settle(&mut spellings, first, order, findings);
+    let open = || {
+        spellings.iter().filter_map(|each| match each.form {
+            Form::Open { style, year_may_lead, .. } => Some((style, year_may_lead)),
+            _ => None,
+        })
     };
-    let spellings: Vec<Spelling> = cells.iter().map(spell).collect::<Result<_>>()?;
-    let usual = spellings.iter().map(|spelling| spelling.orders).max_by_key(|orders| orders.len());
-    let orders = match (&order, usual) {
-        (Some(order), _) => std::slice::from_ref(order),
-        (None, Some(orders @ [_, ..])) => orders,
-        (None, _) => &[DateOrder::YearFirst],
+    let orders = match &order {
+        Some(order) => std::slice::from_ref(order),
+        None if open().next().is_none() => &[DayFirst],
+        None if open().all(|(_, year_may_lead)| year_may_lead) => {
+            &[DayFirst, MonthFirst, YearFirst]
+        }
+        None => &[DayFirst, MonthFirst],
     };
-    let (mut readings, mut furthest) = (Vec::new(), 0);
+    let (mut readings, mut furthest) = (Vec::<Reading>::new(), 0);
     for &order in orders {
-        match moments(&spellings, order) {
+        match Reading::new(&spellings, order) {
+            Ok(reading) if readings.iter().any(|other| other.moments == reading.moments) => {}
             Ok(reading) => readings.push(reading),
             Err(index) => furthest = furthest.max(index),
         }
     }
-    let Some(reading) = readings.pop() else {
+    if readings.is_empty() {
         let problem = "is not in the calendar, when read in the same order as the other dates";
         return Err(table.error(cells[furthest], problem, format!("correct it; {EXAMPLE}")));
-    };
-    for other in &readings {
-        if let Some(row) = (0..cells.len()).find(|&row| other[row] != reading[row]) {
-            return Err(table.error(
-                cells[row],
-                format!("is an ambiguous date: {} or {}", other[row].date(), reading[row].date()),
-                "give the order of day, month and year: --dates dmy, mdy or ymd",
-            ));
-        }
     }
-    Ok(reading)
+    let day_usually_leads = order.is_none() && open().all(|(style, _)| style != Style::Slashes);
+    choose(table, cells, readings, day_usually_leads, findings)
 }
 
-/// The dates that a column of numbers stands for: 20240131, 202401 or spreadsheet day numbers.
-pub(super) fn from_numbers(numbers: &[f64]) -> Option<Vec<DateTime>> {
-    let packed = |number: f64| {
-        let digits = number as i64;
-        let year =
-            i16::try_from(digits / 10_000).ok().filter(|year| (1000..3000).contains(year))?;
-        let day = Date::new(year, (digits / 100 % 100) as i8, (digits % 100) as i8).ok()?;
-        (number.fract() == 0.0).then(|| DateTime::from(day))
+/// One of the readings, which all differ.
+fn choose(
+    table: &Table,
+    cells: &[Cell],
+    mut readings: Vec<Reading>,
+    day_usually_leads: bool,
+    findings: &mut Findings,
+) -> Result<Vec<Moment>> {
+    // A short year seldom leads, so it must do better than the other readings to count.
+    if let [usual, .., last] = &readings[..]
+        && last.order == YearFirst
+        && (last.reversals() > usual.reversals()
+            || day_usually_leads && 2.0 * last.length() > usual.length())
+    {
+        readings.pop();
+    }
+    let is_likelier = |other: &Reading| match other.order {
+        YearFirst => {
+            readings.iter().filter(|each| each.reversals() <= other.reversals()).count() == 1
+        }
+        _ => day_usually_leads && 10.0 * other.unevenness() < readings[0].unevenness(),
     };
-    // Smaller numbers are more likely years or counts.
-    let serial = |number: f64| {
-        let number = Some(number).filter(|number| (3000.0..80_000.0).contains(number))?;
-        let seconds = Span::new().seconds((number * 86_400.0).round() as i64);
-        DateTime::from(date(1899, 12, 30)).checked_add(seconds).ok()
+    let likelier = (1..readings.len()).find(|&index| is_likelier(&readings[index]));
+    let chosen = readings.remove(likelier.unwrap_or(0));
+    let Some(rival) = readings.first() else {
+        // One mistyped day is enough to leave only this order.
+        if day_usually_leads && chosen.order == YearFirst {
+            let (text, date) = (quoted(cells[0].text), chosen.moments[0].local.date());
+            findings.warnings.push(format!(
+                "{text} on line {} is read as {date}, since some dates are not in the calendar \
+                 with the day first: {GIVE_ORDER}",
+                cells[0].line
+            ));
+        }
+        return Ok(chosen.moments);
     };
-    let all = |read: &dyn Fn(f64) -> Option<DateTime>| -> Option<Vec<DateTime>> {
-        numbers.iter().map(|&number| read(number)).collect()
-    };
-    all(&packed).or_else(|| all(&|month| packed(100.0 * month + 1.0))).or_else(|| all(&serial))
+    let row = (0..cells.len()).find(|&row| rival.moments[row] != chosen.moments[row]).unwrap_or(0);
+    let [date, other] = [&chosen, rival].map(|reading| reading.moments[row].local.date());
+    if likelier.is_none() && !day_usually_leads {
+        return Err(table.error(
+            cells[row],
+            format!("is an ambiguous date: {date} or {other}"),
+            GIVE_ORDER,
+        ));
+    }
+    findings.warnings.push(format!(
+        "{} on line {} is read as {date}, but may be {other}: {GIVE_ORDER}",
+        quoted(cells[row].text),
+        cells[row].line
+    ));
+    Ok(chosen.moments)
 }

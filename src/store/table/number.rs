@@ -1,91 +1,108 @@
-//! Numbers as spreadsheets and people write them.
+//! Numbers as spreadsheets, vendors and people write them.
 
-use super::DecimalMark;
-use super::table::{Cell, Table};
-use crate::error::Result;
+use super::options::DecimalMark;
 
-const MISSING: [&str; 15] =
-    ["", ".", "..", "...", "-", "–", "—", "na", "n/a", "n.a.", "#n/a", "nan", "nd", "null", "none"];
+#[rustfmt::skip]
+const MISSING: [&str; 36] = [
+    "na", "n/a", "n.a.", "n.a", "n. a.", "#na", "<na>", "(na)", "nan", "-nan", "+nan", "nan(ind)",
+    "-nan(ind)", "nat", "1.#ind", "-1.#ind", "1.#qnan", "-1.#qnan", "nd", "n/d", "n.d.", "#n/d",
+    "#nv", "k.a.", "null", "(null)", "\\n", "none", "nil", "missing", "(blank)", "not available",
+    "unavailable", "no data", "nodata", "undefined",
+];
+/// A run of one of these, however long, marks a missing value too.
+const FILLERS: [char; 8] = ['.', '…', '-', '–', '—', '*', '?', ':'];
 /// Marks that only ever group thousands.
-const GROUPING: [char; 5] = [' ', '\u{a0}', '\u{202f}', '\'', '’'];
+const GROUPING: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
+/// A sign comes before any that it ends with.
+#[rustfmt::skip]
+const CURRENCIES: [&str; 40] = [
+    "US$", "AU$", "CA$", "HK$", "NZ$", "MX$", "A$", "C$", "R$", "S$", "$", "€", "£", "¥", "￥", "₹",
+    "₩", "₽", "₺", "₪", "฿", "₫", "₱", "₦", "zł", "Kč", "kr.", "kr", "USD", "EUR", "GBP", "JPY",
+    "CHF", "CAD", "AUD", "CNY", "INR", "SEK", "NOK", "DKK",
+];
 
 pub(super) fn is_missing(text: &str) -> bool {
-    MISSING.iter().any(|marker| text.eq_ignore_ascii_case(marker))
+    // Bloomberg adds a reason, as in `#N/A Field Not Applicable`.
+    text.get(..4).is_some_and(|start| start.eq_ignore_ascii_case("#n/a"))
+        || FILLERS.iter().any(|&filler| text.chars().all(|c| c == filler))
+        || MISSING.iter().any(|marker| text.eq_ignore_ascii_case(marker))
 }
 
-/// Whether `text` is a number under either decimal mark.
-pub(super) fn is_number(text: &str) -> bool {
-    parse(text, DecimalMark::Point).or_else(|| parse(text, DecimalMark::Comma)).is_some()
+/// The number under either decimal mark, the point first.
+pub(super) fn either(text: &str) -> Option<f64> {
+    parse(text, DecimalMark::Point).or_else(|| parse(text, DecimalMark::Comma))
 }
 
-fn parse(text: &str, mark: DecimalMark) -> Option<f64> {
+/// The currency sign of a number.
+pub(super) fn currency(text: &str) -> Option<&'static str> {
+    Amount::of(text).currency
+}
+
+/// A number's text, with what surrounds its digits taken off.
+struct Amount<'a> {
+    digits: &'a str,
+    minuses: usize,
+    currency: Option<&'static str>,
+}
+
+impl<'a> Amount<'a> {
+    fn of(text: &'a str) -> Self {
+        let digits = text.strip_suffix('%').unwrap_or(text).trim_end();
+        let mut amount = Amount { digits, minuses: 0, currency: None };
+        amount.take_minus();
+        if !amount.digits.bytes().all(|byte| byte.is_ascii_digit() || byte == b'.') {
+            amount.take_currency();
+            amount.take_minus();
+        }
+        amount
+    }
+
+    fn take_minus(&mut self) {
+        // Accounts put a loss in brackets, but a bare (1) numbers a column or a footnote.
+        let bracketed = self.digits.strip_prefix('(').and_then(|rest| rest.strip_suffix(')'));
+        let loss = bracketed.filter(|inside| {
+            self.currency.is_some() || !inside.bytes().all(|byte| byte.is_ascii_digit())
+        });
+        if let Some(digits) = loss.or(self.digits.strip_prefix(['-', '−', '–'])) {
+            (self.digits, self.minuses) = (digits.trim_start(), self.minuses + 1);
+        }
+    }
+
+    fn take_currency(&mut self) {
+        for sign in CURRENCIES {
+            // A letter against the digits makes a name, such as USD1.
+            let before = self.digits.strip_prefix(sign).filter(|rest| {
+                !sign.ends_with(char::is_alphabetic) || rest.starts_with(char::is_whitespace)
+            });
+            if let Some(digits) = before.or(self.digits.strip_suffix(sign)) {
+                (self.digits, self.currency) = (digits.trim(), Some(sign));
+                return;
+            }
+        }
+    }
+}
+
+pub(super) fn parse(text: &str, mark: DecimalMark) -> Option<f64> {
     let (decimal, thousands) = match mark {
         DecimalMark::Point => ('.', ','),
         DecimalMark::Comma => (',', '.'),
     };
-    let text = text.strip_suffix('%').unwrap_or(text).trim_end();
-    let (sign, digits) = match text.strip_prefix(['-', '−']) {
-        Some(digits) => ("-", digits),
-        None => ("", text),
-    };
+    let Amount { digits, minuses, .. } = Amount::of(text);
     let (whole, fraction) = digits.split_once(decimal).unwrap_or((digits, ""));
     let groups: Vec<&str> = whole.split(|c| c == thousands || GROUPING.contains(&c)).collect();
-    if let [first, rest @ ..] = &groups[..]
-        && !rest.is_empty()
-    {
+    if let [first, middle @ .., last] = &groups[..] {
+        let has =
+            |group: &str, count| group.len() == count && group.bytes().all(|b| b.is_ascii_digit());
         let leads = (1..=3).contains(&first.len()) && !first.starts_with('0');
-        let is_group = |group: &&str| group.len() == 3 && group.bytes().all(|b| b.is_ascii_digit());
-        if !leads || !rest.iter().all(is_group) {
+        // India groups by two above the thousands.
+        let lakhs = whole.contains(',') && middle.iter().all(|group| has(group, 2));
+        if !(leads && has(last, 3) && (lakhs || middle.iter().all(|group| has(group, 3)))) {
             return None;
         }
     }
     let point = if fraction.is_empty() { "" } else { "." };
-    let plain = format!("{sign}{}{point}{fraction}", groups.concat());
+    // Fortran writes the exponent of a double with a D.
+    let fraction = fraction.replace("D+", "e+").replace("D-", "e-");
+    let plain = format!("{}{}{point}{fraction}", "-".repeat(minuses), groups.concat());
     plain.parse().ok().filter(|value: &f64| value.is_finite())
-}
-
-/// The decimal mark that the cells show, when none was given.
-pub(super) fn decimal_mark(table: &Table, cells: &[Cell]) -> Result<DecimalMark> {
-    let (mut points, mut commas, mut two_ways, mut whole) = (0, 0, None, false);
-    for cell in cells {
-        match (parse(cell.text, DecimalMark::Point), parse(cell.text, DecimalMark::Comma)) {
-            (Some(_), None) => points += 1,
-            (None, Some(_)) => commas += 1,
-            (Some(a), Some(b)) if a != b => two_ways = two_ways.or(Some(cell)),
-            (Some(value), Some(_)) => whole |= value.abs() >= 100.0,
-            (None, None) => {}
-        }
-    }
-    if commas > points {
-        return Ok(DecimalMark::Comma);
-    }
-    let Some(cell) = two_ways.filter(|_| points == 0) else {
-        return Ok(DecimalMark::Point);
-    };
-    // Every mark has three digits after it. Beside a 987, a 1.234 may well be a thousand.
-    match (cell.text.contains(','), table.separator(), whole) {
-        (false, b',', _) | (false, _, false) => Ok(DecimalMark::Point),
-        (true, b';', false) => Ok(DecimalMark::Comma),
-        _ => Err(table.error(
-            *cell,
-            "is ambiguous: its mark may set off decimals or thousands",
-            "give --decimal point or --decimal comma",
-        )),
-    }
-}
-
-/// The cell's number, or NaN if it is marked as missing.
-pub(super) fn value(table: &Table, cell: Cell, mark: DecimalMark) -> Result<f64> {
-    if is_missing(cell.text) {
-        return Ok(f64::NAN);
-    }
-    parse(cell.text, mark).ok_or_else(|| {
-        if is_number(cell.text) {
-            let cure = "use one decimal mark throughout, and name it with --decimal";
-            table.error(cell, "does not have the decimal mark of the other numbers", cure)
-        } else {
-            let cure = "write a number in the digits 0-9, or NA for a missing value";
-            table.error(cell, "is not a finite number", cure)
-        }
-    })
 }

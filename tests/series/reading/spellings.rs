@@ -1,29 +1,17 @@
-//! Files as people save them.
+//! One short series in many encodings, layouts and spellings, and damaged.
 
 use driftbridge::series::{DateOrder, DecimalMark, ReadOptions, Series};
 use driftbridge::{ErrorKind, Place, Result};
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
+use super::support::{assert_refused, read, read_as, values};
+
 const CLEAN: &str = "date,rate\n1999-07-31,2.82\n1999-10-31,3.08\n2000-01-31,-3.5\n2000-04-30,4\n";
 const DATES: [&str; 4] = ["1999-07-31", "1999-10-31", "2000-01-31", "2000-04-30"];
 
-fn read_as(bytes: impl AsRef<[u8]>, states: &[&str], options: &ReadOptions) -> Result<Series> {
-    let file = tempfile::NamedTempFile::new().unwrap();
-    std::fs::write(&file, bytes).unwrap();
-    Series::read(&file, states, options)
-}
-
-fn read(bytes: impl AsRef<[u8]>) -> Result<Series> {
-    read_as(bytes, &["x"], &ReadOptions::default())
-}
-
 fn stepped(text: &str) -> Result<Series> {
     read_as(text, &["x"], &ReadOptions::default().dt(0.25))
-}
-
-fn values(series: &Series) -> Vec<f64> {
-    series.values().iter().copied().collect()
 }
 
 #[track_caller]
@@ -34,12 +22,8 @@ fn assert_clean(bytes: impl AsRef<[u8]>) {
     assert_eq!(values(&series), [2.82, 3.08, -3.5, 4.0], "{shown}");
 }
 
-#[track_caller]
-fn assert_refused(result: Result<Series>, at: usize, cause: &str) {
-    let error = result.unwrap_err();
-    assert_eq!(error.kind(), ErrorKind::Input);
-    assert!(matches!(error.place(), Place::Line { line, .. } if *line == at), "{error}");
-    assert!(error.to_string().contains(cause), "{error}");
+fn numbered(body: &str, row: impl Fn(usize, &str) -> String) -> String {
+    body.lines().zip(1..).map(|(line, i)| row(i, line) + "\n").collect()
 }
 
 fn with_dates(dates: [&str; 4]) -> String {
@@ -68,6 +52,34 @@ fn layouts_read_like_the_clean_file() {
     for text in [
         CLEAN.replace(',', ";").replace('.', ","),
         CLEAN.replace(',', " | "),
+        format!(
+            "|date|rate|\n|:---|---:|\n{}",
+            each(&|line| format!("|{}|", line.replace(',', "|"))).split_once('\n').unwrap().1
+        ),
+        format!("#{CLEAN}"),
+        format!(",0\n{body}"),
+        format!("date,0\n{body}"),
+        format!("rate\n{}", body.replace(',', "\t")),
+        format!(
+            "\"date\" \"rate\"\n{}",
+            numbered(body, |i, line| format!("\"{i}\" {}", line.replace(',', " ")))
+        ),
+        format!("{header}\n{}", numbered(body, |i, line| format!("{i},{line}"))),
+        format!("date rate\n{}", body.replace(',', " 09:30:00 ")),
+        format!("Price,Close\nTicker,7203.T\nDate,\n{body}"),
+        format!("TOA5,logger,CR1000\nTIMESTAMP,rate\nTS,percent\n,Smp\n{body}"),
+        format!(
+            "realtime_start,{header}\n{}",
+            numbered(body, |_, line| format!("2024-05-01,{line}"))
+        ),
+        CLEAN.replace("-3.5", "($3.50)").replace("2.82", "$2.82").replace("3.08", "$ 3.08"),
+        CLEAN.replace("-3.5", "-£3.5").replace("2.82", "£2.82"),
+        CLEAN.replace("-3.5", "-0.35D+01"),
+        CLEAN
+            .replace(',', ";")
+            .replace("-3.5", "–3,5 €")
+            .replace("2.82", "2,82 €")
+            .replace('.', ","),
         format!("# {}", CLEAN.replace(',', "   ")),
         format!("sep=,\nTreasury bills; 3 months\nExported,2024-05-01\nRows,4\n\n{CLEAN}"),
         format!("2024-05-01\n{CLEAN}"),
@@ -97,6 +109,28 @@ fn date_spellings_read_like_the_clean_file() {
         ["31.7.1999", "31.10.1999", "31.1.2000", "30.4.2000"],
         ["1999/7/31", "1999/10/31", "2000/1/31", "2000/4/30"],
         ["31-Jul-99", "31 October 1999", "\"Jan 31st, 2000\"", "2000-Apr-30"],
+        ["31JUL1999:00:00:00", "31oct1999", "31. Januar 2000", "30 de abril de 2000"],
+        [
+            "\"Saturday, July 31, 1999\"",
+            "Sun Oct 31 00:00:00 UTC 1999",
+            "2000年1月31日",
+            "2000-04-29 24:00",
+        ],
+        [
+            "19990731T120000Z",
+            "19991031 12:00",
+            "2000-01-31 12",
+            "Sun Apr 30 2000 14:00:00 GMT+0200 (CEST)",
+        ],
+        [
+            "1999-07-31 08:00 EDT",
+            "1999-10-31 7:00 a.m. EST",
+            "2000-01-31 21:00 JST",
+            "2000-04-30 12:00 UTC",
+        ],
+        ["1999073106", "1999103106", "2000013106", "2000043006"],
+        ["31071999", "31101999", "31012000", "30042000"],
+        ["1999212", "1999304", "2000031", "2000121"],
         ["19990731", "19991031", "20000131", "20000430"],
         ["36372", "36464", "36556", "36646"],
         [
@@ -111,6 +145,10 @@ fn date_spellings_read_like_the_clean_file() {
     for dates in [
         ["1999Q3", "1999-Q4", "Q1 2000", "2000 q2"],
         ["1999-07", "1999M10", "Jan 2000", "04/2000"],
+        ["1999-W51", "1999-W52", "2000-W01", "2000W02"],
+        ["1999H1", "1999H2", "2000-S1", "2000-S2"],
+        ["2008-09", "2009-10", "2010-11", "2011-12"],
+        ["Okt 1999", "déc. 1999", "Feb 2000", "abr-2000"],
         ["Jul-59", "Oct-59", "Jan-60", "Apr-60"],
     ] {
         assert_eq!(stepped(&with_dates(dates)).unwrap().times(), [0.0, 0.25, 0.5, 0.75]);
@@ -119,7 +157,24 @@ fn date_spellings_read_like_the_clean_file() {
 
 #[test]
 fn missing_values_keep_their_time() {
-    for marker in [".", "NA", "", "#N/A", "nan"] {
+    for marker in [
+        ".",
+        "NA",
+        "",
+        "#N/A",
+        "nan",
+        "#N/A N/A",
+        "#N/A Field Not Applicable",
+        "<NA>",
+        "-1.#IND",
+        "--",
+        ":",
+        "***",
+        "n.a",
+        "N/D",
+        "\\N",
+        "Not available",
+    ] {
         for (row, value) in ["2.82", "3.08"].into_iter().enumerate() {
             let series = stepped(&CLEAN.replace(value, marker)).unwrap();
             assert_eq!(series.times(), [0.0, 0.25, 0.5, 0.75]);
@@ -137,8 +192,8 @@ fn dt_is_the_time_of_the_regular_spacing() {
     assert_eq!(times("rate\n1,5\nNA\n2,5\n"), [0.0, 0.25, 0.5]);
     let uneven = "when,x\n0.5,1\n1.5,2\n3.2,1\n";
     assert_eq!(read(uneven).unwrap().times(), [0.5, 1.5, 3.2]);
-    assert_refused(stepped(uneven), 4, "leave out --dt");
-    assert_refused(read("x\n1\n2\n"), 1, "--dt");
+    assert_refused(stepped(uneven), 4, "leave out ReadOptions::dt");
+    assert_refused(read("x\n1\n2\n"), 1, "ReadOptions::dt");
 }
 
 #[test]
@@ -149,7 +204,7 @@ fn columns_go_by_name_then_by_order() {
     let by_order = read_as(text, &["a", "x", "b"], &options).unwrap();
     assert_eq!(values(&by_order)[..3], [1.0, 2.0, 3.0]);
     assert!(by_order.notes()[0].contains("a is read from column \"Y\""));
-    assert_refused(read_as(text, &["r"], &options), 1, "--columns");
+    assert_refused(read_as(text, &["r"], &options), 1, "ReadOptions::columns");
     assert_eq!(values(&read_as(text, &["r"], &options.columns(["z"])).unwrap()), [3.0, 6.0]);
 }
 
@@ -162,7 +217,7 @@ fn ambiguity_is_refused_until_an_option_settles_it() {
         assert_eq!(series.times()[1], days / 365.25);
     }
     let text = "t;x\n0;987\n1;1.234\n";
-    assert_refused(read(text), 3, "--decimal");
+    assert_refused(read(text), 3, "ReadOptions::decimal");
     let options = ReadOptions::default().decimal(DecimalMark::Comma);
     assert_eq!(values(&read_as(text, &["x"], &options).unwrap()), [987.0, 1234.0]);
     assert_eq!(values(&read("t;x\n0;1.234\n1;2.345,5\n").unwrap()), [1234.0, 2345.5]);
@@ -179,6 +234,8 @@ fn damage_is_refused_with_its_line_and_cause() {
         ("2.82", "about 2.82", 2, "not a finite number"),
         ("3.08", "#DIV/0!", 3, "not a finite number"),
         ("3.08", "inf", 3, "not a finite number"),
+        ("3.08", "M", 3, "ReadOptions::missing"),
+        ("2.82\n1999-10-31,", "$2.82\n1999-10-31,€", 3, "not in the currency"),
         ("3.08", "3,08", 3, "beyond the 2 columns"),
         ("3.08", "\"3,08\"", 3, "decimal mark"),
         ("3.08", "3.08,\"note", 3, "never closes"),

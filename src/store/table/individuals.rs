@@ -1,0 +1,194 @@
+//! The individuals that a column tells apart, and the signs of several in one table.
+
+use std::collections::{HashMap, HashSet};
+
+use super::findings::{Findings, quoted};
+use super::layout::Table;
+use super::rows::{Kind, Row};
+use crate::error::{Error, Result};
+
+pub(super) struct Individuals {
+    /// In the order of their first rows.
+    pub names: Vec<String>,
+    /// Each row's index into `names`.
+    pub of_row: Vec<usize>,
+}
+
+impl Individuals {
+    /// The individuals that `columns` name together. Without columns there is one.
+    pub fn of<'a>(rows: &[&'a Row], columns: &[usize]) -> Individuals {
+        let (mut indices, mut names) = (HashMap::new(), Vec::new());
+        let index = |row: &&'a Row| {
+            let texts: Vec<&str> = columns.iter().map(|&column| row.cell(column).text).collect();
+            *indices.entry(texts).or_insert_with_key(|texts| {
+                names.push(texts.join(", "));
+                names.len() - 1
+            })
+        };
+        let of_row = rows.iter().map(index).collect();
+        Individuals { names, of_row }
+    }
+
+    /// Each row with the same individual's row before it, when they are visited in `order`.
+    pub fn neighbours(&self, order: impl IntoIterator<Item = usize>) -> Vec<[usize; 2]> {
+        let mut latest = vec![None; self.names.len()];
+        let pair = |row: usize| latest[self.of_row[row]].replace(row).map(|before| [before, row]);
+        order.into_iter().filter_map(pair).collect()
+    }
+}
+
+/// Refuses a row that the `group` columns give to nobody.
+pub(super) fn check_names(table: &Table, group: &[usize], findings: &mut Findings) -> Result<()> {
+    let cells = || group.iter().flat_map(|&column| table.column(column));
+    if let Some(cell) = cells().find(|cell| cell.text.is_empty()) {
+        return Err(table.error(
+            cell,
+            "leaves this row without an individual",
+            "fill it in or delete the row",
+        ));
+    }
+    if let Some(cell) = cells().find(|cell| cell.kind == Kind::Missing) {
+        findings.warnings.push(format!(
+            "{} on line {} is taken as one individual's name by ReadOptions::group: if it means \
+             that the individual is unknown, delete those rows",
+            quoted(cell.text),
+            cell.line
+        ));
+    }
+    Ok(())
+}
+
+/// Rows that are being read as one series for each individual of `group`.
+pub(super) struct Pooled<'a> {
+    pub table: &'a Table<'a>,
+    pub rows: &'a [&'a Row],
+    pub group: &'a [usize],
+    /// The columns of the time and the states.
+    pub used: &'a [usize],
+    /// Numbers that order the rows in time.
+    pub positions: &'a [f64],
+}
+
+impl Pooled<'_> {
+    /// Each column that may hold names, with its individuals. Those named like it come first.
+    fn splits(&self) -> impl Iterator<Item = (usize, Individuals)> {
+        let table = self.table;
+        let may_hold_names = |&column: &usize| {
+            let heading = table.heading(column);
+            let is_calendar = heading.follows_the_calendar() && !heading.names_individuals();
+            !self.used.contains(&column)
+                && !self.group.contains(&column)
+                && !is_calendar
+                && matches!(table.kinds()[column], Kind::Words | Kind::Number)
+        };
+        let mut columns: Vec<usize> = (0..table.kinds().len()).filter(may_hold_names).collect();
+        // An animal may wear several tags, and a tag pass to another animal.
+        columns.sort_by_cached_key(|&column| {
+            (
+                !table.heading(column).names_individuals(),
+                table.name(column).to_lowercase().contains("tag"),
+            )
+        });
+        let known = Individuals::of(self.rows, self.group).names.len();
+        let split =
+            |column: usize| (column, Individuals::of(self.rows, &[self.group, &[column]].concat()));
+        columns.into_iter().map(split).filter(move |(_, split)| {
+            (known + 1..=self.rows.len() / 2).contains(&split.names.len())
+        })
+    }
+
+    /// The option that reads the individuals of `column` apart.
+    fn advice(&self, column: usize) -> String {
+        let name = |&column: &usize| match self.table.name(column) {
+            name if quoted(name) == format!("\"{name}\"") && !name.is_empty() => name.into(),
+            _ => (column + 1).to_string(),
+        };
+        let names: Vec<String> = self.group.iter().chain([&column]).map(name).collect();
+        format!(
+            "fit them as independent individuals with ReadOptions::group({:?})",
+            names.join(",")
+        )
+    }
+
+    fn refusal(&self, column: usize, split: &Individuals, sign: &str) -> Error {
+        let (title, count) = (self.table.title(column), split.names.len());
+        let message = format!("column {title} tells {count} individuals apart, and {sign}");
+        self.table.header_error(message, self.advice(column))
+    }
+
+    /// The refusal of repeated times, if a column tells the rows with one time apart.
+    pub fn explain_duplicates(&self) -> Option<Error> {
+        let repeats = |split: &Individuals| {
+            let keys =
+                split.of_row.iter().zip(self.positions).map(|(index, at)| (index, at.to_bits()));
+            self.rows.len() - keys.collect::<HashSet<_>>().len()
+        };
+        let pooled = repeats(&Individuals::of(self.rows, self.group));
+        let (column, split) = self.splits().find(|(column, split)| match repeats(split) {
+            0 => true,
+            left => self.table.heading(*column).names_individuals() && 2 * left < pooled,
+        })?;
+        Some(self.refusal(column, &split, "they share times"))
+    }
+
+    /// Looks for individuals whose times all differ. `order` sorts the rows by time.
+    pub fn check(
+        &self,
+        order: &[usize],
+        states: &[Vec<f64>],
+        findings: &mut Findings,
+    ) -> Result<()> {
+        if !self.group.is_empty() {
+            return Ok(());
+        }
+        let is_monotone = |pairs: &[[usize; 2]]| {
+            let rising =
+                pairs.iter().filter(|&&[a, b]| self.positions[a] < self.positions[b]).count();
+            rising == 0 || rising == pairs.len()
+        };
+        let in_file: Vec<[usize; 2]> = (1..self.rows.len()).map(|row| [row - 1, row]).collect();
+        let is_sorted = is_monotone(&in_file);
+        for (column, split) in self.splits() {
+            let in_time = order.windows(2).map(|pair| [pair[0], pair[1]]);
+            let switches: Vec<[usize; 2]> =
+                in_time.filter(|&[a, b]| split.of_row[a] != split.of_row[b]).collect();
+            let own = split.neighbours(order.iter().copied());
+            // A few switches may be large by chance.
+            let factor = if switches.len() >= 8 { 3.0 } else { 8.0 };
+            let jumps = states
+                .iter()
+                .any(|values| mean_step(values, &switches) > factor * mean_step(values, &own));
+            let restarts = !is_sorted
+                && own.len() >= 3 * split.names.len()
+                && is_monotone(&split.neighbours(0..self.rows.len()));
+            let (is_named, overlap) = (
+                self.table.heading(column).names_individuals(),
+                switches.len() >= split.names.len(),
+            );
+            if overlap && jumps && (is_named || restarts) {
+                return Err(self.refusal(
+                    column,
+                    &split,
+                    "as one series their values jump to and fro",
+                ));
+            }
+            if is_named || restarts || jumps {
+                findings.warnings.push(format!(
+                    "the rows are read as one series, but column {} may tell {} individuals apart: if so, {}",
+                    self.table.title(column),
+                    split.names.len(),
+                    self.advice(column)
+                ));
+                break;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The mean size of the change between pairs of rows, or NaN if no pair has both values.
+fn mean_step(values: &[f64], pairs: &[[usize; 2]]) -> f64 {
+    let sizes =
+        || pairs.iter().map(|&[a, b]| (values[b] - values[a]).abs()).filter(|size| !size.is_nan());
+    sizes().sum::<f64>() / sizes().count() as f64
+}

@@ -1,0 +1,168 @@
+//! The steps from a text to a series.
+
+use std::path::Path;
+
+use ndarray::Array2;
+
+use super::columns::{self, Named};
+use super::findings::Findings;
+use super::individuals::{self, Individuals, Pooled};
+use super::layout::Table;
+use super::options::{DecimalMark, ReadOptions};
+use super::rows::{Cell, Kind, Row};
+use super::stamps::{StampReader, TimeColumns};
+use super::timeline::{self, Timeline};
+use super::{outliers, time_column, values};
+use crate::error::Result;
+use crate::series::{Individual, Series, Source};
+use crate::text::{SizeLimit, Text};
+
+pub(crate) const SIZE_LIMIT: SizeLimit = SizeLimit::mebibytes(32);
+
+impl Series {
+    /// Reads a CSV file with a column for each of `states`, and usually one of dates or times.
+    ///
+    /// [`Series::warnings`] lists the guesses that were needed.
+    pub fn read(
+        file: impl AsRef<Path>,
+        states: &[impl AsRef<str>],
+        options: &ReadOptions,
+    ) -> Result<Series> {
+        Series::from_text(&Text::read(file.as_ref(), SIZE_LIMIT)?, states, options)
+    }
+
+    pub(crate) fn from_text(
+        text: &Text,
+        states: &[impl AsRef<str>],
+        options: &ReadOptions,
+    ) -> Result<Series> {
+        options.check()?;
+        let names: Vec<&str> = states.iter().map(AsRef::as_ref).collect();
+        let mut table =
+            Table::find(text, &|name| columns::is_known(name, &names, options), &options.missing)?;
+        let mut findings = Findings::default();
+        let columns = Columns::choose(&table, &names, options, &mut findings)?;
+        if let Some(line) = columns.time.as_ref().and_then(|time| table.drop_footer(time.first())) {
+            findings
+                .notes
+                .push(format!("The rows from line {line} on have no time and are skipped."));
+        }
+        columns.describe(&table, &names, &mut findings);
+
+        let rows: Vec<&Row> = table.rows().iter().collect();
+        let mark = options.decimal.map_or_else(|| columns.decimal_mark(&table), Ok)?;
+        let reader = StampReader { table: &table, rows: &rows, mark, options };
+        individuals::check_names(&table, &columns.group, &mut findings)?;
+        let individuals = Individuals::of(&rows, &columns.group);
+        if !columns.group.is_empty() {
+            findings
+                .notes
+                .push(format!("The rows are of {} individual(s).", individuals.names.len()));
+        }
+        let (Timeline { order, times, runs }, states) =
+            columns.read(&reader, &individuals, &mut findings)?;
+
+        let values = Array2::from_shape_fn((order.len(), names.len()), |(row, state)| {
+            states[state][order[row]]
+        });
+        let label = |&row: &usize| {
+            columns.time.as_ref().map(|time| time.label(rows[row])).unwrap_or_default()
+        };
+        let source = Source {
+            file: text.file().into(),
+            lines: order.iter().map(|&row| rows[row].line).collect(),
+            labels: order.iter().map(label).collect(),
+            columns: columns.states,
+            notes: findings.notes,
+            warnings: findings.warnings,
+        };
+        let named = individuals.names.into_iter().zip(runs).filter(|_| !columns.group.is_empty());
+        let individuals = named.map(|(name, rows)| Individual { name, rows }).collect();
+        Series::assemble(times, values, individuals, Some(source))
+    }
+}
+
+/// The columns in use, from 0.
+struct Columns {
+    time: Option<TimeColumns>,
+    states: Vec<usize>,
+    group: Vec<usize>,
+}
+
+impl Columns {
+    fn choose(
+        table: &Table,
+        names: &[&str],
+        options: &ReadOptions,
+        findings: &mut Findings,
+    ) -> Result<Columns> {
+        let named = Named::find(table, names, options)?;
+        let time_column::Choice { time, like_time } =
+            time_column::choose(table, &named, options, findings)?;
+        let of_time = time.as_ref().map(TimeColumns::columns).unwrap_or_default();
+        let states = named.states(table, names, &of_time, &like_time)?;
+        Ok(Columns { time, states, group: named.group })
+    }
+
+    fn describe(&self, table: &Table, names: &[&str], findings: &mut Findings) {
+        for (state, &column) in names.iter().zip(&self.states) {
+            let title = table.title(column);
+            if table.name(column).to_lowercase() != state.to_lowercase() {
+                findings.notes.push(format!("The state {state} is read from column {title}."));
+            }
+            if table.column(column).iter().any(|cell| cell.text.ends_with('%')) {
+                findings.notes.push(format!("Column {title} is read in percent: 5% is 5."));
+            }
+        }
+    }
+
+    fn of_states_and_time(&self) -> Vec<usize> {
+        self.states.iter().copied().chain(self.time.iter().flat_map(TimeColumns::columns)).collect()
+    }
+
+    fn decimal_mark(&self, table: &Table) -> Result<DecimalMark> {
+        let cells = self.of_states_and_time().into_iter().flat_map(|column| table.column(column));
+        values::decimal_mark(
+            table,
+            &cells.filter(|cell| cell.kind == Kind::Number).collect::<Vec<_>>(),
+        )
+    }
+
+    /// The order and times of the rows, and each state's values in the file's order.
+    fn read(
+        &self,
+        reader: &StampReader,
+        individuals: &Individuals,
+        findings: &mut Findings,
+    ) -> Result<(Timeline, Vec<Vec<f64>>)> {
+        let &StampReader { table, rows, mark, options } = reader;
+        let stamps = match &self.time {
+            Some(time) => reader.read(time, findings)?,
+            None => timeline::untimed(table, individuals, options, findings)?,
+        };
+        let (positions, used) = (stamps.positions(), self.of_states_and_time());
+        let pooled = Pooled { table, rows, group: &self.group, used: &used, positions: &positions };
+        let mut timeline = Timeline::sorted(&positions, individuals);
+        self.time.iter().try_for_each(|time| timeline.check_duplicates(&pooled, time))?;
+
+        let cells: Vec<Vec<Cell>> =
+            self.states.iter().map(|&column| table.column(column)).collect();
+        let states =
+            cells.iter().map(|cells| values::of_state(table, cells, mark, &options.missing));
+        let mut states: Vec<Vec<f64>> = states.collect::<Result<_>>()?;
+        let titles: Vec<String> = self.states.iter().map(|&column| table.title(column)).collect();
+        for (state, values) in states.iter_mut().enumerate().filter(|_| options.missing.is_empty())
+        {
+            outliers::screen_codes(&titles[state], &cells[state], values, findings);
+        }
+        pooled.check(&timeline.order, &states, findings)?;
+        if let Some(time) = &self.time {
+            timeline::report_disorder(&pooled, individuals, findings);
+            timeline.set_clock(table, time, &stamps, options.dt, findings)?;
+        }
+        for (state, values) in states.iter().enumerate() {
+            outliers::screen_steps(&titles[state], &cells[state], values, &timeline, findings);
+        }
+        Ok((timeline, states))
+    }
+}

@@ -1,0 +1,135 @@
+//! Puts the rows in order, and gives each its time.
+
+use std::ops::Range;
+
+use super::clock::{Clock, Stamps, Uneven};
+use super::findings::Findings;
+use super::individuals::{Individuals, Pooled};
+use super::layout::Table;
+use super::options::{ReadOptions, TimeDirection};
+use super::rows::Cell;
+use super::stamps::TimeColumns;
+use crate::error::{Error, Result};
+
+/// The table's rows by individual, and within each from earliest to latest.
+pub(super) struct Timeline {
+    pub order: Vec<usize>,
+    /// The times, in that order.
+    pub times: Vec<f64>,
+    /// Each individual's stretch of that order.
+    pub runs: Vec<Range<usize>>,
+}
+
+/// Times for rows that have none: `dt` apart, from zero for each individual.
+pub(super) fn untimed(
+    table: &Table,
+    individuals: &Individuals,
+    options: &ReadOptions,
+    findings: &mut Findings,
+) -> Result<Stamps> {
+    let dt = options.dt.ok_or_else(|| {
+        table.header_error(
+            "no column of dates or times was found".into(),
+            "give the time between rows with ReadOptions::dt, or name the column with ReadOptions::time_column",
+        )
+    })?;
+    let backward = options.time_direction == Some(TimeDirection::Backward);
+    let first = if backward { "newest" } else { "oldest" };
+    findings.notes.push(format!("No column holds times: the rows are {dt} apart, {first} first."));
+    if let Some(pair) = table.rows().windows(2).find(|pair| pair[1].line > pair[0].line + 1) {
+        let line = pair[0].line + 1;
+        findings
+            .notes
+            .push(format!("Empty rows, as on line {line}, take no time; NA marks a gap."));
+    }
+    let count = individuals.of_row.len();
+    let mut steps = vec![0.0; count];
+    for [before, row] in
+        individuals.neighbours((0..count).map(|i| if backward { count - 1 - i } else { i }))
+    {
+        steps[row] = steps[before] + 1.0;
+    }
+    Ok(Stamps::Numbers(steps.iter().map(|steps| steps * dt).collect()))
+}
+
+impl Timeline {
+    /// The rows sorted by their positions, which stand as the times.
+    pub fn sorted(positions: &[f64], individuals: &Individuals) -> Timeline {
+        let owner = &individuals.of_row;
+        let mut order: Vec<usize> = (0..positions.len()).collect();
+        order.sort_by(|&a, &b| owner[a].cmp(&owner[b]).then(positions[a].total_cmp(&positions[b])));
+        let start = |index: usize| order.partition_point(|&row| owner[row] < index);
+        let runs =
+            (0..individuals.names.len()).map(|index| start(index)..start(index + 1)).collect();
+        Timeline { times: order.iter().map(|&row| positions[row]).collect(), order, runs }
+    }
+
+    /// Refuses two rows of one individual at one time.
+    pub fn check_duplicates(&self, pooled: &Pooled, time: &TimeColumns) -> Result<()> {
+        let mut later = self.runs.iter().flat_map(|run| run.clone().skip(1));
+        let Some(index) = later.find(|&index| self.times[index - 1] == self.times[index]) else {
+            return Ok(());
+        };
+        Err(pooled.explain_duplicates().unwrap_or_else(|| {
+            let cure = "if the rows are of several individuals, name the column that tells them apart \
+                        with ReadOptions::group; if the time is spread over several columns, list \
+                        them in ReadOptions::time_column; otherwise keep one row for each time";
+            self.error(pooled.table, time, index, "is a duplicate of", cure)
+        }))
+    }
+
+    /// Turns the stamps, which are in the file's order, into the times.
+    pub fn set_clock(
+        &mut self,
+        table: &Table,
+        time: &TimeColumns,
+        stamps: &Stamps,
+        dt: Option<f64>,
+        findings: &mut Findings,
+    ) -> Result<()> {
+        let Clock { times, note, warning } = stamps.reordered(&self.order).clock(&self.runs, dt).map_err(|Uneven(index)| {
+            let cure = "leave out ReadOptions::dt, and uneven times are taken as they are (dates in years)";
+            self.error(table, time, index, "is not a whole number of the usual steps after", cure)
+        })?;
+        findings.notes.push(format!("Time is read from {} in {note}.", time.title(table)));
+        findings.warnings.extend(warning);
+        self.times = times;
+        Ok(())
+    }
+
+    /// An error about how the time at `index` relates to the one before it.
+    fn error(
+        &self,
+        table: &Table,
+        time: &TimeColumns,
+        index: usize,
+        relation: &str,
+        cure: &str,
+    ) -> Error {
+        let [before, row] = [index - 1, index].map(|index| &table.rows()[self.order[index]]);
+        let label = time.label(row);
+        let cell = Cell { text: &label, ..row.cell(time.first()) };
+        table.error(cell, format!("{relation} the time on line {}", before.line), cure)
+    }
+}
+
+/// Tells of rows that had to be sorted.
+pub(super) fn report_disorder(pooled: &Pooled, individuals: &Individuals, findings: &mut Findings) {
+    let pairs = individuals.neighbours(0..pooled.rows.len());
+    let rises = |&[before, row]: &[usize; 2]| pooled.positions[before] < pooled.positions[row];
+    let rising = 2 * pairs.iter().filter(|pair| rises(pair)).count() >= pairs.len();
+    let against: Vec<usize> =
+        pairs.iter().filter(|pair| rises(pair) != rising).map(|pair| pair[1]).collect();
+    let Some(line) = against.first().map(|&row| pooled.rows[row].line) else { return };
+    findings
+        .notes
+        .push(format!("The rows are out of order, first on line {line}, and were sorted."));
+    // Shuffled rows turn back every other time. Long runs are individuals, a wrap or a slip.
+    if 5 * against.len() <= pairs.len() {
+        findings.warnings.push(format!(
+            "the time turns back on line {line}, and the rows were sorted into one series: check \
+             that the time is right and has not wrapped round, or, if another individual starts there, name a column that tells them \
+             apart with ReadOptions::group"
+        ));
+    }
+}

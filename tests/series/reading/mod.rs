@@ -1,0 +1,11 @@
+//! Files as people save them.
+
+#[cfg(feature = "cli")]
+mod cases;
+mod clocks;
+mod codes;
+mod dates;
+mod individuals;
+mod mixtures;
+mod spellings;
+mod support;
