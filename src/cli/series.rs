@@ -47,7 +47,7 @@ pub(super) struct FitArgs {
     /// The column of each state, by name or number [default: by the states' names, or in order]
     #[arg(long, value_name = "COLUMN,...", value_delimiter = ',', help_heading = READING)]
     columns: Vec<String>,
-    /// The column of dates or times, by name or number, or several as in year,month
+    /// The column of dates or times, by name or number, several as in year,month, or none
     #[arg(long, value_name = "COLUMN", help_heading = READING)]
     time_column: Option<String>,
     /// What the time column's numbers stand for, where they leave it open

@@ -58,3 +58,16 @@ fn a_header_whose_lengths_overflow_is_refused() {
     let bytes = [&(header.len() as u64).to_le_bytes(), header.as_bytes()].concat();
     assert!(model(&bytes).unwrap_err().message().contains("bytes of data"));
 }
+
+#[test]
+fn options_become_flags() {
+    for (library, command) in [
+        ("raise Options::effort, or Job::no_fit.", "raise --effort, or --no-fit."),
+        ("ReadOptions::dates(MonthFirst) (or not)", "--dates mdy (or not)"),
+        ("ReadOptions::time_format(Unix)", "--time-format unix"),
+        ("ReadOptions::missing([\"-9.9\"]) é", "--missing -9.9 é"),
+        ("ReadOptions::group(\"tag (new)\")", "--group \"tag (new)\""),
+    ] {
+        assert_eq!(super::flags::with_flags(library), command);
+    }
+}

@@ -24,9 +24,9 @@ pub(super) enum Claim {
     TimeWord,
     /// Months and days without a year.
     Yearless,
-    NamedTime,
     /// A year, a month and so on, in columns of their own.
     Parts,
+    NamedTime,
     Dates,
     NamedDates,
 }
@@ -48,7 +48,7 @@ impl Candidate {
                 Order::Constant
             }
             // The fault is reported if the column is chosen, so it must not lose by it.
-            None if claim >= Claim::Dates => Order::Strict,
+            None if claim >= Claim::Parts => Order::Strict,
             None => Order::None,
         };
         Candidate { time, claim, order, steps }
@@ -141,7 +141,10 @@ impl<'a> Undated<'a> {
     fn claim(&self, column: usize, heading: &Heading, order: Order) -> Option<Claim> {
         Some(match order {
             _ if self.row_numbers.binary_search(&column).is_ok() => Claim::RowNumbers,
-            _ if heading.names_the_time() => Claim::NamedTime,
+            // Beside a date, a time that repeats is only a part of it.
+            _ if heading.names_the_time() && (self.stands_alone || order == Order::Strict) => {
+                Claim::NamedTime
+            }
             _ if heading.is_surely_a_time() => Claim::TimeWord,
             Order::None if heading.speaks_of_time() => Claim::Unordered,
             _ if heading.speaks_of_time() => Claim::TimeWord,

@@ -38,7 +38,10 @@ struct Reading {
 impl Reading {
     /// `Err` holds the index of the first date that is not in the calendar.
     fn new(spellings: &[Spelling], order: DateOrder) -> std::result::Result<Reading, usize> {
-        let start = window_start(spellings.iter().map(|each| arranged(each.form, order)[0]));
+        let years = || spellings.iter().map(|each| arranged(each.form, order)[0]);
+        // A simulation counts its years from 1.
+        let from_one = years().any(|year| (100..1000).contains(&year));
+        let start = if from_one { 0 } else { window_start(years()) };
         let moment = |&Spelling { form, time }: &Spelling| {
             let [year, month, day] = arranged(form, order);
             let year = if year < 100 { start + (year - start).rem_euclid(100) } else { year };

@@ -29,8 +29,13 @@ impl Header {
         let has_index_row = ends_with_index_row(&rows, width, is_known);
         let index_name = if has_index_row { rows.pop() } else { None };
         let score = |&index: &usize| {
-            let names =
-                || rows[index].cells.iter().map(|(name, _)| name).filter(|name| !name.is_empty());
+            let names = || {
+                rows[index]
+                    .cells
+                    .iter()
+                    .map(|(name, _)| name)
+                    .filter(|name| name.contains(|c| !matches!(c, '-' | '–')))
+            };
             (names().filter(|name| is_known(name)).count(), names().count())
         };
         let best = match has_index_row {
@@ -62,11 +67,17 @@ impl Header {
         if kinds.len() != width + 1 || 2 * longer <= body.len() {
             return;
         }
+        let may_be_split =
+            separator == b',' && !body.iter().all(|row| row.opens_with_quote) && !has_points(&body);
+        if may_be_split {
+            return;
+        }
         // Spaces split a date from its time of day.
         let split_date = kinds.windows(2).position(|pair| pair == [Kind::Date, Kind::TimeOfDay]);
         let column = match split_date.filter(|_| separator == b' ') {
             Some(date) => date + 1,
-            None if self.leaves_out_row_names(&body, kinds, separator) => 0,
+            None if self.names.written == kinds.len() => width,
+            None if self.leaves_out_row_names(&body, kinds) => 0,
             None => return,
         };
         for row in
@@ -76,13 +87,10 @@ impl Header {
         }
     }
 
-    /// Whether the surplus cell of each row is its first, and no unnamed last one or split number.
-    fn leaves_out_row_names(&self, body: &[&Row], kinds: &[Kind], separator: u8) -> bool {
+    /// Whether the surplus cell of each row is its first, and no unnamed last one.
+    fn leaves_out_row_names(&self, body: &[&Row], kinds: &[Kind]) -> bool {
         let texts = |column: usize| body.iter().map(move |row| row.cell(column).text);
         let is_quoted = body.iter().all(|row| row.opens_with_quote);
-        let has_points =
-            |column: usize| kinds[column] == Kind::Number && texts(column).any(|t| t.contains('.'));
-        let may_be_split = separator == b',' && !is_quoted && !(1..kinds.len()).any(has_points);
         let counts = texts(0).zip(1u64..).all(|(text, count)| text.parse() == Ok(count));
         let are_names = kinds[0] != Kind::Number || is_quoted || counts;
         let are_distinct = texts(0).collect::<HashSet<_>>().len() == body.len();
@@ -95,8 +103,14 @@ impl Header {
         let second_is_time =
             kinds[1] == Kind::Date || kinds[0] != Kind::Date && 8 * against < second.len();
         let fits = is_quoted && counts || second_is_time || !heading.is_surely_a_time();
-        !may_be_split && are_names && are_distinct && fits
+        are_names && are_distinct && fits
     }
+}
+
+/// Whether the numbers have decimal points, so that no comma has split one in two.
+fn has_points(body: &[&Row]) -> bool {
+    let has_point = |(text, kind): &(String, Kind)| *kind == Kind::Number && text.contains('.');
+    body.iter().any(|row| row.cells.iter().any(has_point))
 }
 
 /// Whether the last row names the index alone, as pandas does under several levels of names.

@@ -172,7 +172,9 @@ impl Heading {
         self.all_words().any(fused)
             || self.has("kya mya ybp b2k")
             || timed
-                && (self.has("bp ago bce bc") || self.has("before") && self.has("present 1950"))
+                && (self.has("bp ago")
+                    || self.has("bce bc") && !self.has("ce ad")
+                    || self.has("before") && self.has("present 1950"))
             || timed && self.has("b") && self.has("p")
             || self.has("age ages") && self.has(GEOLOGICAL_UNITS)
     }

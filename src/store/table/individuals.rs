@@ -154,7 +154,7 @@ impl Pooled<'_> {
                 in_time.filter(|&[a, b]| split.of_row[a] != split.of_row[b]).collect();
             let own = split.neighbours(order.iter().copied());
             // A few switches may be large by chance.
-            let factor = if switches.len() >= 8 { 3.0 } else { 8.0 };
+            let factor = 1.5 + 6.0 / (switches.len() as f64).sqrt();
             let jumps = states
                 .iter()
                 .any(|values| mean_step(values, &switches) > factor * mean_step(values, &own));

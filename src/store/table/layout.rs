@@ -59,7 +59,7 @@ impl<'a> Table<'a> {
     fn arrange(text: &'a Text, separator: u8, mut rows: Vec<Row>, is_known: IsKnown) -> Table<'a> {
         let kinds = column_kinds(&rows);
         let mut first = first_data_row(&rows, &kinds);
-        if rows.get(first).is_some_and(|row| numbers_the_columns(row, first, is_known)) {
+        if rows.get(first).is_some_and(|row| is_numeric_header(row, &rows[..first], is_known)) {
             first += 1;
         }
         let body = rows.split_off(first);
@@ -243,18 +243,22 @@ fn first_data_row(rows: &[Row], kinds: &[Kind]) -> usize {
     };
     let Some(clean) = (0..rows.len()).find(opens) else { return rows.len() };
     // Damaged or missing rows just above are data too, and must not pass for a header.
-    // A row of dashes that starts with an empty cell gives units.
-    let is_gap =
-        |row: &Row| row.kinds().all(|kind| kind == Kind::Missing) && !row.cell(0).text.is_empty();
+    // A row of several dashes gives units.
+    let is_gap = |row: &Row| {
+        let are_units = row.cells.len() > 1 && ["", "-"].contains(&row.cell(0).text);
+        row.kinds().all(|kind| kind == Kind::Missing) && !are_units
+    };
     let is_data = |row: &Row| agrees(row) || is_gap(row);
     rows[..clean].iter().rposition(|row| !is_data(row)).map_or(0, |last| last + 1)
 }
 
-/// Whether the row is a header such as `,0` or `date,0,1`, as pandas gives unnamed columns.
-fn numbers_the_columns(row: &Row, rows_above: usize, is_known: IsKnown) -> bool {
-    let index = row.cell(0);
+/// Whether a row that has numbers is the header, as `date,1,5,10` and pandas' `,0` are.
+fn is_numeric_header(row: &Row, above: &[Row], is_known: IsKnown) -> bool {
+    let names_time = |row: &Row| row.cell(0).kind == Kind::Words && is_known(row.cell(0).text);
     let counts =
         row.cells.iter().skip(1).zip(0u64..).all(|((text, _), count)| text.parse() == Ok(count));
-    let names_index = index.text.is_empty() || index.kind == Kind::Words && is_known(index.text);
-    rows_above == 0 && row.cells.len() > 1 && counts && names_index
+    match above.last() {
+        None if row.cell(0).text.is_empty() => counts,
+        before => names_time(row) && !before.is_some_and(names_time),
+    }
 }

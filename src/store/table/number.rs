@@ -2,22 +2,21 @@
 
 use super::options::DecimalMark;
 
-#[rustfmt::skip]
-const MISSING: [&str; 36] = [
-    "na", "n/a", "n.a.", "n.a", "n. a.", "#na", "<na>", "(na)", "nan", "-nan", "+nan", "nan(ind)",
-    "-nan(ind)", "nat", "1.#ind", "-1.#ind", "1.#qnan", "-1.#qnan", "nd", "n/d", "n.d.", "#n/d",
-    "#nv", "k.a.", "null", "(null)", "\\n", "none", "nil", "missing", "(blank)", "not available",
-    "unavailable", "no data", "nodata", "undefined",
-];
+/// The letters of the words for a missing value, which vendors set in all kinds of punctuation.
+const MISSING: &str = "na nan nanind nat nareal nd null none nil missing blank empty unknown undefined \
+                       unavailable notavailable notapplicable notreported nodata novalue";
+/// Marks that are missing only as they stand.
+const MISSING_MARKS: [&str; 9] =
+    ["\\n", "#nv", "n/c", "n.v.", "k.a.", "1.#ind", "-1.#ind", "1.#qnan", "-1.#qnan"];
 /// A run of one of these, however long, marks a missing value too.
 const FILLERS: [char; 8] = ['.', '…', '-', '–', '—', '*', '?', ':'];
 /// Marks that only ever group thousands.
 const GROUPING: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
 /// A sign comes before any that it ends with.
 #[rustfmt::skip]
-const CURRENCIES: [&str; 40] = [
+const CURRENCIES: [&str; 44] = [
     "US$", "AU$", "CA$", "HK$", "NZ$", "MX$", "A$", "C$", "R$", "S$", "$", "€", "£", "¥", "￥", "₹",
-    "₩", "₽", "₺", "₪", "฿", "₫", "₱", "₦", "zł", "Kč", "kr.", "kr", "USD", "EUR", "GBP", "JPY",
+    "₩", "₽", "₺", "₪", "฿", "₫", "₱", "₦", "₴", "¢", "Rs.", "Rs", "zł", "Kč", "kr.", "kr", "USD", "EUR", "GBP", "JPY",
     "CHF", "CAD", "AUD", "CNY", "INR", "SEK", "NOK", "DKK",
 ];
 
@@ -25,7 +24,18 @@ pub(super) fn is_missing(text: &str) -> bool {
     // Bloomberg adds a reason, as in `#N/A Field Not Applicable`.
     text.get(..4).is_some_and(|start| start.eq_ignore_ascii_case("#n/a"))
         || FILLERS.iter().any(|&filler| text.chars().all(|c| c == filler))
-        || MISSING.iter().any(|marker| text.eq_ignore_ascii_case(marker))
+        || MISSING_MARKS.iter().any(|marker| text.eq_ignore_ascii_case(marker))
+        || is_word_for_missing(text)
+        // SAS and Stata tell reasons apart, from `.a` to `.z`.
+        || matches!(text.as_bytes(), [b'.', letter] if letter.is_ascii_alphabetic())
+}
+
+fn is_word_for_missing(text: &str) -> bool {
+    const LONGEST: usize = 20;
+    let letters = || text.chars().filter(|c| c.is_alphanumeric()).map(|c| c.to_ascii_lowercase());
+    text.len() <= LONGEST
+        && !text.contains(|c: char| c.is_ascii_digit())
+        && MISSING.split(' ').any(|word| word.chars().eq(letters()))
 }
 
 /// The number under either decimal mark, the point first.
@@ -70,9 +80,9 @@ impl<'a> Amount<'a> {
 
     fn take_currency(&mut self) {
         for sign in CURRENCIES {
-            // A letter against the digits makes a name, such as USD1.
+            // A letter against a whole number makes a name, such as USD1.
             let before = self.digits.strip_prefix(sign).filter(|rest| {
-                !sign.ends_with(char::is_alphabetic) || rest.starts_with(char::is_whitespace)
+                !sign.ends_with(char::is_alphabetic) || rest.contains([' ', '\u{a0}', '.', ','])
             });
             if let Some(digits) = before.or(self.digits.strip_suffix(sign)) {
                 (self.digits, self.currency) = (digits.trim(), Some(sign));

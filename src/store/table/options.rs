@@ -85,6 +85,8 @@ impl ReadOptions {
     }
 
     /// The column of times, by name or by number from 1, or several as in `"year,month"`.
+    ///
+    /// With `"none"`, the rows are [`dt`](Self::dt) apart whatever the columns hold.
     pub fn time_column(mut self, column: impl Into<String>) -> Self {
         self.time_column = Some(column.into());
         self

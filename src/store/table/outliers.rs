@@ -3,8 +3,12 @@
 use std::collections::BTreeMap;
 
 use super::findings::{Findings, listed, quoted};
+use super::number;
 use super::rows::Cell;
 use super::timeline::Timeline;
+
+/// Times the median step, which makes over 13 standard deviations of a Brownian motion's.
+const WILD: f64 = 20.0;
 
 /// Whether archives use this number for "missing": nines as in -99.99, or a type's extreme.
 fn is_code(value: f64) -> bool {
@@ -49,7 +53,7 @@ pub(super) fn screen_codes(
         let code = values[rows[0]];
         let distance = (low - code).max(code - high);
         let only_negative = code < 0.0 && low >= 0.0;
-        if distance <= 5.0 * step && !only_negative {
+        if distance <= (5.0 * step).min(high - low) && !only_negative {
             continue;
         }
         let is_plain = others.len() >= 5
@@ -75,6 +79,26 @@ pub(super) fn screen_codes(
     }
 }
 
+/// Warns of a code that stands as the earliest or latest time, far from the others.
+pub(super) fn screen_times(cells: &[Cell], timeline: &Timeline, findings: &mut Findings) {
+    let Timeline { order, times, .. } = timeline;
+    let (Some(usual), [first, second, .., before, last]) =
+        (median(times.windows(2).map(|pair| (pair[1] - pair[0]).abs())), &times[..])
+    else {
+        return;
+    };
+    for (index, gap) in [(0, second - first), (times.len() - 1, last - before)] {
+        let cell = cells[order[index]];
+        if gap > WILD * usual && number::either(cell.text).is_some_and(is_code) {
+            findings.warnings.push(format!(
+                "the time {} on line {} looks like a code for a missing value: if so, delete the row",
+                quoted(cell.text),
+                cell.line
+            ));
+        }
+    }
+}
+
 /// A change between neighbouring values of one individual.
 struct Step {
     rows: [usize; 2],
@@ -90,8 +114,6 @@ pub(super) fn screen_steps(
     timeline: &Timeline,
     findings: &mut Findings,
 ) {
-    /// Times the median step, which makes over 13 standard deviations of a Brownian motion's.
-    const WILD: f64 = 20.0;
     const AROUND: usize = 10;
     const FEWEST_STEPS: usize = 6;
     let Timeline { order, times, runs } = timeline;

@@ -159,6 +159,7 @@ impl Columns {
         if let Some(time) = &self.time {
             timeline::report_disorder(&pooled, individuals, findings);
             timeline.set_clock(table, time, &stamps, options.dt, findings)?;
+            outliers::screen_times(&table.column(time.first()), &timeline, findings);
         }
         for (state, values) in states.iter().enumerate() {
             outliers::screen_steps(&titles[state], &cells[state], values, &timeline, findings);

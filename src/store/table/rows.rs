@@ -49,6 +49,8 @@ pub(super) struct Cell<'a> {
 pub(super) struct Row {
     pub line: usize,
     pub cells: Vec<(String, Kind)>,
+    /// The number of cells with the empty ones at the end.
+    pub written: usize,
     pub opens_with_quote: bool,
     /// Whether it opens with `# `.
     pub is_remark: bool,
@@ -121,6 +123,7 @@ pub(super) fn split(
         if separator == b' ' {
             texts.retain(|text| !text.is_empty());
         }
+        let written = texts.len();
         texts.truncate(texts.iter().rposition(|text| !text.is_empty()).map_or(0, |last| last + 1));
         let is_drawn = raw.trim_start().starts_with("```") || is_rule(&texts, after_values);
         if texts.is_empty() || is_drawn || (remark && after_values) {
@@ -129,6 +132,7 @@ pub(super) fn split(
         let kind = |text| if remark { Kind::Words } else { Kind::of(text, codes) };
         let row = Row {
             line,
+            written,
             is_remark: remark,
             opens_with_quote: raw.trim_start().starts_with('"'),
             cells: texts.into_iter().map(|text| (text.to_owned(), kind(text))).collect(),

@@ -26,8 +26,11 @@ pub(super) fn choose(
     let mut candidates = candidates::find(&survey, named);
     let like_time = like_time(table, &candidates);
     if let Some(names) = &options.time_column {
-        let columns = given_list(table, names, "ReadOptions::time_column")?;
-        return Ok(Choice { time: Some(time_parts::as_given(&survey, &columns)), like_time });
+        let time = match given_list(table, names, "ReadOptions::time_column") {
+            Err(_) if names == "none" => None,
+            columns => Some(time_parts::as_given(&survey, &columns?)),
+        };
+        return Ok(Choice { time, like_time });
     }
     let weakest = if options.dt.is_some() { Claim::RowNumbers } else { Claim::Unordered };
     let eligible = (0..candidates.len()).rev().filter(|&index| candidates[index].claim >= weakest);

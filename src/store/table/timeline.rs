@@ -88,7 +88,8 @@ impl Timeline {
         findings: &mut Findings,
     ) -> Result<()> {
         let Clock { times, note, warning } = stamps.reordered(&self.order).clock(&self.runs, dt).map_err(|Uneven(index)| {
-            let cure = "leave out ReadOptions::dt, and uneven times are taken as they are (dates in years)";
+            let cure = "leave out ReadOptions::dt, and uneven times are taken as they are (dates in years); or, \
+                        if every row is one step, give ReadOptions::time_column(\"none\")";
             self.error(table, time, index, "is not a whole number of the usual steps after", cure)
         })?;
         findings.notes.push(format!("Time is read from {} in {note}.", time.title(table)));

@@ -127,3 +127,21 @@ fn archives_and_data_frames_keep_their_clocks() {
         table("id,t,x", 8, |i| format!("{},{}", ["A", "B"][i / 4], i % 4)).replace(',', " ");
     assert_refused(read(spaced), 1, "ReadOptions::group(\"id\")");
 }
+
+#[test]
+fn a_named_time_or_none_outranks_the_calendar() {
+    let text = table("t,year,month,x", 14, |i| format!("{i},{},{}", 2001 + i / 12, 1 + i % 12));
+    assert_gaps(&warned(read(text), "ReadOptions::time_column"), 1.0, &[1.0; 13]);
+    let worked = table("hours,x", 9, |i| uneven(i).to_string());
+    assert_refused(read_as(&worked, &["x"], &options().dt(1.0)), 4, "(\"none\")");
+    let untimed = read_as(&worked, &["x"], &options().dt(1.0).time_column("none"));
+    assert_gaps(&certain(untimed), 1.0, &[1.0; 8]);
+}
+
+#[test]
+fn years_need_not_be_ours() {
+    let simulated = table("year,month,x", 24, |i| format!("{},{}", 99 + i / 12, 1 + i % 12));
+    assert_gaps(&certain(read_as(simulated, &["x"], &options().dt(1.0))), 1.0, &[1.0; 23]);
+    assert_eq!(certain(read(table("Year BC/AD,x", 9, |i| uneven(i).to_string()))).times()[0], 7.0);
+    warned(read(table("year,x", 9, |i| (1990 + i).to_string()) + "9999,5.2\n"), "on line 11");
+}

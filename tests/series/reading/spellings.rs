@@ -59,6 +59,10 @@ fn layouts_read_like_the_clean_file() {
         format!("#{CLEAN}"),
         format!(",0\n{body}"),
         format!("date,0\n{body}"),
+        format!("Yields\nDate,10\n{body}"),
+        format!("{header}\n-,-\n{body}"),
+        format!("{header},\n{}", numbered(body, |_, line| format!("{line},2024-05-01"))),
+        CLEAN.replace("2.82", "CHF2.82"),
         format!("rate\n{}", body.replace(',', "\t")),
         format!(
             "\"date\" \"rate\"\n{}",
@@ -174,6 +178,11 @@ fn missing_values_keep_their_time() {
         "N/D",
         "\\N",
         "Not available",
+        "@NA",
+        "#NULL!",
+        "<Null>",
+        ".a",
+        "NA_real_",
     ] {
         for (row, value) in ["2.82", "3.08"].into_iter().enumerate() {
             let series = stepped(&CLEAN.replace(value, marker)).unwrap();
