@@ -3,8 +3,9 @@
 use std::collections::HashSet;
 
 use super::columns::{Named, holds_labels};
-use super::heading::{Heading, Part};
+use super::heading::Heading;
 use super::options::TimeFormat;
+use super::part::Part;
 use super::rows::Kind;
 use super::stamps::TimeColumns;
 use super::survey::{Order, Survey};

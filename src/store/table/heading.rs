@@ -1,5 +1,7 @@
 //! What a column's heading says of its content.
 
+use super::part::Part;
+
 const DATES: &str = "date dates datum fecha datetime yyyymmdd yyyymm ymd";
 /// Bare names of the time itself.
 const TIMES: &str = "t time times timestamp zeit";
@@ -21,25 +23,6 @@ const INDIVIDUALS: &str = "id ids identifier individual indiv ind animal bird fi
     cell ticker symbol stock asset permno isin firm company station site core well plot country \
     region city entity name series group replicate rep trial run path device sensor";
 const CALENDAR: &str = "season seas quarter weekday dow mon mo";
-
-/// One of the columns that a time is spread over.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Part {
-    /// A whole date, or a time by itself.
-    Whole,
-    Year,
-    Quarter,
-    Month,
-    Week,
-    DayOfYear,
-    Day,
-    TimeOfDay,
-    /// `1430` or `143000`
-    PackedTimeOfDay,
-    Hour,
-    Minute,
-    Second,
-}
 
 const PARTS: [(Part, &str); 9] = [
     (Part::Year, "year yr yyyy yy jahr année annee año ano anno"),

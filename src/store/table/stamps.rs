@@ -5,12 +5,12 @@ use jiff::SignedDuration;
 use super::clock::Stamps;
 use super::columns::titles;
 use super::findings::{Findings, quoted};
-use super::heading::Part;
 use super::layout::Table;
 use super::options::{DecimalMark, ReadOptions, TimeDirection, TimeFormat};
+use super::part::Part;
 use super::rows::{Cell, Kind, Row};
 use super::spelling::{self, Form, Spelling, TimeOfDay};
-use super::{date, number, numeric_date, values, yearless};
+use super::{date, direction, numeric_date, values, yearless};
 use crate::error::Result;
 
 /// The columns that hold the time, from the coarsest part to the finest.
@@ -42,6 +42,18 @@ impl TimeColumns {
     }
 }
 
+/// What the coarsest of the time's columns holds.
+enum Content {
+    Numbers(Vec<f64>),
+    Dates(Vec<Spelling>),
+}
+
+/// A date whose parts are yet to be set.
+const BLANK: Spelling = Spelling {
+    form: Form::Settled([0, 1, 1]),
+    time: TimeOfDay { since_midnight: SignedDuration::ZERO, utc_offset: SignedDuration::ZERO },
+};
+
 /// Reads the times of some of a table's rows.
 pub(super) struct StampReader<'a> {
     pub table: &'a Table<'a>,
@@ -53,49 +65,27 @@ pub(super) struct StampReader<'a> {
 impl StampReader<'_> {
     pub fn read(&self, time: &TimeColumns, findings: &mut Findings) -> Result<Stamps> {
         let (cells, (coarsest, first)) = (self.cells(time.first())?, time.0[0]);
-        let blank = vec![
-            Spelling { form: Form::Settled([0, 1, 1]), time: TimeOfDay::default() };
-            cells.len()
-        ];
-        let spellings = match (coarsest, self.table.kinds()[first]) {
-            (Part::Whole, Kind::TimeOfDay) => {
-                let hours = self.hours(&cells, findings)?;
-                return Ok(self.directed(hours, first, findings));
-            }
-            (Part::Whole, Kind::Number) => {
-                let numbers = self.numbers(&cells)?;
-                let format = self.format(&numbers, time, findings);
-                if format == TimeFormat::Number {
-                    // Finer parts make the number a count of days.
-                    let clocks = self.with_parts(blank, time)?;
-                    let day = |(day, clock): (&f64, Spelling)| {
-                        day + clock.time.since_midnight.as_secs_f64() / 86_400.0
-                    };
-                    return Ok(self.directed(
-                        numbers.iter().zip(clocks).map(day).collect(),
-                        first,
-                        findings,
-                    ));
-                }
-                match (
-                    self.numeric_dates(&cells, &numbers, format),
-                    spelling::packed_clock(&numbers),
-                ) {
-                    (Err(_), Some(seconds)) if format == TimeFormat::Packed => {
-                        findings.notes.push("Times of day such as 1430 are read in hours.".into());
-                        return Ok(self.directed(
-                            seconds.iter().map(|s| s / 3600.0).collect(),
-                            first,
-                            findings,
-                        ));
-                    }
-                    (spellings, _) => spellings?,
-                }
-            }
-            (Part::Whole, _) => date::spell(self.table, &cells)?,
-            _ => blank,
+        let content = match (coarsest, self.table.kinds()[first]) {
+            (Part::Whole, Kind::TimeOfDay) => Content::Numbers(self.hours(&cells, findings)?),
+            (Part::Whole, Kind::Number) => self.decode(&cells, time, findings)?,
+            (Part::Whole, _) => Content::Dates(date::spell(self.table, &cells)?),
+            _ => Content::Dates(vec![BLANK; cells.len()]),
         };
-        self.dates(self.with_parts(spellings, time)?, time, findings)
+        match content {
+            Content::Dates(spellings) => {
+                self.dates(self.with_parts(spellings, time)?, time, findings)
+            }
+            Content::Numbers(mut numbers) => {
+                // Finer parts make the number a count of days.
+                for (day, clock) in
+                    numbers.iter_mut().zip(self.with_parts(vec![BLANK; cells.len()], time)?)
+                {
+                    *day += clock.time.since_midnight.as_secs_f64() / 86_400.0;
+                }
+                let given = self.options.time_direction;
+                Ok(Stamps::Numbers(direction::times(self.table, first, numbers, given, findings)))
+            }
+        }
     }
 
     fn dates(
@@ -128,7 +118,7 @@ impl StampReader<'_> {
             let cells = self.cells(column)?;
             let refusal = |cell: Cell| {
                 let cure = "correct it, or choose the time's columns with ReadOptions::time_column";
-                self.table.error(cell, format!("is not {}", part_name(part)), cure)
+                self.table.error(cell, format!("is not {}", part.name()), cure)
             };
             if part == Part::PackedTimeOfDay {
                 let seconds = spelling::packed_clock(&self.numbers(&cells)?);
@@ -139,7 +129,7 @@ impl StampReader<'_> {
                 continue;
             }
             for (spelling, cell) in spellings.iter_mut().zip(cells) {
-                *spelling = with_part(*spelling, part, cell.text).ok_or_else(|| refusal(cell))?;
+                *spelling = part.set(*spelling, cell.text).ok_or_else(|| refusal(cell))?;
             }
         }
         Ok(spellings)
@@ -200,64 +190,31 @@ impl StampReader<'_> {
         guess.format
     }
 
-    fn numeric_dates(
+    /// What a column of numbers stands for.
+    fn decode(
         &self,
         cells: &[Cell],
-        numbers: &[f64],
-        format: TimeFormat,
-    ) -> Result<Vec<Spelling>> {
-        let Some(first) = cells.first() else { return Ok(Vec::new()) };
-        numeric_date::spell(numbers, format, &self.table.heading(first.column)).map_err(|row| {
-            let problem = format!("cannot be read among {}", format_name(format));
-            self.table.error(
-                cells[row],
-                problem,
-                "correct it, or give another ReadOptions::time_format",
-            )
-        })
-    }
-
-    /// The numbers as times, which are the negatives of ages.
-    fn directed(&self, numbers: Vec<f64>, column: usize, findings: &mut Findings) -> Stamps {
-        let direction = self
-            .options
-            .time_direction
-            .unwrap_or_else(|| self.direction(&numbers, column, findings));
-        if direction == TimeDirection::Forward {
-            return Stamps::Numbers(numbers);
+        time: &TimeColumns,
+        findings: &mut Findings,
+    ) -> Result<Content> {
+        let numbers = self.numbers(cells)?;
+        let format = self.format(&numbers, time, findings);
+        if format == TimeFormat::Number {
+            return Ok(Content::Numbers(numbers));
         }
-        let title = self.table.title(column);
-        findings
-            .notes
-            .push(format!("Column {title} counts backward, so the time is its negative."));
-        Stamps::Numbers(numbers.iter().map(|age| 0.0 - age).collect())
-    }
-
-    fn direction(&self, numbers: &[f64], column: usize, findings: &mut Findings) -> TimeDirection {
-        use TimeDirection::{Backward, Forward};
-        let heading = self.table.heading(column);
-        // Some archives give the past a minus sign already.
-        let positive = 2 * numbers.iter().filter(|&&number| number >= 0.0).count() > numbers.len();
-        if heading.is_age() && positive {
-            return Backward;
-        }
-        let is_told = self.table.speaks_of_ages();
-        if !heading.is_age() && !((heading.may_be_age() || is_told) && positive) {
-            return Forward;
-        }
-        // An age beside a depth is a core's, and otherwise as likely a living thing's.
-        let of_core = positive
-            && (heading.has_unit_of_age() || !heading.is_depth() && self.table.has_depths());
-        let (direction, read, other) = match of_core {
-            true => (Backward, "backward, as ages before present do", "forward"),
-            false => (Forward, "forward", "backward, as ages before present do"),
+        let row = match numeric_date::spell(&numbers, format, &self.table.heading(time.first())) {
+            Ok(spellings) => return Ok(Content::Dates(spellings)),
+            Err(row) => row,
         };
-        findings.warnings.push(format!(
-            "column {} is taken to run {read}, but may run {other}: give \
-             ReadOptions::time_direction(Forward) or ReadOptions::time_direction(Backward)",
-            self.table.title(column)
-        ));
-        direction
+        let seconds = spelling::packed_clock(&numbers)
+            .filter(|_| format == TimeFormat::Packed)
+            .ok_or_else(|| {
+                let problem = format!("cannot be read among {}", format_name(format));
+                let cure = "correct it, or give another ReadOptions::time_format";
+                self.table.error(cells[row], problem, cure)
+            })?;
+        findings.notes.push("Times of day such as 1430 are read in hours.".into());
+        Ok(Content::Numbers(seconds.iter().map(|seconds| seconds / 3600.0).collect()))
     }
 }
 
@@ -268,66 +225,4 @@ fn format_name(format: TimeFormat) -> &'static str {
         TimeFormat::Spreadsheet => "a spreadsheet's day numbers",
         TimeFormat::Unix => "seconds since 1970",
     }
-}
-
-fn part_name(part: Part) -> &'static str {
-    match part {
-        Part::Whole => "a date",
-        Part::Year => "a year",
-        Part::Quarter => "a quarter",
-        Part::Month => "a month",
-        Part::Week => "a week of that year",
-        Part::DayOfYear => "a day of that year",
-        Part::Day => "a day of a month",
-        Part::TimeOfDay | Part::PackedTimeOfDay => "a time of day",
-        Part::Hour => "an hour",
-        Part::Minute => "a minute",
-        Part::Second => "a second",
-    }
-}
-
-/// The date with one more part set, if `text` can be that part.
-fn with_part(Spelling { form, mut time }: Spelling, part: Part, text: &str) -> Option<Spelling> {
-    let number = |text: &str, least: f64, most: f64| {
-        number::either(text).filter(|n| (least..=most).contains(n))
-    };
-    let whole = |text: &str, least, most| {
-        number(text, least, most).filter(|n| n.fract() == 0.0).map(|n| n as i16)
-    };
-    let seconds =
-        |unit: f64, most| number(text, 0.0, most).map(|n| SignedDuration::from_secs_f64(n * unit));
-    let lower = text.to_lowercase();
-    let mut form = form;
-    match (part, form) {
-        (Part::TimeOfDay, _) => time = spelling::time_of_day(text)?,
-        (Part::Hour, _) => time.since_midnight = seconds(3600.0, 24.0)?,
-        (Part::Minute, _) => time.since_midnight += seconds(60.0, 60.0)?,
-        (Part::Second, _) => time.since_midnight += seconds(1.0, 60.0)?,
-        (Part::Year, _) => form = Form::Settled([whole(text, 0.0, 9999.0)?, 1, 1]),
-        (Part::Quarter, Form::Settled([year, ..])) => {
-            form =
-                Form::Settled([year, 3 * whole(lower.trim_start_matches('q'), 1.0, 4.0)? - 2, 1]);
-        }
-        (Part::Month, Form::Settled([year, ..])) => {
-            let named = spelling::month(lower.trim_end_matches('.'));
-            form = Form::Settled([
-                year,
-                named.or(whole(lower.trim_start_matches('m'), 1.0, 12.0))?,
-                1,
-            ]);
-        }
-        (Part::Week, Form::Settled([year, ..])) => {
-            form = Form::of_week(year, whole(text, 1.0, 53.0)?)?
-        }
-        (Part::DayOfYear, Form::Settled([year, ..])) => {
-            let day = number(text, 1.0, 367.0)?;
-            form = Form::of_day_of_year(year, day as i16)?;
-            time.since_midnight = SignedDuration::from_secs_f64((86_400.0 * day.fract()).round());
-        }
-        (Part::Day, Form::Settled([year, month, _])) => {
-            form = Form::Settled([year, month, whole(text, 1.0, 31.0)?])
-        }
-        _ => return None,
-    }
-    Some(Spelling { form, time })
 }

@@ -1,9 +1,9 @@
 //! Finds a time that is spread over several columns.
 
-use super::heading::Part::{
+use super::layout::Table;
+use super::part::Part::{
     self, Day, DayOfYear, Hour, Minute, Month, Quarter, Second, TimeOfDay, Week, Whole, Year,
 };
-use super::layout::Table;
 use super::rows::Kind;
 use super::stamps::TimeColumns;
 use super::survey::{Order, Survey};

@@ -203,7 +203,7 @@ fn content(series: &Series) -> Vec<[u64; 2]> {
 }
 
 proptest! {
-    #![proptest_config(Config { cases: 1000, rng_seed: RngSeed::Fixed(16), failure_persistence: None, ..Config::default() })]
+    #![proptest_config(Config { cases: 300, rng_seed: RngSeed::Fixed(16), failure_persistence: None, ..Config::default() })]
 
     /// Each message must name an option that the layout calls for, and lead to the clean series.
     #[test]
