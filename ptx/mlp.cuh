@@ -80,6 +80,12 @@ template <class T> struct Pass {
         barrier();
     }
 
+    // After `forward`, a gradient head's scalar in this thread's lane.
+    METHOD T value() const {
+        Layer last = net.layers[net.hidden];
+        return apply(last, 0, feed(last), 0);
+    }
+
     // After `forward`, from `cotangent` to `sums`, or else to the inputs' cotangent in `output`.
     METHOD void reverse(Sums<T> sums) const {
         barrier();

@@ -36,6 +36,18 @@ template <class T> struct StateNet {
         }
     }
 
+    // After `evaluate`, the scalar whose gradient is the output, in this thread's lane.
+    METHOD double value(u32 knot) const {
+        Pass<T> pass(net);
+        const T *signal = signals + knot * width;
+        double value = pass.value();
+        for (u32 i = 0; i < net.outputs; i++) {
+            double x = pass.input[i];
+            value += x * (double(signal[offsets() + i]) + 0.5 * double(signal[slopes() + i]) * x);
+        }
+        return value;
+    }
+
     // After `evaluate`, adds what a cotangent of the output gives to the block's gradient if `learn`,
     // and otherwise replaces it by the cotangent of the state inputs.
     METHOD void reverse(u32 knot, Registers cotangent, bool learn, const Gradients<T> &gradients) const {

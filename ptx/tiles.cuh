@@ -5,7 +5,7 @@
 #include "program.cuh"
 
 enum class Verb : u32 {
-    Start, Restore, Save, Table, Run, Evaluate, Pullback, Draw, Record,
+    Start, Restore, Save, Table, Lookup, Run, Evaluate, Value, Pullback, Draw, Record,
     KeepPath, RecallPath, KeepScored, RecallScored, ClearGradient, IfScored, Accumulate,
 };
 
@@ -22,8 +22,8 @@ struct Plan {
     const double *constants;
     const double *table;
     u64 steps, moves, knots, stride;
-    // Rows of the register file, and the first that the network reads.
-    u32 rows, input;
+    // Rows of the register file, the first that the network reads, and that of a path's guide.
+    u32 rows, input, guide;
     // What the table and each history hold of one step.
     u32 table_width, path_width, scored_width;
 };
@@ -47,6 +47,9 @@ struct Sweep {
     u32 step, count, direction;
 };
 
+// A whole number below 2³², from the low bits that adding ROUNDER leaves it in.
+DEVICE u64 small_whole(double value) { return u32(to_bits(value + ROUNDER)); }
+
 DEVICE void copy(Registers to, Registers from, u32 count) { EACH_ROW(i, count) to[i] = from[i]; }
 
 template <class T>
@@ -69,11 +72,18 @@ DEVICE void obey(Order order, u64 step, const Plan &plan, const Batch &batch, co
     case Verb::Start: EACH_ROW(i, len) rows[i] = plan.constants[i]; break;
     case Verb::Restore: copy(rows, carried(), len); break;
     case Verb::Save: copy(carried(), rows, len); break;
-    case Verb::Table: EACH_ROW(i, len) rows[i] = plan.table[step * plan.table_width + i]; break;
+    case Verb::Table:
+    case Verb::Lookup: {
+        u64 first = step * plan.table_width + order.offset;
+        if (order.verb == Verb::Lookup) first += small_whole(file[plan.guide]) * len;
+        EACH_ROW(i, len) rows[i] = plan.table[first + i];
+        break;
+    }
     case Verb::Run:
         if (worker() == 0) run_program(plan.code + order.start, len, file);
         break;
     case Verb::Evaluate: state_net.evaluate(knot(), file + plan.input, rows); break;
+    case Verb::Value: EACH_ROW(i, len) rows[i] = state_net.value(knot()); break;
     case Verb::Pullback:
     case Verb::Accumulate:
         state_net.reverse(knot(), rows, order.verb == Verb::Accumulate, gradients);

@@ -22,6 +22,7 @@ mod error;
 mod limits;
 pub mod molecule;
 mod network;
+mod phase;
 mod plan;
 mod problem;
 mod proposal;
@@ -30,7 +31,6 @@ mod scheme;
 mod sde;
 pub mod series;
 mod simd;
-mod stage;
 #[cfg(feature = "files")]
 pub mod store;
 mod tape;
@@ -55,9 +55,10 @@ pub use network::Eta;
 pub use problem::{
     Cost, Covariance, Decay, Device, End, Guide, Objective, Precision, Problem, Schedule, Settings,
 };
+pub use proposal::Route;
 pub use sample::{Metrics, Metropolis, Paths, Sampler};
 pub use sde::{Model, ModelBuilder, Noise, Sde, exact, models};
 pub use simd::InstructionSet;
 pub use tape::Expr;
-pub use train::{Iteration, Trainer};
+pub use train::{Iteration, Search, Trainer};
 pub use weights::{Estimate, Warning};

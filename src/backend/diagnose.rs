@@ -48,17 +48,34 @@ fn explain(problem: &Problem, path: &[f64]) -> Error {
 }
 
 /// [`Backend::simulate`], which fails with the cause if a path has no finite weight.
+///
+/// A path that followed a route's guide is only *lost*, and gets the log weight −∞, unless all are.
+/// Guides reach farther than the learned control on purpose, so the model is not to blame.
 pub(crate) fn simulate_finite(
     backend: &mut dyn Backend,
     paths: Ensemble,
     record: &mut [f64],
 ) -> Result<Vec<PathStats>> {
-    let stats = backend.simulate(paths.clone(), record)?;
-    let Some(bad) = stats.iter().position(|path| !path.log_weight.is_finite()) else {
-        return Ok(stats);
-    };
-    let (tile, length) = (paths.tile(bad / LANES), backend.plan().problem.path_length());
+    let mut stats = backend.simulate(paths.clone(), record)?;
+    let lost: Vec<usize> =
+        (0..stats.len()).filter(|&path| !stats[path].log_weight.is_finite()).collect();
+    if let Some(&bad) =
+        lost.iter().find(|&&path| paths.components()[path] == 0 || lost.len() == stats.len())
+    {
+        return Err(explain_loss(backend, &paths, bad));
+    }
+    lost.into_iter().for_each(|path| {
+        stats[path] = PathStats { log_weight: f64::NEG_INFINITY, ..PathStats::default() }
+    });
+    Ok(stats)
+}
+
+/// Why one of these paths, which have not started, will have no finite weight.
+pub(crate) fn explain_loss(backend: &mut dyn Backend, paths: &Ensemble, path: usize) -> Error {
+    let (tile, length) = (paths.tile(path / LANES), backend.plan().problem.path_length());
     let mut states = vec![0.0; tile.paths() * length];
-    backend.simulate(tile, &mut states)?;
-    Err(explain(&backend.plan().problem, &states[bad % LANES * length..][..length]))
+    match backend.simulate(tile, &mut states) {
+        Ok(_) => explain(&backend.plan().problem, &states[path % LANES * length..][..length]),
+        Err(error) => error,
+    }
 }

@@ -1,10 +1,12 @@
 //! Paths between one range of steps and the next.
 
 use rand::Rng;
+use rayon::prelude::*;
 
-use crate::plan::{PathStats, Plan};
+use crate::plan::{Component, PathStats, Plan};
 use crate::simd::{LANES, Purpose, Row, Streams, choices, set_lane};
 use crate::tape::Span;
+use crate::weights::Categorical;
 
 /// Where the standard normal draws of some tiles come from.
 #[derive(Clone)]
@@ -15,10 +17,25 @@ pub(super) enum Draws<'a> {
     Given(&'a [Row<f64>]),
 }
 
+/// What is drawn for a path beside its normal draws.
+struct Choices {
+    component: usize,
+    coins: Vec<f64>,
+}
+
+impl Choices {
+    fn new(plan: &Plan, components: &Categorical, purpose: Purpose, path: u64) -> Self {
+        let mut rng = choices(plan.settings.seed, purpose, path);
+        let component = components.draw(&mut rng);
+        Choices { component, coins: rng.random_iter().take(plan.rows.coins.len).collect() }
+    }
+}
+
 /// Some paths of one plan: all that they carry from step to step, and their draws.
 #[derive(Clone)]
 pub(crate) struct Ensemble<'a> {
-    paths: usize,
+    /// The component of the mixture that each path started on.
+    components: Vec<usize>,
     /// `tiles × width` rows.
     pub(super) carried: Vec<Row<f64>>,
     pub(super) width: usize,
@@ -32,46 +49,54 @@ impl<'a> Ensemble<'a> {
         let number = |path: usize| first.wrapping_add(path as u64);
         let streams = (0..tiles).map(|tile| Streams::new(seed, purpose, number(tile * LANES)));
         let mut ensemble = Ensemble {
-            paths,
+            components: vec![0; paths],
             carried: vec![Row::ZERO; tiles * rows.carried.len],
             width: rows.carried.len,
             draws: Draws::Streams(streams.collect()),
         };
         let share = [plan.settings.stride as f64 / plan.settings.batch as f64];
         (0..paths).for_each(|path| ensemble.set(path, rows.share, &share));
-        if rows.coins.len > 0 {
-            ensemble.fill(rows.coins, |path| {
-                let coins = choices(seed, purpose, number(path)).random_iter();
-                coins.take(rows.coins.len).collect::<Vec<f64>>()
-            });
+        if rows.coins.len + rows.log_ratios.len > 0 {
+            let components = Categorical::new(plan.mixture.shares.iter().copied());
+            let choices: Vec<_> = (0..paths)
+                .map(|path| Choices::new(plan, &components, purpose, number(path)))
+                .collect();
+            ensemble.fill(rows.coins, |path| &choices[path].coins);
+            ensemble.fill(rows.component, |path| Component::of(choices[path].component).row());
+            ensemble.components = choices.iter().map(|choices| choices.component).collect();
         }
         ensemble
     }
 
     /// The same paths, driven by `tiles × moves × draws` rows in place of their streams.
     pub fn with_draws<'b>(self, draws: &'b [Row<f64>]) -> Ensemble<'b> {
-        let Ensemble { paths, carried, width, .. } = self;
-        Ensemble { paths, carried, width, draws: Draws::Given(draws) }
+        let Ensemble { components, carried, width, .. } = self;
+        Ensemble { components, carried, width, draws: Draws::Given(draws) }
     }
 
     pub fn paths(&self) -> usize {
-        self.paths
+        self.components.len()
+    }
+
+    pub fn components(&self) -> &[usize] {
+        &self.components
     }
 
     pub fn tiles(&self) -> usize {
-        self.paths.div_ceil(LANES)
+        self.paths().div_ceil(LANES)
     }
 
     /// Sets carried rows of every lane. Those after the last path repeat it, and so stay finite.
     pub fn fill<V: AsRef<[f64]>>(&mut self, rows: Span, mut values: impl FnMut(usize) -> V) {
-        for path in 0..self.paths {
+        for path in 0..self.paths() {
             let values = values(path);
-            let last = if path + 1 == self.paths { self.tiles() * LANES } else { path + 1 };
+            let last = if path + 1 == self.paths() { self.tiles() * LANES } else { path + 1 };
             (path..last).for_each(|lane| self.set(lane, rows, values.as_ref()));
         }
     }
 
-    fn set(&mut self, path: usize, rows: Span, values: &[f64]) {
+    /// Sets carried rows of one path.
+    pub fn set(&mut self, path: usize, rows: Span, values: &[f64]) {
         let tile = &mut self.carried[path / LANES * self.width..];
         set_lane(&mut tile[rows.range()], path % LANES, values);
     }
@@ -81,17 +106,37 @@ impl<'a> Ensemble<'a> {
         self.carried[path / LANES * self.width + row].0[path % LANES]
     }
 
-    /// Each path's sums so far.
+    /// One path's numbers in some carried rows.
+    pub fn values(&self, path: usize, rows: Span) -> impl Iterator<Item = f64> {
+        rows.range().map(move |row| self.get(path, row))
+    }
+
+    /// Each path's sums so far. The log weight is that under the plan's whole mixture.
     pub fn stats(&self, plan: &Plan) -> Vec<PathStats> {
-        let read = |path| PathStats::read(|row| self.get(path, plan.rows.stats.start + row));
-        (0..self.paths).map(read).collect()
+        let read = |path| {
+            let mut stats = PathStats::read(|row| self.get(path, plan.rows.stats.start + row));
+            if plan.rows.log_ratios.len > 0 {
+                stats.log_weight += plan.mixture.log_ratio(self.values(path, plan.rows.log_ratios));
+            }
+            stats
+        };
+        (0..self.paths()).into_par_iter().with_min_len(256).map(read).collect()
     }
 
     /// Gives a path what path `ancestor` of `other` carries. It keeps its own draws.
     pub fn copy_path(&mut self, path: usize, other: &Ensemble, ancestor: usize) {
+        self.components[path] = other.components[ancestor];
         let rows = &mut self.carried[path / LANES * self.width..][..self.width];
         for (row, values) in rows.iter_mut().enumerate() {
             values.0[path % LANES] = other.get(ancestor, row);
+        }
+    }
+
+    /// Gives each path what its ancestor carries.
+    pub fn gather(&mut self, ancestors: &[usize]) {
+        let before = self.clone();
+        for (path, &ancestor) in ancestors.iter().enumerate().filter(|pair| pair.0 != *pair.1) {
+            self.copy_path(path, &before, ancestor);
         }
     }
 
@@ -105,6 +150,7 @@ impl<'a> Ensemble<'a> {
             }
         };
         let carried = self.carried[index * self.width..][..self.width].to_vec();
-        Ensemble { paths: LANES.min(self.paths - index * LANES), carried, width: self.width, draws }
+        let components = self.components.iter().skip(index * LANES).take(LANES).copied().collect();
+        Ensemble { components, carried, width: self.width, draws }
     }
 }

@@ -13,10 +13,10 @@ use crate::problem::Device;
 /// The device that was chosen. It prints as one line that names the GPU, or says why
 /// [`Device::Auto`] fell back to the CPU.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Placement(Choice);
+pub struct Placement(Placed);
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-enum Choice {
+enum Placed {
     Cpu,
     Fallback { reason: String },
     Gpu { name: String },
@@ -25,16 +25,16 @@ enum Choice {
 impl Placement {
     /// [`Device::Cpu`] or [`Device::Cuda`].
     pub fn device(&self) -> Device {
-        if let Choice::Gpu { .. } = self.0 { Device::Cuda } else { Device::Cpu }
+        if let Placed::Gpu { .. } = self.0 { Device::Cuda } else { Device::Cpu }
     }
 }
 
 impl fmt::Display for Placement {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.0 {
-            Choice::Cpu => write!(f, "cpu"),
-            Choice::Fallback { reason } => write!(f, "cpu, because {reason}"),
-            Choice::Gpu { name } => write!(f, "cuda ({name})"),
+            Placed::Cpu => write!(f, "cpu"),
+            Placed::Fallback { reason } => write!(f, "cpu, because {reason}"),
+            Placed::Gpu { name } => write!(f, "cuda ({name})"),
         }
     }
 }
@@ -42,11 +42,11 @@ impl fmt::Display for Placement {
 /// A back end for `plan` on its settings' device, and where that is.
 pub(crate) fn place(plan: Plan) -> Result<(Box<dyn Backend>, Placement)> {
     let choice = match plan.settings.device {
-        Device::Cpu => Choice::Cpu,
+        Device::Cpu => Placed::Cpu,
         wanted => match on_gpu(&plan) {
-            Ok((backend, name)) => return Ok((backend, Placement(Choice::Gpu { name }))),
+            Ok((backend, name)) => return Ok((backend, Placement(Placed::Gpu { name }))),
             Err(error) if wanted == Device::Cuda => return Err(error),
-            Err(error) => Choice::Fallback { reason: error.message().into() },
+            Err(error) => Placed::Fallback { reason: error.message().into() },
         },
     };
     Ok((on_cpu(plan), Placement(choice)))

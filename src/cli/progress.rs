@@ -5,7 +5,8 @@ use std::time::{Duration, Instant};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use super::output::note;
-use crate::store::{Progress, Stage};
+use crate::phase::Phase;
+use crate::store::Progress;
 
 const BETWEEN_LOG_LINES: Duration = Duration::from_secs(10);
 
@@ -42,14 +43,14 @@ pub(super) fn watcher() -> impl FnMut(Progress) {
     let (mut bar, mut placement) = (None::<Bar>, None);
     move |progress| {
         let stage = match progress.stage {
-            Stage::Training => "training",
-            Stage::Sampling => "sampling",
-            Stage::Correcting => "correcting",
-            Stage::Auditing => "auditing",
-            Stage::Searching => "searching",
-            Stage::Maximising => "maximising",
-            Stage::Measuring => "measuring",
-            Stage::Filling => "filling",
+            Phase::Training => "training",
+            Phase::Sampling => "sampling",
+            Phase::Correcting => "correcting",
+            Phase::Auditing => "auditing",
+            Phase::Searching => "searching",
+            Phase::Maximising => "maximising",
+            Phase::Measuring => "measuring",
+            Phase::Filling => "filling",
         };
         bar.take_if(|bar| bar.stage != stage);
         if let Some(new) = progress.placement.filter(|new| placement.as_ref() != Some(new)) {

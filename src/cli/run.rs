@@ -100,11 +100,22 @@ fn describe(summary: &Summary) -> String {
     };
     let effective = ess_fraction * paths as f64;
     let reflections = (summary.reflections > 0).then_some(summary.reflections);
+    let shares: Vec<_> =
+        summary.routes.iter().map(|route| format!("{:.0}%", 100.0 * route.share)).collect();
     let lines = [
         ("log density", Some(format!("{log_density:.4} ± {log_density_se:.4}"))),
         (
             "effective paths",
             Some(format!("{effective:.0} of {paths} ({:.1}%)", 100.0 * ess_fraction)),
+        ),
+        (
+            "particles",
+            (summary.particles > 1).then(|| format!("{} behind each path", summary.particles)),
+        ),
+        (
+            "routes",
+            (!shares.is_empty())
+                .then(|| format!("{}, with {} of the weight", shares.len(), shares.join(", "))),
         ),
         ("KL to bridge", Some(format!("{:.4}", summary.kl_to_bridge))),
         ("KL to base", Some(format!("{:.3}", summary.kl_to_base))),

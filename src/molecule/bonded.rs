@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use std::f64::consts::FRAC_PI_2;
 
 use super::cmap::Cmap;
-use super::fourier::Series;
+use super::fourier::FourierSeries;
 use super::terms::{ForceFieldBuilder, Spring};
 use super::vector::{Vector, add_scaled, cross, difference, dot};
 use crate::tape::{Expr, Tape};
@@ -29,7 +29,7 @@ pub(super) fn record<'t>(
         arms: BTreeMap::new(),
         corners: BTreeMap::new(),
     };
-    let mut series: BTreeMap<[usize; 4], Series> = BTreeMap::new();
+    let mut series: BTreeMap<[usize; 4], FourierSeries> = BTreeMap::new();
     for torsion in &terms.torsions {
         let [a, b, c, d] = torsion.atoms;
         series.entry(torsion.atoms.min([d, c, b, a])).or_default().add(torsion);
@@ -127,7 +127,7 @@ impl<'t> Recorder<'t> {
         0.5 * stiffness * (bend * bend)
     }
 
-    fn torsion(&mut self, atoms: [usize; 4], series: &Series) -> Expr<'t> {
+    fn torsion(&mut self, atoms: [usize; 4], series: &FourierSeries) -> Expr<'t> {
         let twist = self.twist(atoms);
         let [energy, by_cos, by_sin] = series.at(twist.cos, twist.sin);
         self.turn(&twist, by_cos, by_sin);

@@ -6,12 +6,12 @@ use crate::tape::Expr;
 
 /// The torsions about one dihedral φ, as `even(cos φ) + sin φ · odd(cos φ)` for two polynomials.
 #[derive(Default)]
-pub(super) struct Series {
+pub(super) struct FourierSeries {
     even: Vec<f64>,
     odd: Vec<f64>,
 }
 
-impl Series {
+impl FourierSeries {
     /// The energy, and its derivatives by the cosine and by the sine.
     pub(super) fn at<'t>(&self, cos: Expr<'t>, sin: Expr<'t>) -> [Expr<'t>; 3] {
         let (even, odd) = (polynomial(&self.even, cos), polynomial(&self.odd, cos));

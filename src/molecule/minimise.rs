@@ -40,7 +40,8 @@ impl ForceField {
     /// or a solvent the forces can jump, so after 1,000 steps about 10 kJ/(mol nm) is enough.
     pub fn minimise(&self, structure: &[Position]) -> Result<Vec<Position>> {
         self.energy_of_one(structure)?;
-        let mut descent = Descent { field: self, springs: self.constraints().collect(), steps: 0 };
+        let mut descent =
+            Minimiser { field: self, springs: self.constraints().collect(), steps: 0 };
         let mut x = descent.descend(structure)?;
         for _ in 0..MOST_ROUNDS {
             // A descent leaves each spring uncertain by about its compliance times the tolerance.
@@ -91,7 +92,7 @@ fn unmet_constraints() -> Error {
 
 /// Descents of the energy with a spring for each constraint. Shifting the springs' rest lengths
 /// between descents is the augmented Lagrangian method.
-struct Descent<'a> {
+struct Minimiser<'a> {
     field: &'a ForceField,
     springs: Vec<Link>,
     steps: usize,
@@ -105,7 +106,7 @@ struct Iterate {
     energy: Option<f64>,
 }
 
-impl Descent<'_> {
+impl Minimiser<'_> {
     fn energy(&self, x: &[f64]) -> Result<f64> {
         let x = x.as_chunks().0;
         let stretches = self.springs.iter().map(|&spring| excess(x, spring));

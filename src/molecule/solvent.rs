@@ -36,7 +36,7 @@ impl Solvent {
     ) -> Expr<'t> {
         let (zero, atoms) = (gradient[0][0].constant(0.0), gradient.len());
         let by_values = vec![vec![zero; self.values.len()]; atoms];
-        let mut sweep = Sweep { distances, gradient, values: vec![Vec::new(); atoms], by_values };
+        let mut sweep = PairSum { distances, gradient, values: vec![Vec::new(); atoms], by_values };
         let outputs: Vec<_> =
             self.values.iter().map(|terms| sweep.add_value(terms, zero)).collect();
         let energy = self.energy.iter().fold(zero, |sum, term| {
@@ -53,7 +53,7 @@ impl Solvent {
     }
 }
 
-struct Sweep<'a, 'x, 't> {
+struct PairSum<'a, 'x, 't> {
     distances: &'a mut Distances<'x, 't>,
     gradient: &'a mut [Vector<'t>],
     /// Each atom's values so far, and the energy's derivatives by all of them.
@@ -61,7 +61,7 @@ struct Sweep<'a, 'x, 't> {
     by_values: Vec<Vec<Expr<'t>>>,
 }
 
-impl<'t> Sweep<'_, '_, 't> {
+impl<'t> PairSum<'_, '_, 't> {
     fn evaluate(&mut self, &Term { atom, partner, ref function }: &Term) -> Vec<Expr<'t>> {
         let inputs = match partner {
             None => [&self.distances.positions[atom][..], &self.values[atom]].concat(),

@@ -152,6 +152,14 @@ impl<T: Real> Mlp<T> {
         }
     }
 
+    /// A gradient head's scalar, at a frame that [`Mlp::forward`] filled.
+    pub fn value(&self, frame: &[Row<T>]) -> Row<T> {
+        let (last, mut value) = (self.split().1, [Row::ZERO]);
+        let feed = &frame[self.inputs() + self.units - last.layer.inputs..][..last.layer.inputs];
+        last.apply(self.isa, feed, Start::Zero, &mut value);
+        value[0]
+    }
+
     /// The pass back from a `cotangent` of the output, at a frame that [`Mlp::forward`] filled.
     pub fn reverse(
         &self,

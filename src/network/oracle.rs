@@ -23,6 +23,15 @@ impl<'t> Oracle<'_, 't> {
         (0..dim).map(|i| output[i] + affine[i] + affine[dim + i] * inputs[i]).collect()
     }
 
+    /// The scalar whose gradient is a gradient head's output.
+    #[cfg(feature = "files")]
+    pub fn value(&self, features: &[Expr<'t>], inputs: &[Expr<'t>]) -> Expr<'t> {
+        let (dim, signals) = (self.shape.dim, self.layers(&self.shape.time, features, &[]));
+        let (bias, affine) = signals.split_at(signals.len() - 2 * dim);
+        let terms = (0..dim).map(|i| inputs[i] * (affine[i] + 0.5 * affine[dim + i] * inputs[i]));
+        terms.fold(self.layers(&self.shape.state, inputs, bias)[0], |sum, term| sum + term)
+    }
+
     fn layers(
         &self,
         layers: &[Layer],

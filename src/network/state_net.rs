@@ -101,6 +101,18 @@ impl<T: Real> StateNet<T> {
         convert(self.isa, &frame[self.mlp.frame_rows()..], out);
     }
 
+    /// The scalar whose gradient by the inputs is the output that `frame` holds.
+    pub fn value(&self, signals: &[T], frame: &[Row<T>]) -> Row<f64> {
+        let (offsets, slopes) = signals[self.width..].split_at(self.dim);
+        let mut value = self.mlp.value(frame).0.map(T::to_f64);
+        for ((input, offset), slope) in frame.iter().zip(offsets).zip(slopes) {
+            for (value, x) in value.iter_mut().zip(input.0.map(T::to_f64)) {
+                *value += x * (offset.to_f64() + 0.5 * slope.to_f64() * x);
+            }
+        }
+        Row(value)
+    }
+
     /// The rows that the perceptron takes as a cotangent: a gradient head's has zeros for the
     /// context.
     fn cotangent_rows(&self) -> usize {

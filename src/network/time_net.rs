@@ -14,7 +14,7 @@ pub(crate) const RUNS: usize = 4;
 /// The time network and its outputs at every knot.
 pub(crate) struct TimeNet<T> {
     mlp: Mlp<T>,
-    runs: Vec<Run<T>>,
+    runs: Vec<KnotRun<T>>,
     /// `knots × width`.
     signals: Vec<T>,
     width: usize,
@@ -22,7 +22,7 @@ pub(crate) struct TimeNet<T> {
     run_knots: usize,
 }
 
-struct Run<T> {
+struct KnotRun<T> {
     knots: std::ops::Range<usize>,
     frames: Vec<Row<T>>,
     scratch: Scratch<T>,
@@ -45,7 +45,7 @@ impl<T: Real> TimeNet<T> {
                 }
             }
             let (outputs, sums) = (vec![Row::ZERO; width], vec![Row::ZERO; mlp.sum_rows()]);
-            Run { knots, frames, scratch: mlp.scratch(), outputs, sums }
+            KnotRun { knots, frames, scratch: mlp.scratch(), outputs, sums }
         };
         let runs = (0..knots).step_by(run_knots).map(run).collect();
         TimeNet { mlp, runs, signals: vec![T::ZERO; knots * width], width, run_knots }

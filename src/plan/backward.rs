@@ -51,8 +51,7 @@ impl<'t> Writer<'_, 't> {
         let terms = targets::recursion(base, &self.control, self.settings, &draws, &v);
         let average = self.average.read(tape);
         if explores {
-            let noise = zip(&draws, &self.control.mean, |draw, mean| draw - mean);
-            let next = noise_average(&noise, &average, self.settings.stride);
+            let next = noise_average(&self.departure.read(tape), &average, self.settings.stride);
             self.builder.assign(self.average, &next);
         }
         let [gradient, mean] = [&self.control.gradient, &self.control.mean]
@@ -99,7 +98,7 @@ impl<'t> Writer<'_, 't> {
         self.builder.assign(adjoint, &slopes[..adjoint.len]);
         let seed = self.read_out(&slopes[adjoint.len..]);
 
-        let proposed = self.propose();
+        let proposed = self.factor().draw(&self.control.mean, &rows.noise.read(tape));
         let mut results = self.base.transition.apply(&proposed.draws);
         results.push(proposed.log_ratio + self.base.log_factor());
         let seeds = [adjoint.read(tape), vec![tape.constant(1.0)]].concat();

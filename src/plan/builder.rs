@@ -66,14 +66,14 @@ impl<'t> StageBuilder<'t> {
     /// The total derivative of each scalar by the state, for use in later assignments. Pending
     /// assignments take effect first.
     pub fn gradients(&mut self, scalars: &[Expr<'t>], on: &Dependence<'t>) -> Vec<Vec<Expr<'t>>> {
-        let (tape, dim) = (self.tape, on.x.len());
+        let (tape, dim, outputs) = (self.tape, on.x.len(), on.output.len());
         let variables = [&on.x[..], &on.output, &on.supplied].concat();
         let vanishes = |values: &[Expr]| values.iter().all(|value| value.value() == Some(0.0));
         let (mut calls, mut totals) = (Vec::new(), Vec::new());
         for &scalar in scalars {
             let partials = tape.gradient(scalar, &variables);
             let (direct, output, supplied) =
-                (&partials[..dim], &partials[dim..2 * dim], &partials[2 * dim..]);
+                (&partials[..dim], &partials[dim..][..outputs], &partials[dim + outputs..]);
             let varying = |&value: &Expr<'t>| match value.value() {
                 Some(_) => value,
                 None => self.keep(&[value]).read(tape)[0],
@@ -82,7 +82,7 @@ impl<'t> StageBuilder<'t> {
             if !vanishes(output) {
                 let rows = self.keep(output);
                 calls.push(Stage::NetworkPullback(rows));
-                parts.push(tape.pullback(&on.input[..dim], &rows.read(tape), &on.x));
+                parts.push(tape.pullback(&on.input[..outputs], &rows.read(tape), &on.x));
             }
             if !vanishes(supplied) {
                 let (cotangent, into) = (self.keep(supplied), self.layout.span(dim));

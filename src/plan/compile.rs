@@ -2,8 +2,7 @@
 
 use super::order::{Part, Plan};
 use super::stage::{History, Slot, Stage};
-use super::table::table;
-use super::writer::{PathInputs, PlanKind, Writer};
+use super::writer::{Draft, PathInputs, PlanKind, Writer};
 use crate::error::Result;
 use crate::problem::{Problem, ResolvedSettings};
 use crate::tape::{Expr, Layout, Span, Tape};
@@ -22,28 +21,12 @@ impl Plan {
         let case = layout.span(case_width);
         let inputs = &inputs(tape, &case.read(tape));
         let mut writer = Writer::new(problem, settings, kind, (layout, case), inputs);
-        let mut parts: [Vec<Stage>; Part::COUNT] = Default::default();
-        let encode = writer.encode(inputs.scales.as_ref());
-        for (part, lists) in
-            forward(&mut writer, &encode).into_iter().chain(backward(&mut writer, &encode))
-        {
-            parts[part as usize] = lists.concat();
-        }
-        let context = inputs.scales.as_ref().map_or(0, |scales| scales.context.len());
-        Ok(Plan {
-            problem: problem.clone(),
-            settings: settings.clone(),
-            shape: settings.shape(problem, context),
-            table: table(problem, settings)?.into_flattened(),
-            registers: writer.builder.layout.registers(),
-            rows: writer.rows,
-            parts,
-        })
+        let encode = writer.encode();
+        let mut draft = forward(&mut writer, &encode);
+        draft.extend(backward(&mut writer, &encode));
+        writer.into_plan(draft)
     }
 }
-
-/// Parts, each as lists of stages that run one after another.
-type Draft = Vec<(Part, Vec<Vec<Stage>>)>;
 
 /// Where a history keeps the state, and after it these other rows.
 fn slots(history: History, raw: Span, other: Span) -> [Slot; 2] {
@@ -64,16 +47,21 @@ fn forward(writer: &mut Writer, encode: &[Stage]) -> Draft {
         return vec![(Part::Move, vec![encode, evaluate, writer.read_out(&values)])];
     }
 
-    let [keep_state, keep_draws] = slots(History::Path, rows.raw, writer.draws).map(Stage::Keep);
+    let [keep_state, keep_draws] = slots(History::Path, rows.raw, writer.kept()).map(Stage::Keep);
     let (at_point, after_move, at_end) = match writer.kind {
         PlanKind::Sample(_) | PlanKind::Measure(_) => {
             (Stage::Record { rows: rows.state, ahead: 0 }, Vec::new(), writer.record_pin())
         }
         _ => (keep_state, vec![keep_draws], Vec::new()),
     };
-    let (point, draw) = ([encode, vec![at_point]].concat(), vec![Stage::Draw(rows.noise)]);
+    let (point, draw) = ([encode.clone(), vec![at_point]].concat(), vec![Stage::Draw(rows.noise)]);
     let finish = if writer.kind == PlanKind::Innovations { Vec::new() } else { writer.finish() };
+    let twist = match writer.kind {
+        PlanKind::Sample(_) => vec![encode, evaluate.clone(), writer.twist()],
+        _ => Vec::new(),
+    };
     vec![
+        (Part::Twist, twist),
         (Part::Begin, vec![writer.begin()]),
         (Part::Move, vec![point.clone(), evaluate, draw, writer.advance(), after_move]),
         (Part::Finish, vec![point, finish, at_end]),
@@ -93,7 +81,7 @@ fn backward(writer: &mut Writer, encode: &[Stage]) -> Draft {
             let regression = writer.regression();
             let (clear, scored) = (vec![Stage::ClearGradient], vec![Stage::IfScored]);
             let mut back = vec![
-                recall(History::Path, writer.draws),
+                recall(History::Path, writer.kept()),
                 encode.clone(),
                 vec![Stage::Reevaluate],
                 regression.recur,

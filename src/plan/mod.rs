@@ -1,14 +1,18 @@
 //! A problem compiled to stages, and the one order of work that every back end follows.
 //!
-//! `writer` and `backward` turn the mathematics of `scheme`, `proposal` and `targets` into stages.
+//! `writer`, `advance`, `mixture` and `backward` turn the mathematics of `scheme`, `proposal` and `targets` into stages.
 //! `compile` puts them in order.
 
+mod advance;
 mod backward;
 mod builder;
 mod compile;
+mod component;
 mod exploration;
+mod mixture;
 mod order;
 mod rows;
+mod search;
 mod spec;
 mod stage;
 mod table;
@@ -17,9 +21,11 @@ mod targets;
 mod tests;
 mod writer;
 
+pub(crate) use component::Component;
 pub(crate) use exploration::Exploration;
 pub(crate) use order::{Part, Plan, Sweep};
 pub(crate) use rows::PathStats;
+pub(crate) use search::{NewtonPlan, Wildness};
 pub(crate) use spec::ProposalSpec;
 pub(crate) use stage::{Call, History, Slot, Stage};
 #[cfg(feature = "files")]

@@ -6,6 +6,7 @@ use super::rows::Rows;
 use super::stage::{History, Stage};
 use crate::network::Shape;
 use crate::problem::{Problem, ResolvedSettings};
+use crate::proposal::Mixture;
 use crate::simd::Row;
 
 /// A list of stages that runs as a whole at one step.
@@ -17,6 +18,8 @@ pub(crate) enum Part {
     Move,
     /// The factor after the last move.
     Finish,
+    /// Looks ahead from a point at which paths pause.
+    Twist,
     /// Starts the backward recursion, straight after `Finish`.
     Seed,
     /// One step of it.
@@ -28,7 +31,7 @@ pub(crate) enum Part {
 }
 
 impl Part {
-    pub const COUNT: usize = 7;
+    pub const COUNT: usize = 8;
 }
 
 /// A part, and the steps at which it runs.
@@ -61,7 +64,8 @@ pub(crate) struct Plan {
     pub problem: Problem,
     pub settings: ResolvedSettings,
     pub shape: Shape,
-    /// `rows.coefficients.len` numbers for each move, and for the point after the last.
+    pub mixture: Mixture,
+    /// A row of numbers for each move, and for the point after the last.
     pub table: Vec<f64>,
     /// A register file with the constants in place.
     pub registers: Vec<Row<f64>>,
@@ -79,9 +83,10 @@ impl Plan {
     pub fn forward(&self, steps: Range<usize>) -> impl Iterator<Item = Sweep> + use<> {
         let moves = self.problem.moves();
         let begin = (steps.start == 0).then(|| Sweep::at(Part::Begin, 0));
-        let finish = (steps.end == self.problem.steps()).then(|| Sweep::at(Part::Finish, moves));
+        let part = if steps.end == self.problem.steps() { Part::Finish } else { Part::Twist };
+        let last = Sweep::at(part, steps.end.min(moves));
         let moving = Sweep { part: Part::Move, steps: steps.start..steps.end.min(moves) };
-        begin.into_iter().chain([moving]).chain(finish)
+        begin.into_iter().chain([moving, last])
     }
 
     /// The pass back over whole paths, which must follow the pass forward at once.
@@ -114,6 +119,29 @@ impl Plan {
 
     pub fn uses_network(&self) -> bool {
         self.parts.iter().flatten().any(|stage| matches!(stage, Stage::Evaluate))
+    }
+
+    /// About how long a part takes on one tile over all the moves, in additions of rows. Budgets of
+    /// work are stated in this unit, so that no choice depends on a clock.
+    pub fn cost(&self, part: Part) -> usize {
+        let network = self
+            .shape
+            .state
+            .iter()
+            .map(|layer| layer.weights.len() + 16 * layer.outputs)
+            .sum::<usize>()
+            / 8;
+        let cost = |stage: &Stage| match stage {
+            Stage::Run(program) => 2 + program.cost(),
+            Stage::Table { rows, .. } => rows.len,
+            Stage::Keep(slot) | Stage::Recall(slot) => slot.rows.len,
+            Stage::Lookup { rows, .. } | Stage::Record { rows, .. } => 4 * rows.len,
+            Stage::Draw(rows) => 16 * rows.len,
+            Stage::External(_) => 32 * self.rows.state.len,
+            Stage::Evaluate | Stage::NetworkPullback(_) | Stage::Accumulate(_) => network,
+            _ => 1,
+        };
+        self.stages(part).iter().map(cost).sum::<usize>() * self.problem.moves()
     }
 
     /// The row of the table for `step`.

@@ -6,7 +6,7 @@ use crate::tape::Span;
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Rows {
     /// The first rows of the file, which hold all that a path carries from one step to the next.
-    /// They include the six spans below.
+    /// They include the spans down to `raw`.
     pub carried: Span,
     /// What tells the path's problem from the others of its family.
     pub case: Span,
@@ -16,6 +16,14 @@ pub(crate) struct Rows {
     pub share: Span,
     /// Uniform numbers for the last factor.
     pub coins: Span,
+    /// A [`Component`](super::Component), if the mixture has guides.
+    pub component: Span,
+    /// For each component of such a mixture, the log of the path's density under the base process
+    /// over that under the component. The log weight in `stats` then leaves the densities out.
+    pub log_ratios: Span,
+    /// Between ranges of steps, the component's estimate of the log of the conditions' remaining
+    /// probability, up to a constant.
+    pub log_twist: Span,
     /// The fields of [`PathStats`], in order.
     pub stats: Span,
     /// The state before reflection.

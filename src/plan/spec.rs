@@ -2,8 +2,8 @@
 
 use super::{PathInputs, Plan, PlanKind};
 use crate::error::Result;
-use crate::problem::{Problem, ResolvedSettings};
-use crate::proposal::Scales;
+use crate::problem::{Covariance, Problem, ResolvedSettings};
+use crate::proposal::{Mixture, Scales};
 use crate::scheme::PathContext;
 
 /// What a proposal is made of, apart from the network's weights.
@@ -12,14 +12,26 @@ pub(crate) struct ProposalSpec {
     pub problem: Problem,
     pub settings: ResolvedSettings,
     pub scales: Scales,
+    pub mixture: Mixture,
 }
 
 impl ProposalSpec {
+    /// Only sampling and exploring use the mixture's guides.
     pub fn plan(&self, kind: PlanKind) -> Result<Plan> {
-        let ProposalSpec { problem, settings, scales } = self;
+        let ProposalSpec { problem, settings, scales, mixture } = self;
+        let learned = mixture.has_learned() || !matches!(kind, PlanKind::Sample(_));
+        let (kind, mixture) = match kind {
+            // Without the network, its base and the covariance of its draws have no use.
+            _ if !learned => {
+                (PlanKind::Sample(Covariance::Plain), Mixture { base: None, ..mixture.clone() })
+            }
+            PlanKind::Sample(_) | PlanKind::Explore => (kind, mixture.clone()),
+            _ => (kind, mixture.learned()),
+        };
         Plan::new(problem, settings, kind, 0, |tape, _| PathInputs {
             context: PathContext::new(tape, problem),
-            scales: Some(scales.on(tape)),
+            scales: learned.then(|| scales.on(tape)),
+            mixture,
         })
     }
 }

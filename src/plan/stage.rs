@@ -5,8 +5,16 @@ use crate::tape::{Program, Span};
 /// One piece of work on a tile's registers, at the current step.
 #[derive(Clone, Debug)]
 pub(crate) enum Stage {
-    /// Loads the step's row of the table.
-    Table(Span),
+    /// Loads the step's row of the table, from `column` on.
+    Table {
+        rows: Span,
+        column: usize,
+    },
+    /// The same, but each path skips as many such loads as the number of its guide.
+    Lookup {
+        rows: Span,
+        column: usize,
+    },
     Run(Program),
     /// Calls a user's [`Sde`](crate::Sde) for each path, at the registers' time and state.
     External(Call),
@@ -15,6 +23,8 @@ pub(crate) enum Stage {
     /// The same, where the forward pass has already run it on these inputs. A back end may reuse
     /// what it kept then.
     Reevaluate,
+    /// After `Evaluate`, puts the scalar of a gradient head in this row.
+    NetworkValue(Span),
     /// Replaces the cotangent of the network's output in these rows by that of its state inputs.
     NetworkPullback(Span),
     /// Fills the rows with standard normal draws.

@@ -10,10 +10,12 @@
 //!
 //! where v, v − u, ξ and ξ − μ are held constant, and the step before gets v = λU_k + (1 − λ)u_k.
 
+use std::f64::consts::TAU;
+
 use crate::problem::{Objective, ResolvedSettings};
 use crate::proposal::Control;
 use crate::scheme::BaseStep;
-use crate::tape::{Expr, dot, frozen, zip};
+use crate::tape::{Expr, dot, frozen, sum, zip};
 
 /// A vector `value + ∇ₓ potential`. The caller takes the gradient, since it may pass through the
 /// network or a user's code.
@@ -61,6 +63,11 @@ pub(super) fn recursion<'t>(
 
     let base_terms =
         dot(tape, &v, &step.shift) + dot(tape, &v, &step.noise.times(&draws)) + base.log_factor();
+    let base_terms = if settings.route_search {
+        base_terms + smoothed_jumps(base, base_terms)
+    } else {
+        base_terms
+    };
     let auxiliary = match settings.objective {
         Objective::Sc1 | Objective::AdjointMatching => tape.constant(0.0),
         Objective::Sc2 => -dot(tape, &excess, &step.shift),
@@ -81,6 +88,19 @@ pub(super) fn recursion<'t>(
         Objective::Chain => Recursion { now: mean_zero, later: base_terms },
         _ => Recursion { now: base_terms + mean_zero, later: tape.constant(0.0) },
     }
+}
+
+/// A term whose gradient is what the jumps of `value` add to that of its mean over one step's
+/// noise. Without it, the targets of a drift such as sign(x) would see no drift at all.
+pub(super) fn smoothed_jumps<'t>(base: &BaseStep<'_, 't>, value: Expr<'t>) -> Expr<'t> {
+    let tape = base.tape;
+    let term = |[test, rise]: [Expr<'t>; 2]| {
+        let spread = base.transition.noise.transposed_times(&tape.gradient(test, base.state()));
+        let variance = dot(tape, &spread, &spread) + f64::MIN_POSITIVE;
+        let density = (-0.5 * test * test / variance).exp() / (TAU * variance).sqrt();
+        density.select((rise * density).frozen(), tape.constant(0.0)).frozen() * test
+    };
+    sum(tape, tape.jumps(value, base.state()).into_iter().map(term))
 }
 
 /// The v of the step before, from the target U, the gradient of [`Recursion::later`], and λ.

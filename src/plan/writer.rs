@@ -1,15 +1,18 @@
-//! The stages of the pass forward.
+//! A plan's registers, and the stages at the ends of a path.
 
 use std::ops::Range;
 
 use super::builder::{Dependence, StageBuilder};
-use super::exploration::{Exploration, coloured_noise};
+use super::component::{Component, TableColumns, table_row};
+use super::exploration::Exploration;
+use super::order::{Part, Plan};
 use super::rows::{PathStats, Rows, Stat};
 use super::stage::{Call, Stage};
-use super::table::{COLUMNS, StepCoefficients};
+use super::table::{COLUMNS, StepCoefficients, table};
+use crate::error::Result;
 use crate::problem::{Covariance, Problem, ResolvedSettings};
-use crate::proposal::{Control, ProposalFactor, Proposed, Scales};
-use crate::scheme::{BaseStep, PathContext, reflect, reflections};
+use crate::proposal::{Control, Feedback, Mixture, Scales};
+use crate::scheme::{BaseStep, PathContext, reflect};
 use crate::sde::Arguments;
 use crate::tape::{Expr, Layout, Span, Tape, sum};
 
@@ -33,6 +36,8 @@ pub(crate) enum PlanKind<'a> {
     Control,
     /// No step: a move reads out S z.
     Noise,
+    /// One of the plans of the search for routes.
+    Search,
 }
 
 /// What a path's problem and the network's units are, given the rows of its case.
@@ -40,7 +45,22 @@ pub(crate) struct PathInputs<'t> {
     pub context: PathContext<'t>,
     /// `None` leaves the network out.
     pub scales: Option<Scales<Expr<'t>>>,
+    pub mixture: Mixture,
 }
+
+impl<'t> PathInputs<'t> {
+    /// With no guide of a route.
+    pub fn new(context: PathContext<'t>, scales: Option<Scales<Expr<'t>>>) -> Self {
+        PathInputs { context, scales, mixture: Mixture::default() }
+    }
+
+    pub(super) fn unlearned(tape: &'t Tape, problem: &Problem) -> Self {
+        PathInputs::new(PathContext::new(tape, problem), None)
+    }
+}
+
+/// Parts, each as lists of stages that run one after another.
+pub(super) type Draft = Vec<(Part, Vec<Vec<Stage>>)>;
 
 /// Writes the stages of a plan.
 pub(super) struct Writer<'a, 't> {
@@ -51,13 +71,19 @@ pub(super) struct Writer<'a, 't> {
     pub coefficients: StepCoefficients<Expr<'t>>,
     pub base: BaseStep<'a, 't>,
     /// The control of the guide alone, and with the network's correction.
-    guided: Control<'t>,
+    pub guided: Control<'t>,
     pub control: Control<'t>,
+    /// The feedback that the network corrects, if it is a route's.
+    pub base_guide: Option<Feedback<'a, 't>>,
     pub on: Dependence<'t>,
+    pub scales: Option<&'a Scales<Expr<'t>>>,
+    pub mixture: &'a Mixture,
     /// The draws that a move leaves for the history.
     pub draws: Span,
     /// When exploring, a running mean of the noise, in either pass.
     pub average: Span,
+    /// When exploring, the part of a move's draws that a high weight reinforces.
+    pub departure: Span,
     supplied: Span,
 }
 
@@ -68,31 +94,40 @@ impl<'a, 't> Writer<'a, 't> {
         settings: &'a ResolvedSettings,
         kind: PlanKind<'a>,
         (mut layout, case): (Layout, Span),
-        PathInputs { context, scales }: &'a PathInputs<'t>,
+        PathInputs { context, scales, mixture }: &'a PathInputs<'t>,
     ) -> Self {
         let (tape, model, dim) = (context.duration.tape(), problem.model(), problem.model().dim());
         let (draws, coins) = widths(problem);
         let explores = usize::from(kind == PlanKind::Explore);
         let trains = usize::from(matches!(kind, PlanKind::Train | PlanKind::Explore));
+        let samples = usize::from(matches!(kind, PlanKind::Sample(_)));
+        let mixes = usize::from(!mixture.guides.is_empty());
+        let [component, log_ratios, log_twist] =
+            [mixes * Component::ROWS, mixes * samples * mixture.shares.len(), samples]
+                .map(|len| layout.span(len));
         let [exploration, share, coins, stats, average, raw] =
             [explores * Exploration::ROWS, trains, coins, PathStats::ROWS, explores * draws, dim]
                 .map(|len| layout.span(len));
-        let inputs = scales.as_ref().map_or(0, |scales| dim + scales.context.len());
+        let outputs = dim * (1 + settings.sigmoids);
+        let inputs = scales.as_ref().map_or(0, |scales| outputs + scales.context.len());
         let readout = if let PlanKind::Sensitivity(entries) = &kind { entries.len() } else { dim };
-        let [coefficients, time, state, input, output, noise, readout, supplied] =
-            [COLUMNS, 1, dim, inputs, dim, draws, readout, model.supplied()]
-                .map(|len| layout.span(len));
+        let coefficients = layout.span(TableColumns::of(mixture).feedback);
+        let [time, state, input, output, noise, readout, supplied] =
+            [1, dim, inputs, outputs, draws, readout, model.supplied()].map(|len| layout.span(len));
         let carried = Span { start: 0, len: raw.range().end };
         #[rustfmt::skip]
         let rows = Rows {
-            carried, case, exploration, share, coins, stats, raw,
+            carried, case, exploration, share, coins, component, log_ratios, log_twist, stats, raw,
             coefficients, time, state, input, output, noise, readout,
         };
 
         // Without a network or a record, nothing reads the reflected state but the step itself.
         let direct = matches!(kind, PlanKind::Sensitivity(_) | PlanKind::Noise);
         let x = if direct { reflect(problem, &raw.read(tape)) } else { state.read(tape) };
-        let coefficients = StepCoefficients::read(&coefficients.read(tape));
+        let row = coefficients.read(tape);
+        let coefficients = StepCoefficients::read(&row);
+        let base_guide =
+            mixture.base.as_ref().map(|_| Feedback::read(&mixture.blocks, &row[COLUMNS..]));
         let on = Dependence {
             input: scales.as_ref().map_or(Vec::new(), |scales| scales.inputs(problem, &x)),
             output: output.read(tape),
@@ -100,18 +135,47 @@ impl<'a, 't> Writer<'a, 't> {
             x,
         };
         let base = BaseStep::new(problem, context, coefficients.fraction, &on.x, &on.supplied);
-        let guided = Control::guided(&base, settings, coefficients.pull);
+        let guided = match &base_guide {
+            Some(feedback) => Control::of(feedback, &base),
+            None => Control::guided(&base, settings, coefficients.pull),
+        };
         let control = match scales {
             Some(scales) => guided.clone().corrected(&base, settings.eta, scales, &on.output),
             None => guided.clone(),
         };
-        let (draws, builder) = (layout.span(draws), StageBuilder::new(tape, layout));
+        let [draws, departure] = [draws, explores * draws].map(|len| layout.span(len));
+        let builder = StageBuilder::new(tape, layout);
         #[rustfmt::skip]
         let writer = Writer {
             builder, rows, kind, settings, coefficients, base, guided, control, on, draws, average,
-            supplied,
+            base_guide, departure, supplied, scales: scales.as_ref(), mixture,
         };
         writer
+    }
+
+    pub fn into_plan(self, draft: Draft) -> Result<Plan> {
+        let (problem, settings) = (self.base.problem, self.settings);
+        let mut parts: [Vec<Stage>; Part::COUNT] = Default::default();
+        draft.into_iter().for_each(|(part, lists)| parts[part as usize] = lists.concat());
+        let mut numbers = Vec::new();
+        for (step, coefficients) in table(problem, settings)?.iter().enumerate() {
+            table_row(coefficients, self.mixture, step, &mut numbers);
+        }
+        Ok(Plan {
+            problem: problem.clone(),
+            settings: settings.clone(),
+            shape: settings.shape(problem, self.scales.map_or(0, |scales| scales.context.len())),
+            mixture: self.mixture.clone(),
+            table: numbers,
+            registers: self.builder.layout.registers(),
+            rows: self.rows,
+            parts,
+        })
+    }
+
+    /// What a move leaves for the history.
+    pub fn kept(&self) -> Span {
+        Span { len: self.draws.len + self.departure.len, ..self.draws }
     }
 
     pub fn clear_average(&mut self) {
@@ -133,11 +197,11 @@ impl<'a, 't> Writer<'a, 't> {
     }
 
     /// From `raw` to the step's coefficients, `time`, `state` and `input`.
-    pub fn encode(&mut self, scales: Option<&Scales<Expr<'t>>>) -> Vec<Stage> {
+    pub fn encode(&mut self) -> Vec<Stage> {
         let (rows, problem) = (self.rows, self.base.problem);
-        self.builder.push(Stage::Table(rows.coefficients));
+        self.builder.push(Stage::Table { rows: rows.coefficients, column: 0 });
         let x = reflect(problem, &rows.raw.read(self.base.tape));
-        if let Some(scales) = scales {
+        if let Some(scales) = self.scales {
             self.builder.assign(rows.input, &scales.inputs(problem, &x));
         }
         if !matches!(self.kind, PlanKind::Sensitivity(_) | PlanKind::Noise) {
@@ -147,56 +211,6 @@ impl<'a, 't> Writer<'a, 't> {
             self.builder.assign(rows.time, &[self.base.arguments().time]);
             self.builder.push(Stage::External(Call::Coefficients { into: self.supplied }));
         }
-        self.builder.take()
-    }
-
-    /// The draws of this step, from the `noise` rows.
-    pub fn propose(&mut self) -> Proposed<'t> {
-        let (base, StepCoefficients { shrink, log_shrink, .. }) = (&self.base, self.coefficients);
-        let factor = match self.kind {
-            PlanKind::Train | PlanKind::Explore | PlanKind::Sample(Covariance::Shrunk) => {
-                ProposalFactor::scalar(base, shrink, log_shrink)
-            }
-            PlanKind::Sample(Covariance::Hessian) | PlanKind::Innovations => {
-                let both = [&self.control.gradient[..], &base.transition.shift].concat();
-                let jacobians = self.builder.gradients(&both, &self.on);
-                let (control, shift) = jacobians.split_at(base.state().len());
-                ProposalFactor::hessian(base, control, shift)
-            }
-            PlanKind::Sensitivity(_) => ProposalFactor::linear(base),
-            _ => ProposalFactor::plain(base),
-        };
-        let mut z = self.rows.noise.read(base.tape);
-        if self.kind == PlanKind::Explore {
-            let (gain, average) = (self.exploration().noise_gain, self.average.read(base.tape));
-            let (coloured, average) = coloured_noise(base, gain, &z, &average);
-            self.builder.assign(self.average, &average);
-            z = coloured;
-        }
-        factor.draw(&self.control.mean, &z)
-    }
-
-    /// From `output` and `noise` to the next `raw`, and to `draws`.
-    pub fn advance(&mut self) -> Vec<Stage> {
-        let (rows, Proposed { draws, innovations, log_ratio }) = (self.rows, self.propose());
-        let (next, mut kept) = (self.base.transition.apply(&draws), None);
-        let mut log_weight = log_ratio + self.base.log_factor();
-        match self.kind {
-            PlanKind::Train | PlanKind::Explore => kept = Some(draws),
-            PlanKind::Sensitivity(_) => kept = Some(innovations),
-            PlanKind::Innovations => {
-                let guide = ProposalFactor::linear(&self.base).explain(&self.guided.mean, &draws);
-                (log_weight, kept) = (log_ratio - guide.log_ratio, Some(guide.innovations));
-            }
-            _ => {
-                self.measure(&self.control.mean.clone());
-                let count = reflections(self.base.problem, &next);
-                self.builder.add(rows.stat(Stat::Reflections), count);
-            }
-        }
-        kept.inspect(|kept| self.builder.assign(self.draws, kept));
-        self.builder.add(rows.stat(Stat::LogWeight), log_weight);
-        self.builder.assign(rows.raw, &next);
         self.builder.take()
     }
 
@@ -232,7 +246,7 @@ impl<'a, 't> Writer<'a, 't> {
     }
 
     /// Adds up the metrics of one step whose draws have this `mean`.
-    fn measure(&mut self, mean: &[Expr<'t>]) {
+    pub fn measure(&mut self, mean: &[Expr<'t>]) {
         let PlanKind::Measure(coordinates) = self.kind else { return };
         let (tape, problem, x) = (self.base.tape, self.base.problem, self.base.state());
         let chosen = |i: usize| coordinates.contains(&i);

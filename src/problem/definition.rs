@@ -113,6 +113,13 @@ impl Problem {
         (self.steps() + 1) * self.model.dim()
     }
 
+    /// The factor on the budgets of work, which grow with long grids and with many coordinates.
+    pub(crate) fn budget_factor(&self) -> f64 {
+        let coordinates =
+            if self.model.dim() > 10 { 3f64.max(self.model.dim() as f64 / 12.0) } else { 1.0 };
+        coordinates * (self.steps() as f64 / 500.0).max(1.0)
+    }
+
     /// A point of a path, as an error names it.
     pub(crate) fn place(&self, step: usize, state: &[f64]) -> Place {
         Place::Step { step, time: self.time(step), state: state.to_vec() }

@@ -19,6 +19,7 @@ pub(crate) struct ResolvedSettings {
     pub batch: usize,
     pub hidden: Vec<usize>,
     pub time_hidden: Vec<usize>,
+    pub sigmoids: usize,
     pub learning_rate: f64,
     pub decay: Decay,
     pub objective: Objective,
@@ -34,6 +35,7 @@ pub(crate) struct ResolvedSettings {
     pub loss_clip: Option<f64>,
     pub inner_steps: usize,
     pub stride: usize,
+    pub route_search: bool,
     pub covariance: Covariance,
     pub precision: Precision,
     pub device: Device,
@@ -60,6 +62,8 @@ impl ResolvedSettings {
     /// Fills in what `settings` leaves open.
     pub fn new(problem: &Problem, settings: &Settings) -> Result<ResolvedSettings> {
         let (model, s) = (problem.model(), settings.clone());
+        let route_search =
+            s.route_search.unwrap_or(s.objective.is_none() && s.iterations.is_none());
         let objective = s.objective.unwrap_or(Objective::Chain);
         let (schedule, stl) = match objective {
             Objective::Chain | Objective::Controlled => (Schedule::Endpoint, true),
@@ -76,6 +80,7 @@ impl ResolvedSettings {
         };
         let width = (8 * model.dim()).clamp(24, 48);
         let general = model.is_multiplicative();
+        let eta = s.eta.unwrap_or(if general { Eta::General } else { Eta::Gradient });
         let small = model.dim() <= HESSIAN_DIMENSION;
         let resolved = ResolvedSettings {
             seed: s.seed.unwrap_or(0),
@@ -83,13 +88,14 @@ impl ResolvedSettings {
             batch: s.batch.unwrap_or(2 * LANES),
             hidden: s.hidden.unwrap_or(vec![width; 3]),
             time_hidden: s.time_hidden.unwrap_or(vec![32; 2]),
+            sigmoids: s.sigmoids.unwrap_or(0),
             learning_rate: s.learning_rate.unwrap_or(1e-2),
             decay: s.decay.unwrap_or(Decay::Cosine),
             objective,
             auxiliary,
             schedule: s.schedule.unwrap_or(schedule),
             stl: s.stl.unwrap_or(stl),
-            eta: s.eta.unwrap_or(if general { Eta::General } else { Eta::Gradient }),
+            eta,
             base_drift: s.base_drift.unwrap_or(true),
             guide: s.guide.unwrap_or(Guide::Natural),
             guide_scale: s.guide_scale.unwrap_or(1.0),
@@ -97,6 +103,7 @@ impl ResolvedSettings {
             loss_clip: s.loss_clip,
             inner_steps: s.inner_steps.unwrap_or(1),
             stride: s.stride.unwrap_or((problem.steps() / 100).clamp(1, 4)),
+            route_search,
             covariance: s.covariance.unwrap_or(if small {
                 Covariance::Hessian
             } else {
@@ -110,10 +117,11 @@ impl ResolvedSettings {
         Ok(resolved)
     }
 
-    fn check(&self, problem: &Problem) -> Result<()> {
+    pub fn check(&self, problem: &Problem) -> Result<()> {
         for (key, count, least, most) in [
             ("iterations", self.iterations.unwrap_or(0), 0, 10_000_000),
             ("batch", self.batch, 1, BATCH),
+            ("sigmoids", self.sigmoids, 0, if self.eta == Eta::Gradient { 64 } else { 0 }),
             ("inner_steps", self.inner_steps, 1, 10_000),
             ("stride", self.stride, 1, problem.moves()),
         ] {
@@ -196,7 +204,7 @@ impl ResolvedSettings {
 
     /// The network, with `context` inputs after the state.
     pub fn shape(&self, problem: &Problem, context: usize) -> Shape {
-        let dim = problem.model().dim();
+        let dim = problem.model().dim() * (1 + self.sigmoids);
         Shape::new(dim, context, self.eta, &self.hidden, &self.time_hidden, problem.steps())
     }
 
@@ -209,6 +217,7 @@ impl ResolvedSettings {
             batch: Some(r.batch),
             hidden: Some(r.hidden),
             time_hidden: Some(r.time_hidden),
+            sigmoids: Some(r.sigmoids),
             learning_rate: Some(r.learning_rate),
             decay: Some(r.decay),
             objective: Some(r.objective),
@@ -222,6 +231,7 @@ impl ResolvedSettings {
             loss_clip: r.loss_clip,
             inner_steps: Some(r.inner_steps),
             stride: Some(r.stride),
+            route_search: Some(r.route_search),
             covariance: Some(r.covariance),
             precision: Some(r.precision),
             device: Some(r.device),

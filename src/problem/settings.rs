@@ -41,6 +41,8 @@ settings! {
     hidden: Vec<usize> = &[usize],
     /// The widths of the time network's hidden layers.
     time_hidden: Vec<usize> = &[usize],
+    /// How many sigmoids of each coordinate the network is also given. They need [`Eta::Gradient`].
+    sigmoids: usize,
     /// Adam's highest rate.
     learning_rate: f64,
     /// How the rate changes over the iterations.
@@ -67,6 +69,9 @@ settings! {
     inner_steps: usize,
     /// Takes the loss at one grid point in this many, a different set in each iteration.
     stride: usize,
+    /// Whether to search for routes, keep them in the proposal, and spend more work on uneven
+    /// weights. Unset, it is on unless an objective or the iterations are set.
+    route_search: bool,
     /// The covariance of sampled steps.
     covariance: Covariance,
     /// The network's arithmetic.

@@ -1,10 +1,10 @@
 //! The learned drift f = [b +] guide + ση, as the mean of a step's draws.
 
-use super::{Scales, guide};
+use super::{Feedback, QuadraticValue, Scales, guide};
 use crate::network::Eta;
 use crate::problem::ResolvedSettings;
 use crate::scheme::BaseStep;
-use crate::tape::{Expr, zip};
+use crate::tape::{Expr, dot, zip};
 
 /// The control at one point of a path.
 #[derive(Clone)]
@@ -26,6 +26,13 @@ impl<'t> Control<'t> {
         Control { gradient: base.transition.covector(&mean), mean }
     }
 
+    /// That of a route's guide.
+    pub fn of(feedback: &Feedback<'_, 't>, base: &BaseStep<'_, 't>) -> Self {
+        let mean =
+            feedback.draw(&base.transition.mean(), &vec![base.tape.constant(0.0); base.draws()]);
+        Control { gradient: base.transition.covector(&mean), mean }
+    }
+
     /// Adds the network's `output`.
     pub fn corrected(
         self,
@@ -34,19 +41,42 @@ impl<'t> Control<'t> {
         scales: &Scales<Expr<'t>>,
         output: &[Expr<'t>],
     ) -> Self {
-        let learned = zip(&scales.gain, output, |gain, output| gain * output);
         let add = |a: &[Expr<'t>], b: &[Expr<'t>]| zip(a, b, |a, b| a + b);
         match eta {
             Eta::Gradient => {
-                let chain = learned.iter().zip(scales.scaled(base.problem, base.state()));
-                let slope: Vec<_> = chain.map(|(&slope, (_, stretch))| slope / stretch).collect();
+                let slope = scales.gradient(base.problem, base.state(), output);
                 let mean = add(&self.mean, &base.transition.noise.transposed_times(&slope));
                 Control { gradient: add(&self.gradient, &slope), mean }
             }
             Eta::General => {
+                let learned = zip(&scales.gain, output, |gain, output| gain * output);
                 let mean = zip(&self.mean, &learned, |guide, eta| guide + base.dt.sqrt() * eta);
                 Control { gradient: base.transition.covector(&mean), mean }
             }
         }
+    }
+
+    /// The log of the conditions' remaining probability, up to a constant at each step, from a
+    /// gradient head's `value`, and from the `guided` part of this control or else its own value.
+    ///
+    /// A straight guide is integrated as if it were linear. The control is a gradient by the step's
+    /// mean and not by the state, and the terms in the shift make up for that.
+    pub fn log_value(
+        &self,
+        base: &BaseStep<'_, 't>,
+        (guided, guide_value): (&Control<'t>, Option<&QuadraticValue<'_, 't>>),
+        scales: &Scales<Expr<'t>>,
+        value: Expr<'t>,
+    ) -> Expr<'t> {
+        let (tape, step) = (base.tape, &base.transition);
+        let end = base.context.end.as_deref().unwrap_or(base.state());
+        let of_guide = guide_value.map_or_else(
+            || -0.5 * dot(tape, &guided.gradient, &zip(end, &step.mean(), |end, mean| end - mean)),
+            |guide| -guide.at(base.state()),
+        );
+        let learned = zip(&self.gradient, &guided.gradient, |all, guide| all - guide);
+        of_guide
+            + scales.gain[0] * scales.length[0] * value
+            + 0.5 * dot(tape, &learned, &step.shift)
     }
 }

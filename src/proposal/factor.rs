@@ -1,14 +1,21 @@
 //! The covariance of a step's draws, and what a draw adds to the log weight.
 
-use super::linear;
+use super::{Feedback, linear};
 use crate::scheme::BaseStep;
 use crate::sde::{Diffusion, cholesky};
 use crate::tape::{Expr, dot, zip};
 
 /// The factor L in ξ = μ + Lz.
 pub(crate) struct ProposalFactor<'t> {
-    factor: Diffusion<'t>,
+    factor: Triangle<'t>,
     log_determinant: Expr<'t>,
+}
+
+enum Triangle<'t> {
+    /// L itself.
+    Covariance(Diffusion<'t>),
+    /// C, where L = C⁻ᵀ.
+    Precision(Diffusion<'t>),
 }
 
 /// One step's draws ξ and the standard normal z behind them.
@@ -22,7 +29,7 @@ pub(crate) struct Proposed<'t> {
 impl<'t> ProposalFactor<'t> {
     fn new(factor: Diffusion<'t>) -> Self {
         let determinant = factor.diagonal[1..].iter().fold(factor.diagonal[0], |a, &b| a * b);
-        ProposalFactor { factor, log_determinant: determinant.ln() }
+        ProposalFactor { factor: Triangle::Covariance(factor), log_determinant: determinant.ln() }
     }
 
     /// L = I.
@@ -33,12 +40,23 @@ impl<'t> ProposalFactor<'t> {
     /// L = sI, from s and its logarithm.
     pub fn scalar(base: &BaseStep<'_, 't>, scale: Expr<'t>, log_scale: Expr<'t>) -> Self {
         let factor = Diffusion::diagonal(vec![scale; base.draws()]);
-        ProposalFactor { factor, log_determinant: log_scale * base.draws() as f64 }
+        ProposalFactor {
+            factor: Triangle::Covariance(factor),
+            log_determinant: log_scale * base.draws() as f64,
+        }
     }
 
     /// That of the bridge which the linear guide follows.
     pub fn linear(base: &BaseStep<'_, 't>) -> Self {
         ProposalFactor::new(Diffusion::diagonal(linear::deviations(base)))
+    }
+
+    /// That of a route's guide.
+    pub fn of(feedback: &Feedback<'_, 't>) -> Self {
+        ProposalFactor {
+            factor: Triangle::Precision(feedback.precision()),
+            log_determinant: -feedback.log_determinant,
+        }
     }
 
     /// LLᵀ = I + Sᵀ ∇u (∇m)⁻¹ S, from the rows of the Jacobians of u and of m − x.
@@ -86,13 +104,22 @@ impl<'t> ProposalFactor<'t> {
 
     /// The draws that `innovations` give about `mean`.
     pub fn draw(&self, mean: &[Expr<'t>], innovations: &[Expr<'t>]) -> Proposed<'t> {
-        let draws = zip(mean, &self.factor.times(innovations), |mean, noise| mean + noise);
+        let noise = match &self.factor {
+            Triangle::Covariance(factor) => factor.times(innovations),
+            Triangle::Precision(factor) => factor.solve_transposed(innovations),
+        };
+        let draws = zip(mean, &noise, |mean, noise| mean + noise);
         self.weigh(draws, innovations.to_vec())
     }
 
     /// The account of `draws` that came from another proposal.
     pub fn explain(&self, mean: &[Expr<'t>], draws: &[Expr<'t>]) -> Proposed<'t> {
-        self.weigh(draws.to_vec(), self.factor.solve(&zip(draws, mean, |draw, mean| draw - mean)))
+        let noise = zip(draws, mean, |draw, mean| draw - mean);
+        let innovations = match &self.factor {
+            Triangle::Covariance(factor) => factor.solve(&noise),
+            Triangle::Precision(factor) => factor.transposed_times(&noise),
+        };
+        self.weigh(draws.to_vec(), innovations)
     }
 
     fn weigh(&self, draws: Vec<Expr<'t>>, innovations: Vec<Expr<'t>>) -> Proposed<'t> {

@@ -1,13 +1,24 @@
 //! The law of a step's draws under the sampler: ξ = μ + Lz, with z standard normal.
 
+mod blocks;
 mod control;
 mod factor;
+mod feedback;
+mod filter;
 mod guide;
 mod linear;
+mod mixture;
+mod routes;
 mod scales;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use blocks::Blocks;
 pub(crate) use control::Control;
 pub(crate) use factor::{ProposalFactor, Proposed};
+pub(crate) use feedback::{Feedback, QuadraticValue};
+pub(crate) use filter::{Filtered, Linearised, Regularisation, filter_step, terminal_value};
+pub(crate) use mixture::{Mixture, RouteGuide};
+pub use routes::Route;
+pub(crate) use routes::{CurveMetric, Polyline};
 pub(crate) use scales::{Scales, dimension_discount};

@@ -2,7 +2,7 @@
 //! user's.
 
 use crate::network::{Eta, Shape};
-use crate::problem::Problem;
+use crate::problem::{Problem, ResolvedSettings};
 use crate::tape::{Expr, Tape};
 
 /// The size of input beyond which [`Scales::inputs`] bends.
@@ -11,13 +11,15 @@ const BEND: f64 = 8.0;
 /// In plain numbers, or on the tape.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Scales<V = f64> {
-    /// The network's inputs are (x − centre)/length, then the context.
+    /// The network's inputs are (x − centre)/length, their sigmoids, and the context.
     pub centre: Vec<V>,
     pub length: Vec<V>,
     /// What tells the problems of a family apart.
     pub context: Vec<V>,
     /// Multiplies the network's output, to give ∇ψ or a general η.
     pub gain: Vec<V>,
+    /// How many sigmoids of each coordinate follow the coordinates among the inputs.
+    pub sigmoids: usize,
 }
 
 /// One for a state of a few coordinates, and inversely proportional to their number beyond.
@@ -29,11 +31,17 @@ impl Scales {
     /// Scales under which the network has no effect.
     pub fn unlearned(dim: usize) -> Scales {
         let zeros = vec![0.0; dim];
-        Scales { centre: zeros.clone(), length: vec![1.0; dim], context: Vec::new(), gain: zeros }
+        Scales {
+            centre: zeros.clone(),
+            length: vec![1.0; dim],
+            context: Vec::new(),
+            gain: zeros,
+            sigmoids: 0,
+        }
     }
 
     /// From the band of one standard deviation about the mean of some `paths`.
-    pub fn measure(problem: &Problem, eta: Eta, paths: &[f64]) -> Scales {
+    pub fn measure(problem: &Problem, settings: &ResolvedSettings, paths: &[f64]) -> Scales {
         let (dim, count) = (problem.model().dim(), (paths.len() / problem.path_length()) as f64);
         let (mut low, mut high) = (problem.start().to_vec(), problem.start().to_vec());
         for index in 0..problem.path_length() {
@@ -56,17 +64,23 @@ impl Scales {
         let weighted = each(&|i| weights[i] * weights[i] * actions[i]);
         let unit = 0.5 * (weighted.iter().sum::<f64>() / dim as f64).sqrt();
         let length = each(&|i| span[i] / (Shape::reach(dim) * weights[i]));
-        let gain = each(&|i| match eta {
+        let gain = each(&|i| match settings.eta {
             Eta::Gradient => unit / length[i],
             Eta::General => unit / length[i] * variances[i].sqrt(),
         });
-        Scales { centre: each(&|i| low[i] + span[i]), length, context: Vec::new(), gain }
+        Scales {
+            centre: each(&|i| low[i] + span[i]),
+            length,
+            context: Vec::new(),
+            gain,
+            sigmoids: settings.sigmoids,
+        }
     }
 
     pub fn on<'t>(&self, tape: &'t Tape) -> Scales<Expr<'t>> {
         let [centre, length, context, gain] =
             [&self.centre, &self.length, &self.context, &self.gain].map(|v| tape.constants(v));
-        Scales { centre, length, context, gain }
+        Scales { centre, length, context, gain, sigmoids: self.sigmoids }
     }
 }
 
@@ -88,15 +102,29 @@ impl<'t> Scales<Expr<'t>> {
     /// Under multiplicative noise they grow only like a logarithm far from the centre. Otherwise
     /// the learned drift, σ(x) times a network, would grow fast enough to make stray paths explode.
     pub fn inputs(&self, problem: &Problem, x: &[Expr<'t>]) -> Vec<Expr<'t>> {
-        let input = |(y, stretch): (Expr<'t>, Expr<'t>)| match stretch.value() {
-            Some(_) => y,
-            None => BEND * (y / BEND + stretch).ln(),
-        };
-        self.scaled(problem, x).map(input).chain(self.context.iter().copied()).collect()
+        let scaled: Vec<_> = self.scaled(problem, x).map(|pair| pair.0).collect();
+        let sigmoids = scaled.iter().flat_map(|&y| self.sigmoids_of(y).map(|pair| pair.0));
+        scaled.iter().copied().chain(sigmoids).chain(self.context.iter().copied()).collect()
     }
 
-    /// Each (x − centre)/length, and its derivative by the input that it becomes.
-    pub(super) fn scaled(
+    /// ∇ψ at `x`, from a gradient head's `output`.
+    pub(super) fn gradient(
+        &self,
+        problem: &Problem,
+        x: &[Expr<'t>],
+        output: &[Expr<'t>],
+    ) -> Vec<Expr<'t>> {
+        let slope = |(i, (y, stretch)): (usize, (Expr<'t>, Expr<'t>))| {
+            let others = self.sigmoids_of(y).zip(&output[x.len() + i * self.sigmoids..]);
+            let total =
+                others.fold(output[i], |total, ((_, slope), &output)| total + slope * output);
+            self.gain[i] * total / stretch
+        };
+        self.scaled(problem, x).enumerate().map(slope).collect()
+    }
+
+    /// Each coordinate's own input, and the derivative of (x − centre)/length by it.
+    fn scaled(
         &self,
         problem: &Problem,
         x: &[Expr<'t>],
@@ -104,7 +132,22 @@ impl<'t> Scales<Expr<'t>> {
         let bent = problem.model().is_multiplicative();
         x.iter().enumerate().map(move |(i, &x)| {
             let y = (x - self.centre[i]) / self.length[i];
-            (y, if bent { (1.0 + (y / BEND).powi(2)).sqrt() } else { y.constant(1.0) })
+            let stretch = (1.0 + (y / BEND).powi(2)).sqrt();
+            if bent { (BEND * (y / BEND + stretch).ln(), stretch) } else { (y, y.constant(1.0)) }
+        })
+    }
+
+    /// Steps at even distances across the band of one input, each with its derivative.
+    ///
+    /// The time network weighs every input directly, so these give ψ a sum of functions of single
+    /// coordinates. Hidden layers would have to be very wide to learn that for many coordinates.
+    fn sigmoids_of(&self, y: Expr<'t>) -> impl Iterator<Item = (Expr<'t>, Expr<'t>)> {
+        let (count, reach) = (self.sigmoids as f64, Shape::reach(self.centre.len()));
+        let width = 2.0 * reach / count;
+        (0..self.sigmoids).map(move |index| {
+            let s = y / width - (index as f64 + 0.5 - 0.5 * count);
+            let root = 1.0 / (1.0 + s * s).sqrt();
+            (0.5 * (s * root), 0.5 / width * root.powi(3))
         })
     }
 }

@@ -8,12 +8,11 @@ use rand::Rng;
 
 use super::noise::PathNoise;
 use super::paths::{Paths, check_count};
-use super::sampler::{Sampler, record};
+use super::sampler::Sampler;
 use crate::backend::{Backend, Ensemble, simulate_finite};
 use crate::error::{Error, Place, Result};
 use crate::plan::ProposalSpec;
 use crate::simd::{Purpose, flat, flat_mut, stream};
-use crate::weights::Estimate;
 
 /// How [`Sampler::metropolis`] moves its chains.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -53,16 +52,17 @@ impl Sampler {
     pub fn metropolis(&self, first: u64, paths: usize, how: Metropolis) -> Result<(Paths, f64)> {
         how.check()?;
         check_count(paths, 3 * self.problem().path_length())?;
-        self.with_backend(|backend| run_chains(backend, self.spec(), (first, paths), how))
+        self.with_backend(|backend| run_chains(backend, self, (first, paths), how))
     }
 }
 
 fn run_chains(
     backend: &mut dyn Backend,
-    ProposalSpec { problem, settings, .. }: &ProposalSpec,
+    sampler: &Sampler,
     (first, paths): (u64, usize),
     how: Metropolis,
 ) -> Result<(Paths, f64)> {
+    let ProposalSpec { problem, settings, .. } = sampler.spec();
     let draw = |purpose| PathNoise::of_streams(problem, settings, purpose, (first, paths));
     let weigh =
         |backend: &mut dyn Backend, start: &Ensemble, noise: &PathNoise| -> Result<Vec<f64>> {
@@ -72,7 +72,8 @@ fn run_chains(
     let mut start = Ensemble::start(backend.plan(), Purpose::Sampling, first, paths);
     let (mut noise, mut accepted) = (draw(Purpose::Sampling), 0usize);
     let mut current = weigh(backend, &start, &noise)?;
-    let (estimate, renewed) = (Estimate::of(&current), 1.0 - how.correlation * how.correlation);
+    let (estimate, renewed) =
+        (sampler.trained.evidence.estimate(&current), 1.0 - how.correlation * how.correlation);
     for round in 1..=how.moves as u64 {
         let mut moved = draw(Purpose::Correction(2 * round));
         for (new, old) in flat_mut(&mut moved.rows).iter_mut().zip(flat(&noise.rows)) {
@@ -96,6 +97,6 @@ fn run_chains(
             }
         }
     }
-    let last = record(backend, start.with_draws(&noise.rows))?;
+    let last = sampler.record(backend, start.with_draws(&noise.rows))?;
     Ok((last.unweighted(estimate), accepted as f64 / (paths * how.moves) as f64))
 }

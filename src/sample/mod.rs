@@ -2,10 +2,13 @@
 
 #[cfg(feature = "files")]
 mod audit;
+mod effort;
 mod inspect;
+mod islands;
 mod metropolis;
 mod noise;
 mod paths;
+mod routes;
 mod sampler;
 #[cfg(test)]
 mod tests;
@@ -17,3 +20,8 @@ pub use paths::Paths;
 #[cfg(feature = "files")]
 pub(crate) use paths::resampled;
 pub use sampler::Sampler;
+#[cfg(feature = "files")]
+pub(crate) use {
+    effort::{Effort, USUAL_PATHS},
+    islands::{Islands, MOST_PARTICLES},
+};

@@ -8,7 +8,7 @@ use crate::limits::MEMORY;
 use crate::plan::PathStats;
 use crate::problem::Problem;
 use crate::simd::{Purpose, stream};
-use crate::weights::{Estimate, normalised, systematic};
+use crate::weights::{Estimate, Evidence, normalised, systematic};
 
 /// Paths on the problem's grid. Weighted by the exponential of their log weights, they have the
 /// law of the Euler chain's bridge.
@@ -19,10 +19,16 @@ pub struct Paths {
     reflections: Vec<u64>,
     /// For paths of equal weight, the estimate from the weighted paths that they came from.
     source: Option<Estimate>,
+    evidence: Evidence,
 }
 
 impl Paths {
-    pub(super) fn new(problem: &Problem, states: Vec<f64>, stats: &[PathStats]) -> Paths {
+    pub(super) fn new(
+        problem: &Problem,
+        states: Vec<f64>,
+        stats: &[PathStats],
+        evidence: &Evidence,
+    ) -> Paths {
         let shape = (stats.len(), problem.steps() + 1, problem.model().dim());
         Paths {
             states: Array3::from_shape_vec(shape, states)
@@ -30,6 +36,7 @@ impl Paths {
             log_weights: stats.iter().map(|path| path.log_weight).collect(),
             reflections: stats.iter().map(|path| path.reflections as u64).collect(),
             source: None,
+            evidence: evidence.clone(),
         }
     }
 
@@ -38,7 +45,8 @@ impl Paths {
         self.states.view()
     }
 
-    /// The log weights. The mean weight estimates the chain's transition density.
+    /// The log weights. The mean weight estimates the chain's transition density. A path that
+    /// followed a route's guide and left the finite numbers has −∞, and a route's states.
     pub fn log_weights(&self) -> ArrayView1<'_, f64> {
         ArrayView1::from(&self.log_weights)
     }
@@ -56,7 +64,7 @@ impl Paths {
     /// The density, and how far the weights can be trusted. Paths of equal weight say nothing of
     /// either, so theirs is the estimate from the weighted paths that they were made from.
     pub fn estimate(&self) -> Estimate {
-        self.source.unwrap_or_else(|| Estimate::of(&self.log_weights))
+        self.source.unwrap_or_else(|| self.evidence.estimate(&self.log_weights))
     }
 
     /// The same paths with equal weights, having been made from those that gave `source`.
@@ -74,6 +82,7 @@ impl Paths {
             log_weights: vec![0.0; paths],
             reflections: chosen.iter().map(|&path| self.reflections[path]).collect(),
             source: Some(self.estimate()),
+            evidence: self.evidence.clone(),
         })
     }
 }

@@ -4,6 +4,8 @@ use std::sync::{Mutex, PoisonError};
 
 use ndarray::ArrayView3;
 
+use super::effort::{self, Effort};
+use super::islands::States;
 use super::noise::PathNoise;
 use super::paths::{Paths, check_count};
 use crate::backend::{Backend, Ensemble, Placement, place, simulate_finite};
@@ -21,6 +23,7 @@ use crate::weights::Estimate;
 /// joins to the same bytes.
 pub struct Sampler {
     pub(crate) trained: Trained,
+    pub(crate) effort: Effort,
     /// Back ends that no call is using.
     idle: Mutex<Vec<Box<dyn Backend>>>,
 }
@@ -41,13 +44,21 @@ impl Problem {
 impl Trainer {
     /// Runs the remaining iterations.
     pub fn finish(self) -> Result<Sampler> {
-        self.into_trained().map(Sampler::new)
+        let (trained, variance) = self.into_trained()?;
+        let (mut evidence, mut sampler) =
+            (trained.evidence.clone(), Sampler::new(trained, Effort::PLAIN));
+        if sampler.spec().settings.route_search {
+            sampler.effort =
+                sampler.with_backend(|backend| effort::choose(backend, variance, &mut evidence))?;
+            sampler.trained.evidence = evidence;
+        }
+        Ok(sampler)
     }
 }
 
 impl Sampler {
-    pub(crate) fn new(trained: Trained) -> Sampler {
-        Sampler { trained, idle: Mutex::default() }
+    pub(crate) fn new(trained: Trained, effort: Effort) -> Sampler {
+        Sampler { trained, effort, idle: Mutex::default() }
     }
 
     pub(super) fn spec(&self) -> &ProposalSpec {
@@ -69,6 +80,18 @@ impl Sampler {
         self.spec().settings.settings()
     }
 
+    /// How many particles are simulated for each path that is drawn. It is above one where
+    /// single paths would have too uneven weights.
+    pub fn particles(&self) -> usize {
+        self.effort.islands.particles
+    }
+
+    /// The paths that a run draws unless told otherwise: 4,000, or fewer if each takes many
+    /// [particles](Sampler::particles).
+    pub fn usual_paths(&self) -> usize {
+        self.effort.paths
+    }
+
     /// Where paths are drawn.
     pub fn placement(&self) -> Result<Placement> {
         Ok(place(self.spec().plan(PlanKind::Sample(self.spec().settings.covariance))?)?.1)
@@ -81,15 +104,32 @@ impl Sampler {
 
     /// The paths numbered from `first` on.
     pub fn sample_from(&self, first: u64, paths: usize) -> Result<Paths> {
-        check_count(paths, self.problem().path_length())?;
+        /// The recorded numbers of the islands that are simulated at once.
+        const ISLAND_NUMBERS: usize = 1 << 23;
+        let (islands, length) = (self.effort.islands, self.problem().path_length());
+        check_count(paths, length)?;
         self.with_backend(|backend| {
-            let start = Ensemble::start(backend.plan(), Purpose::Sampling, first, paths);
-            record(backend, start)
+            if islands.particles == 1 {
+                let start = Ensemble::start(backend.plan(), Purpose::Sampling, first, paths);
+                return self.record(backend, start);
+            }
+            let (mut states, mut stats) = (Vec::with_capacity(paths * length), Vec::new());
+            let each = ((ISLAND_NUMBERS / length).min(1 << 13) / islands.particles).max(1);
+            for done in (0..paths).step_by(each) {
+                let range = (first.wrapping_add(done as u64), each.min(paths - done));
+                let genealogy = islands.run(backend, Purpose::Sampling, range, States::Recorded)?;
+                for &(survivor, sums) in &genealogy.survivors {
+                    states.extend(genealogy.lineage(survivor));
+                    stats.push(sums);
+                }
+            }
+            Ok(Paths::new(self.problem(), states, &stats, &self.trained.evidence))
         })
     }
 
     /// The paths that these standard normal draws give: `paths × moves × dim`, where there is one
-    /// move for each step but a final jump.
+    /// move for each step but a final jump. Each is a single particle, which follows the component
+    /// of the mixture that the sampled path of its number would.
     pub fn replay(&self, noise: ArrayView3<f64>) -> Result<Paths> {
         let (paths, moves, dim) = noise.dim();
         let wanted = (self.problem().moves(), self.problem().model().dim());
@@ -105,14 +145,22 @@ impl Sampler {
         }
         self.with_backend(|backend| {
             let start = Ensemble::start(backend.plan(), Purpose::Sampling, 0, paths);
-            record(backend, start.with_draws(&draws.rows))
+            self.record(backend, start.with_draws(&draws.rows))
         })
     }
 
     /// The estimate from the first `paths` paths, which are not kept.
     pub fn estimate(&self, paths: usize) -> Result<Estimate> {
-        let stats = self.with_backend(|backend| unrecorded(backend, Purpose::Sampling, paths))?;
-        Ok(Estimate::of(&stats.iter().map(|path| path.log_weight).collect::<Vec<_>>()))
+        check_count(paths, size_of::<PathStats>() / size_of::<f64>())?;
+        let draw = |backend: &mut dyn Backend| {
+            effort::log_weights(backend, self.effort.islands, Purpose::Sampling, (0, paths))
+        };
+        Ok(self.trained.evidence.estimate(&self.with_backend(draw)?))
+    }
+
+    /// The estimate from the log weights of this sampler's paths, such as those of several shards.
+    pub fn estimate_from(&self, log_weights: &[f64]) -> Result<Estimate> {
+        Estimate::from_log_weights(log_weights).map(|_| self.trained.evidence.estimate(log_weights))
     }
 
     /// A new back end with the trained weights.
@@ -134,12 +182,20 @@ impl Sampler {
         idle().push(backend);
         result
     }
-}
 
-pub(super) fn record(backend: &mut dyn Backend, paths: Ensemble) -> Result<Paths> {
-    let mut states = vec![0.0; paths.paths() * backend.plan().problem.path_length()];
-    let stats = simulate_finite(backend, paths, &mut states)?;
-    Ok(Paths::new(&backend.plan().problem, states, &stats))
+    /// Simulates single particles from their start.
+    pub(super) fn record(&self, backend: &mut dyn Backend, paths: Ensemble) -> Result<Paths> {
+        let mut states = vec![0.0; paths.paths() * self.problem().path_length()];
+        let stats = simulate_finite(backend, paths, &mut states)?;
+        // So that weighted sums stay finite, a lost path holds the first route's likeliest one.
+        let stand_in = self.search().and_then(|search| search.routes().first()?.path.as_slice());
+        for (path, stats) in states.chunks_mut(self.problem().path_length()).zip(&stats) {
+            if let Some(stand_in) = stand_in.filter(|_| !stats.log_weight.is_finite()) {
+                path.copy_from_slice(stand_in);
+            }
+        }
+        Ok(Paths::new(self.problem(), states, &stats, &self.trained.evidence))
+    }
 }
 
 /// The sums along the first `paths` paths.

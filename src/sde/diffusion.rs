@@ -21,7 +21,7 @@ pub(crate) fn cholesky<'t>(
     tape: &'t Tape,
     dim: usize,
     entry: impl Fn(usize, usize) -> Expr<'t>,
-    pivot: impl Fn(Expr<'t>, Expr<'t>) -> Expr<'t>,
+    mut pivot: impl FnMut(Expr<'t>, Expr<'t>) -> Expr<'t>,
 ) -> Diffusion<'t> {
     let mut rows: Vec<Vec<Expr>> = Vec::new();
     for i in 0..dim {
@@ -41,7 +41,7 @@ impl<'t> Diffusion<'t> {
     }
 
     /// From the first `columns` entries of each row. Missing entries are zero.
-    fn sparse(rows: &[impl AsRef<[Expr<'t>]>], columns: usize) -> Self {
+    pub fn sparse(rows: &[impl AsRef<[Expr<'t>]>], columns: usize) -> Self {
         let entries = rows.iter().enumerate().flat_map(|(i, row)| {
             row.as_ref().iter().take(columns).enumerate().map(move |(j, &entry)| (i, j, entry))
         });
@@ -72,6 +72,27 @@ impl<'t> Diffusion<'t> {
     /// The number of independent sources of noise.
     pub fn columns(&self) -> usize {
         self.diagonal.len()
+    }
+
+    /// The square matrix in these rows and columns, whose indices increase.
+    pub fn block(&self, indices: &[usize]) -> Self {
+        let within = |&(i, j, entry): &(usize, usize, Expr<'t>)| {
+            Some((indices.binary_search(&i).ok()?, indices.binary_search(&j).ok()?, entry))
+        };
+        Diffusion {
+            rows: indices.len(),
+            diagonal: indices.iter().map(|&i| self.diagonal[i]).collect(),
+            off_diagonal: self.off_diagonal.iter().filter_map(within).collect(),
+        }
+    }
+
+    /// The rows of a square matrix, up to the diagonal.
+    pub fn lower_rows(&self) -> Vec<Vec<Expr<'t>>> {
+        let row =
+            |(i, &last): (usize, &Expr<'t>)| [vec![last.constant(0.0); i], vec![last]].concat();
+        let mut rows: Vec<_> = self.diagonal.iter().enumerate().map(row).collect();
+        self.off_diagonal.iter().for_each(|&(i, j, entry)| rows[i][j] = entry);
+        rows
     }
 
     /// The matrix times a number.

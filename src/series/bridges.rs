@@ -66,7 +66,8 @@ pub(super) struct Bridges {
 
 impl Bridges {
     pub fn new(model: &Model, free: &[usize], seed: u64) -> Result<Bridges> {
-        let settings = Settings::new().seed(seed).guide(Guide::Linear).eta(Eta::General);
+        let settings =
+            Settings::new().seed(seed).guide(Guide::Linear).eta(Eta::General).route_search(false);
         let settings =
             ResolvedSettings::new(&Problem::family(model, 2), &settings.device(Device::Cpu))?;
         let guided = vec![OnceLock::new(); MOST_STEPS.ilog2() as usize + 1];
@@ -90,7 +91,7 @@ impl Bridges {
                 |tape: &Tape, case| {
                     let mut parameters = tape.constants(&self.model.values());
                     self.free.iter().zip(&case[first..]).for_each(|(&i, &row)| parameters[i] = row);
-                    PathInputs { context: context(problem, case, parameters), scales: None }
+                    PathInputs::new(context(problem, case, parameters), None)
                 },
             );
             plan.expect("only a custom schedule can fail to compile")

@@ -6,13 +6,13 @@ use super::design::{Budget, warnings};
 use super::draw::BLOCK;
 use super::family::Family;
 use super::likelihood::Measured;
-use super::maximum::{Maximum, Watcher};
+use super::maximum::{Maximum, PhaseWatcher};
 use super::observations::Series;
 use super::optimise::{Optimum, apply, search, times_transpose};
 use super::options::Options;
 use crate::error::{Error, Place, Result};
+use crate::phase::Phase;
 use crate::sde::Model;
-use crate::stage::Stage;
 
 /// One estimated parameter.
 #[derive(Clone, Debug, PartialEq)]
@@ -82,10 +82,10 @@ pub(crate) fn fit_reporting(
     model: &Model,
     series: &Series,
     options: &Options,
-    watch: Watcher,
+    watch: PhaseWatcher,
 ) -> Result<Fit> {
     options.check()?;
-    watch(Stage::Searching);
+    watch(Phase::Searching);
     let free = options.free(model)?;
     let plain = Family::plain(model, series, free.clone())?;
     let estimated = model.with_values(&plain.values(&rough(&plain)?.point.parameters));

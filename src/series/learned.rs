@@ -75,10 +75,8 @@ impl Learned {
             let rest = &case[ends_width(&self.model)..];
             let [centre, length, gain] = [0, 1, 2].map(|i| rest[i * dim..][..dim].to_vec());
             let context = [&rest[3 * dim..], &[tape.constant(8.0 / steps as f64)]].concat();
-            PathInputs {
-                context: bridges::context(problem, case, tape.constants(&self.model.values())),
-                scales: Some(Scales { centre, length, context, gain }),
-            }
+            let path = bridges::context(problem, case, tape.constants(&self.model.values()));
+            PathInputs::new(path, Some(Scales { centre, length, context, gain, sigmoids: 0 }))
         })
     }
 

@@ -8,10 +8,10 @@ use super::family::Family;
 use super::likelihood::{Measured, Term, points};
 use super::optimise::{Evaluation, Optimum, Stop, apply, ascend, cholesky, inner, inverse};
 use crate::error::Result;
-use crate::stage::Stage;
+use crate::phase::Phase;
 
 /// Hears of each stage as it begins.
-pub(crate) type Watcher<'a> = &'a mut dyn FnMut(Stage);
+pub(crate) type PhaseWatcher<'a> = &'a mut dyn FnMut(Phase);
 
 /// The most times that the network is trained anew because the maximum moved far.
 const TRAININGS: usize = 4;
@@ -41,10 +41,10 @@ impl Maximum {
         family: &Family,
         rough: Optimum,
         budget: Budget,
-        watch: Watcher,
+        watch: PhaseWatcher,
     ) -> Result<Maximum> {
         let (mut design, optimum) = approach(family, rough, budget, watch)?;
-        watch(Stage::Measuring);
+        watch(Phase::Measuring);
         let (top, light) = (optimum.point, design.allotments.clone());
         let mut covariance = curvature(family, &design, &top);
         let metric = covariance.clone().unwrap_or_else(|_| top.rough_covariance());
@@ -94,7 +94,7 @@ fn approach(
     family: &Family,
     rough: Optimum,
     budget: Budget,
-    watch: Watcher,
+    watch: PhaseWatcher,
 ) -> Result<(Design, Optimum)> {
     let (mut design, _) = Design::survey(family, &rough.point.parameters, budget)?;
     design.allotments.iter_mut().for_each(|each| each.blocks = 1);
@@ -102,14 +102,14 @@ fn approach(
     let mut optimum = climb(family, &design, rough, Stop { distance: 0.2, evaluations });
     for _ in 0..TRAININGS {
         let (from, metric) = (optimum.point.parameters.clone(), optimum.point.rough_covariance());
-        watch(Stage::Training);
+        watch(Phase::Training);
         let terms;
         (design, terms) = Design::learn(family, &from, &metric, budget)?;
         let budget = budget.light();
         design.allot(&terms, &metric, budget);
         // There is nothing to gain from ascending far within the Monte Carlo error.
         let noise = budget.parameter * design.least_noise(&terms, &metric, budget).sqrt();
-        watch(Stage::Maximising);
+        watch(Phase::Maximising);
         optimum = climb(family, &design, optimum, Stop { distance: 0.3 * noise, evaluations });
         let step = &optimum.point.parameters - &from;
         let moved = inner(&step, &apply(&optimum.point.score_products, &step)).sqrt();

@@ -20,6 +20,10 @@ pub(crate) enum Purpose {
     Sampling,
     /// Resampling and Metropolis moves.
     Correction(u64),
+    /// The starting paths of the search for routes.
+    Search,
+    /// Resampling within an island.
+    Resampling,
 }
 
 /// The increment of SplitMix64.
@@ -40,6 +44,8 @@ fn state(seed: u64, purpose: Purpose, path: u64) -> [u64; 4] {
         Purpose::Pilot => (2, 0),
         Purpose::Sampling => (3, 0),
         Purpose::Correction(round) => (4, round),
+        Purpose::Search => (5, 0),
+        Purpose::Resampling => (6, 0),
     };
     let key = [seed, kind, round, path]
         .iter()

@@ -197,9 +197,10 @@ pub(super) fn check_format(path: &Path, header: &Value, format: &str, version: u
             "check that it is the file you meant",
         );
     }
-    if header["format_version"] != version {
+    if !header["format_version"].as_u64().is_some_and(|found| (1..=version).contains(&found)) {
         let found = &header["format_version"];
-        let message = format!("the format's version is {found}, and {VERSION} reads {version}");
+        let message =
+            format!("the format's version is {found}, and {VERSION} reads up to {version}");
         return refuse(message, "use the driftbridge that wrote it, or a later one");
     }
     Ok(())

@@ -11,7 +11,6 @@ mod inputs;
 mod limits;
 mod manifest;
 pub mod molecule;
-mod named_arrays;
 mod persist;
 mod problem;
 mod report;
@@ -31,9 +30,9 @@ use folder::{Folder, Outputs, Stored};
 use inputs::Inputs;
 #[cfg(feature = "cli")]
 pub(crate) use manifest::{Command, pretty};
-pub use run::{Run, Sample, Summary, load};
+pub use run::{RouteSummary, Run, Sample, SearchSummary, Summary, load};
 #[cfg(feature = "cli")]
 pub(crate) use verify::Verification;
 pub use verify::{Replay, Verified, Verify};
 
-pub use crate::stage::Stage;
+pub use crate::phase::Phase as Stage;

@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 
 use super::Document;
 use super::manifest::{RESTORE, check_format, sha256};
-use super::named_arrays::Tensors;
+use super::persist::Tensors;
 use super::problem::{read_settings, settings_json};
 use crate::error::{Error, Place, Result};
 use crate::{Sampler, Settings};
@@ -18,7 +18,7 @@ use crate::{Sampler, Settings};
 pub(super) const MODEL: &str = "model.safetensors";
 const MODEL_FORMAT: &str = "driftbridge-model";
 pub(super) const CHECKPOINT_FORMAT: &str = "driftbridge-checkpoint";
-const FORMAT_VERSION: u64 = 1;
+const FORMAT_VERSION: u64 = 2;
 /// All metadata is JSON under one key, as the order of several keys would vary from run to run.
 const METADATA: &str = "driftbridge";
 
@@ -31,7 +31,7 @@ pub(crate) struct SavedModel {
 impl SavedModel {
     pub(crate) fn encode(sampler: &Sampler) -> Vec<u8> {
         let details = json!({ "settings": settings_json(&sampler.settings()) });
-        encode(MODEL_FORMAT, details, &sampler.save())
+        encode((MODEL_FORMAT, FORMAT_VERSION), details, &sampler.save())
     }
 
     pub(crate) fn decode(path: &Path, bytes: &[u8]) -> Result<Self> {
@@ -63,9 +63,9 @@ impl Checkpoint {
             "job": self.fingerprint,
             "trained_by": self.trained_by,
             "seconds": self.seconds,
-            "sha256": self.digest(),
+            "sha256": self.digest(FORMAT_VERSION),
         });
-        encode(CHECKPOINT_FORMAT, details, &self.tensors)
+        encode((CHECKPOINT_FORMAT, FORMAT_VERSION), details, &self.tensors)
     }
 
     pub(crate) fn decode(path: &Path, bytes: &[u8]) -> Result<Self> {
@@ -76,7 +76,9 @@ impl Checkpoint {
         let trained_by =
             Vec::deserialize(&details["trained_by"]).unwrap_or_else(|_| vec!["0.1.0".into()]);
         let checkpoint = Checkpoint { fingerprint, trained_by, seconds, tensors };
-        if details["sha256"] != checkpoint.digest() {
+        if details["sha256"]
+            != checkpoint.digest(details["format_version"].as_u64().unwrap_or_default())
+        {
             let message = "the checkpoint does not match its SHA-256";
             return Err(Error::input(Place::File(path.into()), message, Checkpoint::CURE));
         }
@@ -84,9 +86,9 @@ impl Checkpoint {
     }
 
     /// No manifest covers a checkpoint, so it carries its own hash.
-    fn digest(&self) -> String {
+    fn digest(&self, version: u64) -> String {
         let details = json!({ "job": self.fingerprint, "seconds": self.seconds });
-        sha256(&encode(CHECKPOINT_FORMAT, details, &self.tensors))
+        sha256(&encode((CHECKPOINT_FORMAT, version), details, &self.tensors))
     }
 }
 
@@ -96,9 +98,9 @@ pub(super) fn in_file(path: &Path, error: &Error, cure: &str) -> Error {
     Error::new(error.kind(), Place::File(path.into()), message, cure)
 }
 
-fn encode(format: &str, mut details: Value, tensors: &Tensors) -> Vec<u8> {
+fn encode((format, version): (&str, u64), mut details: Value, tensors: &Tensors) -> Vec<u8> {
     details["format"] = format.into();
-    details["format_version"] = FORMAT_VERSION.into();
+    details["format_version"] = version.into();
     let bytes = |values: &[f64]| values.iter().flat_map(|value| value.to_le_bytes()).collect();
     let data: Vec<Vec<u8>> = tensors.0.values().map(|(_, values)| bytes(values)).collect();
     let views = tensors.0.iter().zip(&data).map(|((name, (shape, _)), data)| {

@@ -1,6 +1,6 @@
 //! The reverse sweep.
 
-use super::node::{Binary, Id, Node, Unary};
+use super::node::{Binary, Id, Node, Unary, reachable};
 use super::{Expr, Tape};
 
 impl Tape {
@@ -35,6 +35,41 @@ impl Tape {
             }
         }
         variables.iter().map(|e| adjoints[e.id as usize].unwrap_or(self.constant(0.0))).collect()
+    }
+
+    /// The numbers of the inputs that `value` depends on.
+    pub(crate) fn inputs_read(&self, value: Expr) -> Vec<usize> {
+        let nodes = self.nodes.borrow();
+        let input = |(node, live): (&Node, bool)| match *node {
+            Node::Input(index) if live => Some(index as usize),
+            _ => None,
+        };
+        nodes.iter().zip(reachable(&nodes, [value.id])).filter_map(input).collect()
+    }
+
+    /// The places where `value` may be discontinuous in `variables`: each is a test, and how much
+    /// `value` rises, to first order, when that test turns positive.
+    pub(crate) fn jumps<'t>(
+        &'t self,
+        value: Expr<'t>,
+        variables: &[Expr<'t>],
+    ) -> Vec<[Expr<'t>; 2]> {
+        let live = reachable(&self.nodes.borrow(), [value.id]);
+        let varies = self.dependents(variables, live.len() as Id);
+        let choice = |id: Id| match self.node(id) {
+            Node::Select(test, a, b) if live[id as usize] && varies[test as usize] => {
+                let [test, a, b] = [test, a, b].map(|id| self.expr(id));
+                // The branches of min, max and abs meet where the test is zero.
+                let meet = [a - b, b - a].iter().any(|gap| gap.id == test.id)
+                    || a.id == test.id && (-b).id == test.id;
+                (!meet).then(|| (self.expr(id), test, a - b))
+            }
+            _ => None,
+        };
+        let choices: Vec<_> = (0..live.len() as Id).filter_map(choice).collect();
+        let slopes =
+            self.gradient(value, &choices.iter().map(|choice| choice.0).collect::<Vec<_>>());
+        choices.iter().zip(slopes).map(|(&(_, test, gap), slope)| [test, slope * gap]).collect()
     }
 
     /// Which of the nodes before `end` change with the variables.

@@ -56,6 +56,18 @@ impl Program {
         &self.code
     }
 
+    /// About how long it takes, in additions.
+    pub fn cost(&self) -> usize {
+        let cost = |instruction: &Instruction| match instruction.opcode {
+            Opcode::Div | Opcode::Sqrt => 4,
+            Opcode::Exp | Opcode::Ln => 12,
+            Opcode::Sin | Opcode::Cos | Opcode::Atan => 16,
+            Opcode::Pow => 28,
+            _ => 1,
+        };
+        self.code.iter().map(cost).sum()
+    }
+
     /// Runs the program on registers made by the [`Layout`](super::Layout) that compiled it.
     pub fn run(&self, isa: Isa, registers: &mut [Row<f64>]) {
         assert!(registers.len() >= self.rows);

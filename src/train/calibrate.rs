@@ -6,7 +6,7 @@ use crate::error::Result;
 use crate::network::AdamState;
 use crate::plan::{PlanKind, ProposalSpec};
 use crate::problem::{Covariance, Problem, ResolvedSettings};
-use crate::proposal::Scales;
+use crate::proposal::{Mixture, Scales};
 use crate::simd::{LANES, Purpose};
 use crate::weights::Estimate;
 
@@ -14,23 +14,26 @@ use crate::weights::Estimate;
 pub(crate) fn calibrate(
     problem: &Problem,
     settings: ResolvedSettings,
+    mixture: Mixture,
 ) -> Result<(ProposalSpec, Iteration)> {
-    let scales = Scales::unlearned(problem.model().dim());
-    let mut spec = ProposalSpec { problem: problem.clone(), settings, scales };
+    let scales = Scales { sigmoids: settings.sigmoids, ..Scales::unlearned(problem.model().dim()) };
+    let mut spec =
+        ProposalSpec { problem: problem.clone(), settings, scales, mixture: mixture.learned() };
     let plan = spec.plan(PlanKind::Sample(Covariance::Shrunk))?;
     let paths = Ensemble::start(&plan, Purpose::Pilot, 0, LANES);
     let mut states = vec![0.0; LANES * problem.path_length()];
     let stats = simulate_finite(&mut *on_cpu(plan), paths, &mut states)?;
-    spec.scales = Scales::measure(problem, spec.settings.eta, &states);
-    Ok((spec, Iteration::measure(stats.iter(), 0.0)))
+    spec.scales = Scales::measure(problem, &spec.settings, &states);
+    Ok((ProposalSpec { mixture, ..spec }, Iteration::measure(stats.iter(), 0.0)))
 }
 
-/// What a few hundred paths say of these weights. It is an error if one has no finite weight.
+/// What a few hundred paths say of the learned control with these weights. It is an error if one has no finite weight.
 pub(super) fn trial(
     spec: &ProposalSpec,
     covariance: Covariance,
     parameters: &[f64],
 ) -> Result<Result<Estimate>> {
+    let spec = ProposalSpec { mixture: spec.mixture.learned(), ..spec.clone() };
     let mut backend = place(spec.plan(PlanKind::Sample(covariance))?)?.0;
     backend.load(&AdamState::new(parameters.to_vec()))?;
     let count = 8 * spec.settings.batch.min(2 * LANES);

@@ -6,6 +6,8 @@ use super::lr_schedule::Cycle;
 use crate::backend::{Backend, Ensemble, TrainStep};
 use crate::error::Result;
 use crate::network::{Adam, AdamState};
+use crate::plan::Part;
+use crate::simd::LANES;
 
 /// Iterations between checks for divergence.
 const WINDOW: usize = 25;
@@ -13,7 +15,7 @@ const WINDOW: usize = 25;
 pub(crate) const SETBACKS: usize = 20;
 
 /// The paths of one iteration.
-pub(super) struct Batch {
+pub(super) struct TrainingBatch {
     /// The back end whose plan they belong to.
     pub backend: usize,
     pub paths: Ensemble<'static>,
@@ -68,6 +70,13 @@ impl Descent {
         Ok(descent)
     }
 
+    /// The [cost](crate::plan::Plan::cost) of an iteration on the first back end.
+    pub(super) fn cost(&self) -> f64 {
+        let plan = self.backend(0).plan();
+        (plan.settings.batch.div_ceil(LANES) * (plan.cost(Part::Move) + plan.cost(Part::Back)))
+            as f64
+    }
+
     pub(super) fn backend(&self, index: usize) -> &dyn Backend {
         &*self.backends[index]
     }
@@ -94,7 +103,7 @@ impl Descent {
     pub(super) fn run(
         &mut self,
         limit: usize,
-        mut batch: impl FnMut(&Descent) -> Batch + Send,
+        mut batch: impl FnMut(&Descent) -> TrainingBatch + Send,
     ) -> Result<Halt> {
         let cycle = self.cycle();
         // Working inside the pool saves waking it for every iteration.
@@ -110,7 +119,7 @@ impl Descent {
         })
     }
 
-    fn iterate(&mut self, cycle: Cycle, mut batch: Batch) -> Result<()> {
+    fn iterate(&mut self, cycle: Cycle, mut batch: TrainingBatch) -> Result<()> {
         if batch.backend != self.active {
             let state = self.adam_state()?;
             self.active = batch.backend;

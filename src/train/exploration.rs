@@ -1,29 +1,56 @@
 //! How each path of a batch explores.
 
-use super::descent::{Batch, Descent};
+use rand::Rng;
+
+use super::descent::{Descent, TrainingBatch};
 use super::history::{median, pooled};
 use crate::backend::Ensemble;
-use crate::plan::Exploration;
+use crate::plan::{Component, Exploration, Plan};
 use crate::proposal::dimension_discount;
-use crate::simd::Purpose;
+use crate::simd::{Purpose, choices};
+use crate::weights::Categorical;
 
 /// Each path's share of the extra noise, in turn. Even paths follow the sampler.
 const NOISE_SCALES: [f64; 4] = [0.0, 0.5, 0.0, 1.0];
 
 /// The next batch of a single problem.
-pub(super) fn batch(descent: &Descent) -> Batch {
+pub(super) fn batch(descent: &Descent) -> TrainingBatch {
     let plan = descent.backend(0).plan();
     let purpose = Purpose::Training(descent.history.len() as u64);
     let mut paths = Ensemble::start(plan, purpose, 0, plan.settings.batch);
     if !plan.settings.explores() {
-        return Batch { backend: 0, paths, on_policy: 1 };
+        return TrainingBatch { backend: 0, paths, on_policy: 1 };
     }
     let boldest = boldest(descent);
     paths.fill(plan.rows.exploration, |path| {
         let noise_gain = boldest.noise_gain * NOISE_SCALES[path % NOISE_SCALES.len()];
         Exploration { noise_gain, ..boldest }.row()
     });
-    Batch { backend: 0, paths, on_policy: 2 }
+    if !plan.mixture.guides.is_empty() {
+        follow_guides(plan, purpose, &mut paths);
+    }
+    TrainingBatch { backend: 0, paths, on_policy: 2 }
+}
+
+/// Sends one path in four along a route's guide, up to a random time, so that the network learns
+/// every route whether or not its own paths go there.
+fn follow_guides(plan: &Plan, purpose: Purpose, paths: &mut Ensemble) {
+    /// Such a path's targets are noisy while the network neglects its route, so it counts for less.
+    const WEIGHT: f64 = 0.25;
+    let follows = |path: usize| path % NOISE_SCALES.len() == 1;
+    let share = plan.settings.stride as f64 / plan.settings.batch as f64;
+    (0..paths.paths())
+        .filter(|&path| follows(path))
+        .for_each(|path| paths.set(path, plan.rows.share, &[WEIGHT * share]));
+    let guides = Categorical::new(plan.mixture.shares[1..].iter().copied());
+    paths.fill(plan.rows.component, |path| {
+        if !follows(path) {
+            return Component::Learned.row();
+        }
+        let mut rng = choices(plan.settings.seed, purpose, !(path as u64));
+        // A fifth of them follow all the way.
+        Component::Guide { index: guides.draw(&mut rng), until: rng.random_range(0.0..1.25) }.row()
+    });
 }
 
 /// The exploration of the paths with the most noise.

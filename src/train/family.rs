@@ -1,6 +1,6 @@
 //! One network for a family of problems.
 
-use super::descent::{Batch, Descent};
+use super::descent::{Descent, TrainingBatch};
 use crate::backend::{Ensemble, on_cpu};
 use crate::error::Result;
 use crate::plan::Plan;
@@ -30,7 +30,7 @@ pub(crate) fn train_family(groups: Vec<Group>, cases: &[Vec<f64>]) -> Result<Vec
         let plan = descent.backend(group).plan();
         let mut paths = Ensemble::start(plan, Purpose::Training(iteration), 0, plan.settings.batch);
         paths.fill(plan.rows.case, |_| &cases[members[group][within[group].draw(&mut rng)].0]);
-        Batch { backend: group, paths, on_policy: 1 }
+        TrainingBatch { backend: group, paths, on_policy: 1 }
     })?;
     Ok(descent.adam_state()?.parameters)
 }

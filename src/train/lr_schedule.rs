@@ -51,6 +51,10 @@ impl Cycle {
         }
     }
 
+    pub fn is_first(self) -> bool {
+        self.index == 0
+    }
+
     /// Whether to stop, given the gap now, and how much of it this cycle closed.
     pub fn is_last(self, gap: f64, closed: f64) -> bool {
         // One poor cycle early on is chance more often than it is the limit.

@@ -1,11 +1,15 @@
 //! Learning the control: one loop, for one problem or a family of them.
 
 mod calibrate;
+mod cycles;
 mod descent;
 mod exploration;
 mod family;
 mod history;
 mod lr_schedule;
+mod search;
+mod shares;
+mod trained;
 mod trainer;
 
 #[cfg(test)]
@@ -14,7 +18,8 @@ pub(crate) use calibrate::calibrate;
 pub(crate) use descent::{Recovery, SETBACKS};
 pub(crate) use family::{Group, train_family};
 pub use history::Iteration;
-pub(crate) use trainer::Trained;
+pub use search::Search;
+pub(crate) use trained::Trained;
 pub use trainer::Trainer;
 #[cfg(feature = "files")]
-pub(crate) use trainer::TrainerState;
+pub(crate) use trainer::{Base, TrainerState};

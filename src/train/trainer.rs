@@ -1,20 +1,25 @@
-//! Training one problem, in cycles, until its proposal is good enough.
+//! The state of training one problem.
 
-use super::calibrate::{calibrate, trial};
-use super::descent::{Descent, Halt};
-use super::lr_schedule::Cycle;
-use super::{Iteration, exploration};
+use super::Iteration;
+use super::calibrate::calibrate;
+use super::descent::Descent;
+use super::search::{Found, search};
 use crate::backend::{Placement, place};
-use crate::error::{Error, ErrorKind, Place, Result};
+use crate::error::Result;
 use crate::plan::{PlanKind, ProposalSpec};
-use crate::problem::{Covariance, Problem, ResolvedSettings, Settings};
+use crate::problem::{Problem, ResolvedSettings, Settings};
+use crate::weights::Estimate;
+
+/// A learned control whose deficit is above this is of no use beside the guides.
+pub(super) const HOPELESS: f64 = 10.0;
 
 /// Trains a little at a time, for callers that show progress.
 pub struct Trainer {
-    spec: ProposalSpec,
-    /// The covariance that the user chose, if any.
-    covariance: Option<Covariance>,
+    pub(super) spec: ProposalSpec,
+    /// What the user chose.
+    pub(super) given: Settings,
     placement: Placement,
+    pub(super) found: Option<Found>,
     pub(crate) descent: Descent,
     pub(crate) state: TrainerState,
 }
@@ -24,15 +29,9 @@ pub(crate) struct TrainerState {
     /// The best weights at the end of a cycle, and their mean log weight.
     pub best: Vec<f64>,
     pub score: f64,
+    /// Their trial, unless it has to be made again.
+    pub trial: Option<Estimate>,
     pub ended: bool,
-}
-
-/// A proposal, and how it was learned.
-#[derive(Clone, Debug)]
-pub(crate) struct Trained {
-    pub spec: ProposalSpec,
-    pub parameters: Vec<f64>,
-    pub history: Vec<Iteration>,
 }
 
 impl std::fmt::Debug for Trainer {
@@ -42,18 +41,38 @@ impl std::fmt::Debug for Trainer {
 }
 
 impl Trainer {
-    /// Checks the settings, and chooses what they leave open.
+    /// Checks the settings, chooses what they leave open, and searches for routes.
     pub fn new(problem: &Problem, settings: &Settings) -> Result<Trainer> {
-        let (spec, untrained) = calibrate(problem, ResolvedSettings::new(problem, settings)?)?;
-        let kind = if spec.settings.explores() { PlanKind::Explore } else { PlanKind::Train };
-        let (backend, placement) = place(spec.plan(kind)?)?;
-        let descent = Descent::new(vec![backend], Some(untrained))?;
-        let state = TrainerState {
-            best: descent.recovery.fallback.clone(),
-            score: f64::MIN,
-            ended: spec.settings.iterations == Some(0),
-        };
-        Ok(Trainer { spec, covariance: settings.covariance, placement, descent, state })
+        let resolved = ResolvedSettings::new(problem, settings)?;
+        let found = resolved.route_search.then(|| search(problem, &resolved)).transpose()?;
+        let (spec, descent, state, placement) =
+            begin(problem, resolved.clone(), found.as_ref(), Base::Settings).or_else(|error| {
+                // Where the plain guide's paths explode, a route's may not.
+                let has_route = found.as_ref().is_some_and(|found| found.mixture.is_some());
+                let retried =
+                    has_route.then(|| begin(problem, resolved, found.as_ref(), Base::Route).ok());
+                retried.flatten().ok_or(error)
+            })?;
+        Ok(Trainer { spec, given: settings.clone(), placement, found, descent, state })
+    }
+
+    /// What the network is made of, beyond what the settings say.
+    pub(crate) fn architecture(&self) -> (usize, Base) {
+        (
+            self.spec.settings.sigmoids,
+            if self.spec.mixture.base.is_some() { Base::Route } else { Base::Settings },
+        )
+    }
+
+    /// Goes on with a fresh network, which is given this many sigmoids of each coordinate.
+    pub(crate) fn restart(&mut self, sigmoids: usize, base: Base) -> Result<()> {
+        let settings = ResolvedSettings { sigmoids, ..self.spec.settings.clone() };
+        settings.check(&self.spec.problem)?;
+        let (spec, mut descent, state, placement) =
+            begin(&self.spec.problem, settings, self.found.as_ref(), base)?;
+        descent.history = std::mem::take(&mut self.descent.history);
+        (self.spec, self.descent, self.state, self.placement) = (spec, descent, state, placement);
+        Ok(())
     }
 
     /// The number of iterations at which training is now expected to end.
@@ -76,68 +95,39 @@ impl Trainer {
         &self.descent.history
     }
 
-    /// Runs up to `iterations` more. How the work is divided between calls changes no result.
-    pub fn advance(&mut self, iterations: usize) -> Result<()> {
-        let limit = self.history().len().saturating_add(iterations);
-        while !self.is_done() && self.history().len() < limit {
-            let cycle = self.descent.cycle();
-            match self.descent.run(limit, exploration::batch)? {
-                Halt::Paused => {}
-                Halt::EndOfCycle => self.conclude(cycle)?,
-                Halt::Diverged => {
-                    self.state.ended = true;
-                    return Err(self.explain());
-                }
-            }
-        }
-        Ok(())
+    /// The gap of a trial, or more if a route is known to carry more mass than the trial found.
+    pub(super) fn deficit(&self, trial: &Estimate) -> f64 {
+        let known = self.found.as_ref().and_then(|found| found.log_mass).unwrap_or(f64::MIN);
+        trial.kl_to_bridge.max(known - trial.mean_log_weight)
     }
+}
 
-    /// Runs the remaining iterations, and makes the choices that wait for their end.
-    pub(crate) fn into_trained(mut self) -> Result<Trained> {
-        self.advance(usize::MAX)?;
-        let (mut spec, parameters) = (self.spec, self.state.best);
-        if self.covariance.is_none() && spec.settings.covariance == Covariance::Hessian {
-            // The Jacobian of a poorly trained control can do more harm than good.
-            let score = |covariance| -> Result<_> {
-                Ok(trial(&spec, covariance, &parameters)?.ok().map(|trial| trial.mean_log_weight))
-            };
-            if score(Covariance::Hessian)? < score(Covariance::Shrunk)? {
-                spec.settings.covariance = Covariance::Shrunk;
-            }
-        }
-        Ok(Trained { spec, parameters, history: self.descent.history })
-    }
+/// What the network corrects.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Base {
+    /// The guide that the settings name.
+    Settings,
+    /// The guide of the heaviest route.
+    Route,
+}
 
-    /// Why training cannot go on.
-    fn explain(&self) -> Error {
-        let traced = trial(&self.spec, Covariance::Shrunk, &self.descent.recovery.fallback);
-        traced.flatten().err().unwrap_or_else(|| {
-            Error::new(
-                ErrorKind::Numerical,
-                Place::key("train.objective"),
-                "training diverges, or its targets are not finite, even at a millionth of the rate",
-                "use the default objective and learning_rate, raise bridge.steps, and check that \
-                 the model is differentiable where paths go",
-            )
-        })
-    }
-
-    /// At the end of a cycle: keeps the weights if they are the best, and decides whether to stop.
-    fn conclude(&mut self, cycle: Cycle) -> Result<()> {
-        let (weights, state) = (self.descent.adam_state()?.parameters, &mut self.state);
-        if self.spec.settings.iterations.is_some() {
-            (state.best, state.ended) = (weights, true);
-            return Ok(());
-        }
-        let trial = trial(&self.spec, self.spec.settings.covariance, &weights)?;
-        let (score, gap) =
-            trial.map_or((f64::MIN, f64::MAX), |trial| (trial.mean_log_weight, trial.kl_to_bridge));
-        state.ended = cycle.is_last(gap, score - state.score);
-        // The later weights win unless they are worse by more than chance would make them.
-        if score >= state.score - gap.min(0.05) {
-            (state.best, state.score) = (weights, score);
-        }
-        Ok(())
-    }
+/// The start of training a fresh network.
+fn begin(
+    problem: &Problem,
+    settings: ResolvedSettings,
+    found: Option<&Found>,
+    base: Base,
+) -> Result<(ProposalSpec, Descent, TrainerState, Placement)> {
+    let mut mixture = found.and_then(|found| found.mixture.clone()).unwrap_or_default();
+    mixture.base = mixture.guides.first().filter(|_| base == Base::Route).cloned();
+    let (spec, untrained) = calibrate(problem, settings, mixture)?;
+    let kind = if spec.settings.explores() { PlanKind::Explore } else { PlanKind::Train };
+    // A lone route with few guides is in no danger of being lost, so training need not follow them.
+    let at_risk =
+        found.is_some_and(|found| found.search.found() > 1) || spec.mixture.guides.len() > 8;
+    let mixture = if at_risk { spec.mixture.clone() } else { spec.mixture.learned() };
+    let (backend, placement) = place(ProposalSpec { mixture, ..spec.clone() }.plan(kind)?)?;
+    let descent = Descent::new(vec![backend], Some(untrained))?;
+    let (best, ended) = (descent.recovery.fallback.clone(), spec.settings.iterations == Some(0));
+    Ok((spec, descent, TrainerState { best, score: f64::MIN, trial: None, ended }, placement))
 }

@@ -7,7 +7,8 @@ use crate::error::{Error, Place, Result};
 
 /// The estimate of a transition density from importance weights.
 ///
-/// No figure here can see a route that no path takes.
+/// No figure here can see a route that no path takes. The [warnings](Estimate::warnings) of a
+/// sampler's own estimate also draw on its search for routes.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Estimate {
@@ -18,7 +19,7 @@ pub struct Estimate {
     pub log_density: f64,
     /// Its Monte Carlo standard error, by the delta method.
     pub log_density_se: f64,
-    /// The mean log weight.
+    /// The mean log weight of the paths that have any weight.
     pub mean_log_weight: f64,
     /// The effective sample size, (Σw)²/Σw², over the number of paths.
     pub ess_fraction: f64,
@@ -29,6 +30,8 @@ pub struct Estimate {
     /// The shape k of a generalised Pareto fit to the largest weights, if there are enough. Above
     /// 0.5 their variance looks infinite, and above 0.7 the mean converges too slowly to use.
     pub pareto_k: Option<f64>,
+    /// Which of [`Warning::BEYOND_WEIGHTS`] hold.
+    pub(super) doubts: [bool; 4],
 }
 
 /// A reason to distrust an [`Estimate`].
@@ -41,6 +44,24 @@ pub enum Warning {
     UnevenWeights,
     /// A Pareto shape above min(1 − 1/log₁₀ n, 0.7), for n paths.
     HeavyTail,
+    /// Independent trial paths gave a clearly higher density.
+    EstimatesDisagree,
+    /// The search ended while it was still finding new routes.
+    SearchUnfinished,
+    /// The problem was too large to search for routes, or the search found none.
+    NotSearched,
+    /// The budget of work ended with a standard error above 0.03.
+    BudgetSpent,
+}
+
+impl Warning {
+    /// Those that the weights alone cannot show.
+    const BEYOND_WEIGHTS: [Warning; 4] = [
+        Warning::EstimatesDisagree,
+        Warning::SearchUnfinished,
+        Warning::NotSearched,
+        Warning::BudgetSpent,
+    ];
 }
 
 impl fmt::Display for Warning {
@@ -52,25 +73,45 @@ impl fmt::Display for Warning {
             }
             Warning::UnevenWeights => {
                 "under 5% of the paths count in effect, so the sampler fits badly and the answer \
-                 cannot be trusted: raise train.iterations or train.hidden"
+                 cannot be trusted: raise sample.paths or train.hidden, or leave [train] out"
             }
             Warning::HeavyTail => {
                 "the weights have a heavy tail, so a route may be undersampled and the standard \
-                 error cannot be trusted: raise train.iterations, and compare other seeds"
+                 error cannot be trusted: raise sample.paths, and compare other seeds"
+            }
+            Warning::EstimatesDisagree => {
+                "independent estimates disagree: trial paths found more mass than these, so the \
+                 answer is probably too low: raise sample.paths, and compare other seeds"
+            }
+            Warning::SearchUnfinished => {
+                "the search was still finding new routes when it ended, so the answer holds only if \
+                 the learned drift covers the rest: compare other seeds"
+            }
+            Warning::NotSearched => {
+                "no route was found by least action, as the problem is too large or too rough for \
+                 the search, so a route may be missing: use fewer bridge.steps, or compare other seeds"
+            }
+            Warning::BudgetSpent => {
+                "the budget of work ended while the weights were still uneven, so the standard error \
+                 may be too small: raise sample.paths, and compare other seeds"
             }
         })
     }
 }
 
 impl Estimate {
-    /// The estimate from any finite log weights, such as those of several shards.
+    /// The estimate from any log weights, such as those of several shards. Some may be −∞.
+    /// [`Sampler::estimate_from`](crate::Sampler::estimate_from) also warns of what they cannot show.
     pub fn from_log_weights(log_weights: &[f64]) -> Result<Estimate> {
-        if log_weights.is_empty() || log_weights.iter().any(|weight| !weight.is_finite()) {
+        let is_usable = |weight: &f64| weight.is_finite() || *weight == f64::NEG_INFINITY;
+        if !(log_weights.iter().all(is_usable)
+            && log_weights.iter().any(|weight| weight.is_finite()))
+        {
             let message = "there are none, or one is not finite";
             return Err(Error::input(
                 Place::key("log_weights"),
                 message,
-                "give finite log weights",
+                "give finite log weights, or −∞ for a path of no weight",
             ));
         }
         Ok(Estimate::of(log_weights))
@@ -82,7 +123,9 @@ impl Estimate {
         let weights = log_weights.iter().map(|log_weight| libm::exp(log_weight - top));
         let mean = weights.clone().sum::<f64>() / n;
         let variance = weights.map(|w| (w / mean - 1.0) * (w / mean - 1.0)).sum::<f64>() / n;
-        let below_top = log_weights.iter().map(|log_weight| (log_weight - top) / n).sum::<f64>();
+        let kept = log_weights.iter().filter(|log_weight| log_weight.is_finite());
+        let count = kept.clone().count() as f64;
+        let below_top = kept.map(|log_weight| (log_weight - top) / count).sum::<f64>();
         Estimate {
             paths: log_weights.len(),
             log_density: top + libm::log(mean),
@@ -92,6 +135,7 @@ impl Estimate {
             kl_to_bridge: (libm::log(mean) - below_top).max(0.0),
             largest_weight: 1.0 / mean,
             pareto_k: pareto::shape(log_weights),
+            doubts: [false; 4],
         }
     }
 
@@ -103,6 +147,11 @@ impl Estimate {
             (self.ess_fraction < 0.05, Warning::UnevenWeights),
             (heavy, Warning::HeavyTail),
         ];
-        checks.into_iter().filter(|check| check.0).map(|check| check.1).collect()
+        checks
+            .into_iter()
+            .chain(self.doubts.into_iter().zip(Warning::BEYOND_WEIGHTS))
+            .filter(|check| check.0)
+            .map(|check| check.1)
+            .collect()
     }
 }

@@ -1,10 +1,12 @@
 //! Importance weights: normalising, the estimate, its tail, and resampling.
 
 mod estimate;
+mod evidence;
 mod pareto;
 mod resample;
 #[cfg(test)]
 mod tests;
 
 pub use estimate::{Estimate, Warning};
-pub(crate) use resample::{Categorical, normalised, systematic};
+pub(crate) use evidence::{Coverage, Evidence, Trial};
+pub(crate) use resample::{Categorical, log_sum_exp, normalised, systematic};

@@ -5,6 +5,12 @@ fn top(log_weights: &[f64]) -> f64 {
     log_weights.iter().copied().fold(f64::MIN, f64::max)
 }
 
+/// log Σ exp, which is −∞ if every term is.
+pub(crate) fn log_sum_exp(terms: &[f64]) -> f64 {
+    let top = top(terms);
+    top + libm::log(terms.iter().map(|term| libm::exp(term - top)).sum())
+}
+
 /// The weights, scaled to add up to one.
 pub(crate) fn normalised(log_weights: &[f64]) -> Vec<f64> {
     let top = top(log_weights);

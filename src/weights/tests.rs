@@ -1,6 +1,6 @@
 use approx::assert_abs_diff_eq;
 
-use super::{Estimate, Warning};
+use super::{Coverage, Estimate, Evidence, Trial, Warning};
 
 /// Evenly spread quantiles of weights with a Pareto tail, each raised by `floor`.
 fn raised(count: u32, shape: f64, floor: f64) -> Estimate {
@@ -35,4 +35,23 @@ fn fewer_paths_tolerate_a_lighter_tail() {
 #[test]
 fn weights_that_differ_only_by_rounding_have_no_tail() {
     assert_eq!(pareto(4000, 1e-12).pareto_k, None);
+}
+
+#[test]
+fn evidence_beyond_the_weights_is_warned_of() {
+    let log_weights: Vec<f64> = (0..400).map(|i| 3.5 * f64::from(i) / 400.0).collect();
+    let plain = Estimate::of(&log_weights);
+    let trial =
+        |above: f64| vec![Trial { log_density: plain.log_density + above, standard_error: 0.05 }];
+    let none = Evidence::default;
+    for (evidence, warnings) in [
+        (Evidence { trials: trial(0.1), ..none() }, &[][..]),
+        (Evidence { trials: trial(-3.0), ..none() }, &[]),
+        (Evidence { trials: trial(0.4), ..none() }, &[Warning::EstimatesDisagree]),
+        (Evidence { coverage: Coverage::StillFinding, ..none() }, &[Warning::SearchUnfinished]),
+        (Evidence { coverage: Coverage::NotSearched, ..none() }, &[Warning::NotSearched]),
+        (Evidence { budget_spent: true, ..none() }, &[Warning::BudgetSpent]),
+    ] {
+        assert_eq!(evidence.estimate(&log_weights).warnings(), warnings, "{plain:?}");
+    }
 }

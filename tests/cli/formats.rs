@@ -154,3 +154,20 @@ fn a_later_format_is_refused_by_its_number() {
     reseal(&scratch, "a", "\"format_version\": 1", "\"format_version\": 99");
     scratch.fails("sample a --out b", 2, &["version is 99", "a later one"]);
 }
+
+/// Its model has routes, guides and resampled islands, and its checkpoint a network with sigmoids.
+#[test]
+fn format_2_of_the_model_and_the_checkpoint_opens() {
+    let scratch = with_fixture("format-2/run");
+    scratch.ok("sample a --out b");
+    let [old, new] = ["a", "b"].map(|folder| Summary::read(scratch.path(folder)).unwrap());
+    assert!(old.particles > 1 && old.routes.len() == 2);
+    assert_eq!((old.particles, old.search), (new.particles, new.search));
+    assert_eq!(scratch.array("a/routes.npy"), scratch.array("b/routes.npy"));
+    assert!((old.log_density - new.log_density).abs() < 1e-3);
+    assert_eq!(Verify::new(scratch.path("b")).all_weights().execute().unwrap().weights, old.paths);
+
+    add_fixture(&scratch, "format-2/stopped", "c");
+    scratch.ok("run a/input-problem.toml --out c --resume");
+    assert_eq!(Summary::read(scratch.path("c")).unwrap().iterations, old.iterations);
+}

@@ -1,4 +1,4 @@
-//! The choice of device as a user meets it. The kernels' own suite is src/bridge/conformance.
+//! The choice of device as a user meets it. The kernels' own suite is src/backend/tests.
 
 #![cfg(feature = "cuda")]
 

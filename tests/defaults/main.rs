@@ -1,5 +1,8 @@
 //! What the automatic settings promise: no tuning, any units, every route, and recovery.
 
+mod random;
+mod routes;
+
 use driftbridge::ndarray::s;
 use driftbridge::{
     Covariance, ErrorKind, Estimate, Eta, Guide, InstructionSet, Model, Objective, Precision,

@@ -14,12 +14,16 @@ use crate::seeded;
 /// Both the rate and the mean. With noise 0.5 the process spends long near zero.
 const A: f64 = 0.1;
 
-fn sample(eps: f64, [start, end]: [f64; 2], steps: usize, paths: usize) -> Paths {
+fn sample(eps: f64, ends: [f64; 2], steps: usize, paths: usize) -> Paths {
+    problem(eps, ends, steps).train(&Settings::new()).unwrap().sample(paths).unwrap()
+}
+
+fn problem(eps: f64, [start, end]: [f64; 2], steps: usize) -> Problem {
     let model =
         Model::builder(["x"]).drift([format!("{A}*({A} - x)")]).diffusion(format!("{eps}*sqrt(x)"));
     let problem =
         Problem::bridge(model.positive(["x"]).build().unwrap(), &[start], &[end], 1.0, steps);
-    problem.unwrap().train(&Settings::new()).unwrap().sample(paths).unwrap()
+    problem.unwrap()
 }
 
 fn continuous(eps: f64, [start, end]: [f64; 2]) -> f64 {
@@ -71,10 +75,15 @@ fn weights_are_those_of_the_reflected_chain() {
     assert_abs_diff_eq!(estimate.log_density, exact, epsilon = 4.0 * estimate.log_density_se);
 }
 
-/// Here the standard error can be several times too small, so the run has to say so.
+/// With the network alone the standard error can be several times too small, so the run has to say
+/// so. An untuned run spends more work, and comes much closer.
 #[test]
-fn a_bridge_that_hugs_zero_warns_of_its_heavy_tail() {
-    assert!(reflected_estimate([0.02, 0.02]).0.warnings().contains(&Warning::HeavyTail));
+fn a_bridge_that_hugs_zero_warns_of_its_heavy_tail_or_gets_more_work() {
+    let ends = [0.02, 0.02];
+    let alone = problem(0.5, ends, 25).train(&Settings::new().route_search(false)).unwrap();
+    assert!(alone.estimate(100_000).unwrap().warnings().contains(&Warning::HeavyTail));
+    let (estimate, exact) = reflected_estimate(ends);
+    assert_abs_diff_eq!(estimate.log_density, exact, epsilon = 0.02);
 }
 
 proptest! {

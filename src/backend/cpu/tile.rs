@@ -130,12 +130,20 @@ impl<T: Real> Tile<T> {
         for stage in stages {
             match *stage {
                 Stage::Run(ref program) => program.run(isa, &mut self.registers),
-                Stage::Table(span) => {
-                    let pairs = self.rows(span).iter_mut().zip(plan.coefficients(step));
+                Stage::Table { rows, column } => {
+                    let pairs = self.rows(rows).iter_mut().zip(&plan.coefficients(step)[column..]);
                     isa.run(
                         #[inline(always)]
                         || pairs.for_each(|(row, &value)| *row = Row::splat(value)),
                     );
+                }
+                Stage::Lookup { rows, column } => {
+                    for (lane, guide) in
+                        self.registers[plan.rows.component.start].0.into_iter().enumerate()
+                    {
+                        let values = &plan.coefficients(step)[column + guide as usize * rows.len..];
+                        set_lane(self.rows(rows), lane, values);
+                    }
                 }
                 Stage::External(call) => self.call(plan, call),
                 Stage::Draw(span) => match &mut io.draws {
@@ -164,6 +172,7 @@ impl<T: Real> Tile<T> {
                 Stage::IfScored => return,
                 Stage::Evaluate
                 | Stage::Reevaluate
+                | Stage::NetworkValue(_)
                 | Stage::NetworkPullback(_)
                 | Stage::Accumulate(_) => self.run_network(plan, stage, step, io),
             }
@@ -201,6 +210,7 @@ impl<T: Real> Tile<T> {
             Stage::NetworkPullback(span) => {
                 net.pullback(signals, frame, &mut registers[span.range()], scratch);
             }
+            Stage::NetworkValue(span) => registers[span.start] = net.value(signals, frame),
             Stage::Accumulate(span) => {
                 net.accumulate(
                     knot,

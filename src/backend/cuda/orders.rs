@@ -24,9 +24,11 @@ enum Verb {
     /// Stores it.
     Save,
     Table,
+    Lookup,
     /// Its span is one of instructions.
     Run,
     Evaluate,
+    Value,
     Pullback,
     Draw,
     Record,
@@ -45,7 +47,7 @@ pub(super) struct Order {
     verb: Verb,
     start: u32,
     len: u32,
-    /// A column of a history, or how far ahead a point is recorded.
+    /// A column of the table or a history, or how far ahead a point is recorded.
     offset: u32,
 }
 
@@ -130,7 +132,9 @@ impl Orders {
                 self.code.extend(program.code().iter().map(encode));
                 order(Verb::Run, span, 0)
             }
-            Stage::Table(rows) => order(Verb::Table, rows, 0),
+            Stage::Table { rows, column } => order(Verb::Table, rows, column),
+            Stage::Lookup { rows, column } => order(Verb::Lookup, rows, column),
+            Stage::NetworkValue(rows) => order(Verb::Value, rows, 0),
             Stage::Evaluate | Stage::Reevaluate => order(Verb::Evaluate, plan.rows.output, 0),
             Stage::NetworkPullback(rows) => order(Verb::Pullback, rows, 0),
             Stage::Draw(rows) => order(Verb::Draw, rows, 0),

@@ -2,15 +2,16 @@
 //! result, its step is replaced by one that records that result as the path.
 
 use std::collections::HashSet;
+use std::sync::Arc;
 
 use rand::Rng;
 
 use super::{agree, assert_telling};
 use crate::backend::{Backend, Ensemble, TrainStep, place};
 use crate::network::{Adam, AdamState, Eta};
-use crate::plan::{Exploration, Part, PathInputs, Plan, PlanKind, ProposalSpec, Stage};
+use crate::plan::{Component, Exploration, Part, PathInputs, Plan, PlanKind, ProposalSpec, Stage};
 use crate::problem::{Covariance, Device, Guide, Precision, Problem, ResolvedSettings, Settings};
-use crate::proposal::Scales;
+use crate::proposal::{Blocks, Feedback, Mixture, QuadraticValue, RouteGuide, Scales};
 use crate::scheme::PathContext;
 use crate::sde::Model;
 use crate::simd::{LANES, Purpose, Row, set_lane, stream};
@@ -28,7 +29,9 @@ fn setup(dim: usize, steps: usize, settings: Settings) -> ProposalSpec {
     let (start, end) = (vec![0.5; dim], vec![-0.25; dim]);
     let problem = Problem::bridge(model.build().unwrap(), &start, &end, 1.0, steps).unwrap();
     let settings = settings.guide(Guide::Natural).covariance(Covariance::Shrunk);
-    calibrate(&problem, ResolvedSettings::new(&problem, &settings).unwrap()).unwrap().0
+    calibrate(&problem, ResolvedSettings::new(&problem, &settings).unwrap(), Default::default())
+        .unwrap()
+        .0
 }
 
 fn random(count: usize, bound: f64) -> Vec<f64> {
@@ -179,6 +182,9 @@ fn iterate(plan: Plan, batches: &[usize], adam: Adam) -> Vec<f64> {
             Exploration { baseline: -1.0, reward: 0.3, fade: 0.1, noise_gain: 0.1 * path as f64 }
                 .row()
         });
+        paths.fill(rows.component, |path| {
+            Component::Guide { index: path % 2, until: 0.05 * path as f64 }.row()
+        });
         numbers.push(backend.train(TrainStep { iteration, adam }, &mut paths).unwrap());
         numbers.extend(
             paths.stats(backend.plan()).iter().flat_map(|path| [path.log_weight, path.loss]),
@@ -247,6 +253,7 @@ pub fn cases_and_context(device: Device) {
                         ..PathContext::new(tape, &problem)
                     },
                     scales: Some(Scales { context: case.to_vec(), ..scales.on(tape) }),
+                    mixture: Default::default(),
                 });
             iterate(plan.unwrap(), &[20], ADAM)
         }));
@@ -258,6 +265,35 @@ pub fn exploration(device: Device) {
     assert_telling(&agree(device, |settings| {
         iterate(setup(2, 6, settings.batch(18)).plan(PlanKind::Explore).unwrap(), &[18], ADAM)
     }));
+}
+
+/// Paths follow guides of their own, in training and in sampling, and look ahead when they pause.
+pub fn guides_and_twists(device: Device) {
+    for has_base in [false, true] {
+        assert_telling(&agree(device, |settings| {
+            let mut spec = setup(2, 5, settings.batch(18).sigmoids(2));
+            let blocks = Blocks::of(&spec.problem);
+            let guide = |offset: f64| {
+                let rows =
+                    |width: usize| random(4 * width, 0.2).iter().map(|x| x + offset).collect();
+                Arc::new(RouteGuide {
+                    feedback: rows(Feedback::width(&blocks)),
+                    value: rows(QuadraticValue::width(&blocks)),
+                })
+            };
+            let (base, guides) = (has_base.then(|| guide(0.8)), vec![guide(0.6), guide(0.9)]);
+            spec.mixture = Mixture { blocks, base, guides, shares: vec![0.3, 0.3, 0.4] };
+            let plan = spec.plan(PlanKind::Sample(Covariance::Shrunk)).unwrap();
+            let (mut paths, row) =
+                (Ensemble::start(&plan, Purpose::Sampling, 0, 19), plan.rows.log_twist.start);
+            let mut backend = backend(plan);
+            backend.advance(&mut paths, 0..2, &mut []).unwrap();
+            let mut numbers: Vec<f64> = (0..19).map(|path| paths.get(path, row)).collect();
+            backend.advance(&mut paths, 2..5, &mut []).unwrap();
+            numbers.extend(paths.stats(backend.plan()).iter().map(|path| path.log_weight));
+            [numbers, iterate(spec.plan(PlanKind::Explore).unwrap(), &[18], ADAM)].concat()
+        }));
+    }
 }
 
 /// Stopping on the way changes nothing, and a path that is given an ancestor goes on from there

@@ -43,6 +43,7 @@ suite! {
     kernels::exploration,
     kernels::ranges_of_steps,
     kernels::gradients_that_are_not_finite,
+    kernels::guides_and_twists,
     runs::whole_bridge,
     runs::whole_control_problem,
     runs::objectives,

@@ -61,8 +61,8 @@ macro_rules! forward {
         // SAFETY: the name is the driver's own, and no driver is linked.
         #[unsafe(no_mangle)]
         unsafe extern "C" fn $name($($argument: $type),*) -> Status {
-            type Call = unsafe extern "C" fn($($type),*) -> Status;
-            static CALL: LazyLock<Option<Call>> = LazyLock::new(|| {
+            type DriverCall = unsafe extern "C" fn($($type),*) -> Status;
+            static CALL: LazyLock<Option<DriverCall>> = LazyLock::new(|| {
                 // SAFETY: the signature is that of cuda.h, and the driver is never closed.
                 let call = unsafe { DRIVER.as_ref().ok()?.get(stringify!($name).as_bytes()) };
                 call.ok().map(|call| *call)

@@ -54,29 +54,29 @@ fn failure(error: CudaError) -> Error {
 
 /// The size of a launch. Every block has the same threads.
 #[derive(Clone, Copy)]
-pub(crate) struct Grid {
+pub(crate) struct LaunchGrid {
     pub blocks: usize,
     pub shared_bytes: usize,
 }
 
-impl Grid {
+impl LaunchGrid {
     pub const BLOCK: (u32, u32) = (LANES as u32, WORKERS as u32);
 
     /// At least one thread for each of `count` elements.
     pub(super) fn elements(count: usize) -> Self {
-        Grid { blocks: count.div_ceil(LANES * WORKERS), shared_bytes: 0 }
+        LaunchGrid { blocks: count.div_ceil(LANES * WORKERS), shared_bytes: 0 }
     }
 }
 
-/// Queues `kernel(arguments…)` on a [`Grid`]. This is unsafe: the arguments must be those that
+/// Queues `kernel(arguments…)` on a [`LaunchGrid`]. This is unsafe: the arguments must be those that
 /// ptx/kernels.cu declares, and their buffers as long as the kernel takes them to be.
 macro_rules! launch {
     ($gpu:expr, $grid:expr, $kernel:expr, ($($argument:expr),*)) => {{
-        use $crate::network::cuda::Grid;
-        let Grid { blocks, shared_bytes } = $grid;
+        use $crate::network::cuda::LaunchGrid;
+        let LaunchGrid { blocks, shared_bytes } = $grid;
         $gpu.with_kernel($kernel, |function, stream| {
             cust::launch!(
-                function<<<blocks as u32, Grid::BLOCK, shared_bytes as u32, stream>>>($($argument),*)
+                function<<<blocks as u32, LaunchGrid::BLOCK, shared_bytes as u32, stream>>>($($argument),*)
             )
         })
     }};

@@ -6,5 +6,5 @@ mod optimiser;
 mod perceptron;
 mod resident;
 
-pub(crate) use gpu::{Buffer, Gpu, Grid, Number, launch, unavailable};
+pub(crate) use gpu::{Buffer, Gpu, LaunchGrid, Number, launch, unavailable};
 pub(crate) use resident::{Resident, Workspace};

@@ -3,7 +3,7 @@
 use cust::DeviceCopy;
 use cust::memory::DevicePointer;
 
-use super::gpu::{Buffer, Gpu, Grid, launch};
+use super::gpu::{Buffer, Gpu, LaunchGrid, launch};
 use crate::error::Result;
 use crate::network::{Adam, AdamState};
 use crate::simd::LANES;
@@ -84,11 +84,11 @@ impl Optimiser {
             epsilon: Adam::EPSILON,
             unbias: Adam::corrections(self.updates),
         };
-        let one_block = Grid { blocks: 1, shared_bytes: LANES * size_of::<f64>() };
+        let one_block = LaunchGrid { blocks: 1, shared_bytes: LANES * size_of::<f64>() };
         // SAFETY: `norm` holds one number, and the other buffers `count`.
         unsafe {
             launch!(self.gpu, one_block, "norm", (adam))?;
-            launch!(self.gpu, Grid::elements(self.count), "update", (adam))?;
+            launch!(self.gpu, LaunchGrid::elements(self.count), "update", (adam))?;
         }
         let mut norm = [0.0];
         self.norm.read(&mut norm)?;

@@ -5,7 +5,7 @@ use std::marker::PhantomData;
 use cust::DeviceCopy;
 use cust::memory::DevicePointer;
 
-use super::gpu::{Buffer, Gpu, Grid, Number};
+use super::gpu::{Buffer, Gpu, LaunchGrid, Number};
 use crate::error::Result;
 use crate::network::{Eta, Layer};
 use crate::simd::LANES;
@@ -95,8 +95,8 @@ impl<T: Number> Perceptron<T> {
         self.gpu.allocate(self.shared_bytes().map_or(blocks * self.activations(), |_| 0))
     }
 
-    pub fn grid(&self, blocks: usize) -> Grid {
-        Grid { blocks, shared_bytes: self.shared_bytes().unwrap_or(0) }
+    pub fn grid(&self, blocks: usize) -> LaunchGrid {
+        LaunchGrid { blocks, shared_bytes: self.shared_bytes().unwrap_or(0) }
     }
 
     pub fn argument(&self, parameters: &Buffer<T>, overflow: &Buffer<T>) -> PerceptronArgument<T> {

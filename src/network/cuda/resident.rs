@@ -3,7 +3,7 @@
 use cust::DeviceCopy;
 use cust::memory::DevicePointer;
 
-use super::gpu::{Buffer, Gpu, Grid, Number, launch};
+use super::gpu::{Buffer, Gpu, LaunchGrid, Number, launch};
 use super::optimiser::Optimiser;
 use super::perceptron::{Perceptron, PerceptronArgument};
 use crate::error::Result;
@@ -106,8 +106,10 @@ impl<T: Number> Resident<T> {
     pub fn learn(&mut self, space: &Workspace<T>, tiles: usize, adam: Adam) -> Result<f64> {
         let (time_net, (_, state_net, gradients)) =
             (self.time_net_argument(), self.arguments(space, tiles));
-        let (runs, each) =
-            (self.time_net.grid(time_net.runs as usize), Grid::elements(self.optimiser.count));
+        let (runs, each) = (
+            self.time_net.grid(time_net.runs as usize),
+            LaunchGrid::elements(self.optimiser.count),
+        );
         let gradient = self.optimiser.gradient.pointer();
         // SAFETY: the buffers were sized from the shape that the arguments describe.
         unsafe {
@@ -129,7 +131,7 @@ impl<T: Number> Resident<T> {
         &self,
         space: &Workspace<T>,
         tiles: usize,
-    ) -> (Grid, StateNetArgument<T>, GradientsArgument<T>) {
+    ) -> (LaunchGrid, StateNetArgument<T>, GradientsArgument<T>) {
         let state_net = StateNetArgument {
             net: self.state_net.argument(&self.packed, &space.overflow),
             signals: self.signals.pointer(),
@@ -171,7 +173,12 @@ impl<T: Number> Resident<T> {
         let knots = self.time_net.grid(self.shape.knots().div_ceil(LANES));
         // SAFETY: as in `learn`.
         unsafe {
-            launch!(self.gpu, Grid::elements(count), &T::kernel("pack"), (from, to, count as u64))?;
+            launch!(
+                self.gpu,
+                LaunchGrid::elements(count),
+                &T::kernel("pack"),
+                (from, to, count as u64)
+            )?;
             launch!(self.gpu, knots, &T::kernel("time_net_forward"), (time_net))
         }
     }

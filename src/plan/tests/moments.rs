@@ -75,8 +75,12 @@ pub struct Recursion<F> {
 impl<F: Fn(f64, f64) -> f64> Recursion<F> {
     pub fn new(problem: &Problem, settings: &Settings, truth: F) -> Self {
         let settings = ResolvedSettings::new(problem, settings).unwrap();
-        let spec =
-            ProposalSpec { problem: problem.clone(), settings, scales: Scales::unlearned(1) };
+        let spec = ProposalSpec {
+            problem: problem.clone(),
+            settings,
+            scales: Scales::unlearned(1),
+            mixture: Default::default(),
+        };
         let (plan, tape) = (spec.plan(PlanKind::Control).unwrap(), &Tape::new());
         let inputs = tape.inputs(0..4 + plan.rows.coefficients.len);
         let ([x, u, slope, z], now) =

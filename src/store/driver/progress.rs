@@ -1,14 +1,14 @@
 //! What a long call tells its caller on the way.
 
 use crate::Placement;
-use crate::stage::Stage;
+use crate::phase::Phase;
 
 /// How far a stage has come.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Progress {
     /// The stage.
-    pub stage: Stage,
+    pub stage: Phase,
     /// The iterations or paths that are done.
     pub done: usize,
     /// How many are now expected, or zero if the stage does not count its work.
@@ -21,7 +21,7 @@ pub struct Progress {
 
 pub(crate) type Watcher<'a> = &'a mut dyn FnMut(Progress);
 
-impl Stage {
+impl Phase {
     pub(crate) fn at(self, done: usize, total: usize) -> Progress {
         Progress { stage: self, done, total, mean_log_weight: None, placement: None }
     }

@@ -8,5 +8,5 @@ mod train;
 
 pub(super) use file::{ProblemFile, read_settings};
 pub(super) use model::read_model;
-pub(super) use sampling::Correction;
+pub(super) use sampling::{Correction, Sampling};
 pub(super) use train::settings_json;

@@ -2,6 +2,7 @@
 
 use super::lists::names;
 use crate::error::{Error, Place, Result, nearest};
+use crate::sample::USUAL_PATHS;
 use crate::simd::LANES;
 use crate::store::{Item, TomlTable, limits};
 use crate::{Metropolis, Problem};
@@ -16,7 +17,6 @@ pub(super) const KEYS: &[&str] = &[
     "moves",
     "correlation",
 ];
-const DEFAULT_PATHS: usize = 4000;
 /// Without `sample.paths`, fewer paths are drawn where the default number would take more than this.
 const DEFAULT_BYTES: usize = 512 << 20;
 const METRIC_PATHS: usize = 1000;
@@ -32,6 +32,8 @@ pub(crate) struct Sampling {
     pub metric_paths: usize,
     /// How unweighted paths are made, and how many.
     pub unweighted: Option<(Correction, usize)>,
+    /// `sample.paths` and `sample.unweighted_paths`, where the file gives them.
+    given: [Option<usize>; 2],
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -44,18 +46,27 @@ impl Sampling {
     pub(super) fn read(table: &TomlTable<'_>, problem: &Problem) -> Result<Self> {
         table.only(KEYS)?;
         let path_bytes = problem.path_length() * size_of::<f64>();
-        let default = (DEFAULT_BYTES / path_bytes / LANES * LANES).clamp(LANES, DEFAULT_PATHS);
+        let default = (DEFAULT_BYTES / path_bytes / LANES * LANES).clamp(LANES, USUAL_PATHS);
         let count = |name| table.optional(name, |item| path_count(item, path_bytes));
-        let paths = count("paths")?.unwrap_or(default);
+        let given = [count("paths")?, count("unweighted_paths")?];
+        let paths = given[0].unwrap_or(default);
         let metrics = table.optional("metrics", |item| coordinates(item, problem))?;
-        let unweighted_paths = count("unweighted_paths")?.unwrap_or(paths);
+        let unweighted_paths = given[1].unwrap_or(paths);
         Ok(Sampling {
             paths,
+            given,
             csv: table.optional("csv", Item::flag)?.unwrap_or(false),
             metrics: metrics.unwrap_or_else(|| (0..problem.model().dim()).collect()),
             metric_paths: default.min(METRIC_PATHS),
             unweighted: correction(table)?.map(|correction| (correction, unweighted_paths)),
         })
+    }
+
+    /// The same, with no more than `usual` paths where the file gives no number.
+    pub(crate) fn within(&self, usual: usize) -> Sampling {
+        let paths = self.given[0].unwrap_or(self.paths.min(usual));
+        let unweighted = self.unweighted.map(|(how, _)| (how, self.given[1].unwrap_or(paths)));
+        Sampling { paths, unweighted, ..self.clone() }
     }
 
     /// Refuses path numbers that would wrap round to those of other shards.

@@ -66,6 +66,7 @@ plain_keys! {
     batch: Item::count;
     hidden: widths;
     time_hidden: widths;
+    sigmoids: Item::count;
     learning_rate: Item::number;
     decay: Item::choice, DECAYS;
     stl: Item::flag;
@@ -77,6 +78,7 @@ plain_keys! {
     loss_clip: Item::number;
     inner_steps: Item::count;
     stride: Item::count;
+    route_search: Item::flag;
     precision: Item::choice, PRECISIONS;
 }
 

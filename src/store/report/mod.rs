@@ -6,6 +6,7 @@ mod contour;
 mod escape;
 mod page;
 mod plot;
+mod routes;
 mod run;
 mod sketch;
 mod svg;
@@ -14,5 +15,6 @@ mod tests;
 
 pub(crate) use page::Page;
 pub(crate) use plot::{Colour, Plot};
+pub(crate) use routes::RouteReport;
 pub(crate) use run::{Curve, RunReport, SummaryFigures};
 pub(crate) use sketch::PathSketch;

@@ -4,7 +4,7 @@ use libm::{exp, log10};
 
 use super::page::Tone;
 use super::sketch::KEPT;
-use super::{Colour, Page, PathSketch, Plot};
+use super::{Colour, Page, PathSketch, Plot, RouteReport};
 
 /// The summary's figures.
 #[derive(Clone, Copy, Debug)]
@@ -29,6 +29,7 @@ pub(crate) struct RunReport<'a> {
     pub figures: SummaryFigures,
     /// With any warning, the verdict is not to rely on the run.
     pub warnings: &'a [String],
+    pub routes: RouteReport<'a>,
     pub training: &'a [Curve],
     /// The potential over the first two coordinates.
     pub potential: Option<&'a dyn Fn(f64, f64) -> f64>,
@@ -41,6 +42,7 @@ impl RunReport<'_> {
         let mut page = Page::new(self.title);
         self.verdict(&mut page);
         self.paths(&mut page);
+        self.routes.section(&mut page, self.sketch);
         self.weights(&mut page);
         if !self.training.is_empty() {
             page.section("Training");
@@ -62,10 +64,14 @@ impl RunReport<'_> {
             ess_fraction * count as f64
         );
         if self.warnings.is_empty() && log_density.is_finite() {
-            let limits = "The weights are exact for this time grid. They cannot reveal a route that no path took.";
-            page.verdict(Tone::Sound, "The weights look sound.", &[format!("{worth} {limits}")]);
+            let limits = "The weights are exact for this time grid.";
+            page.verdict(
+                Tone::Sound,
+                "The weights look sound.",
+                &[format!("{worth} {limits}"), self.routes.account()],
+            );
         } else {
-            let reasons = [self.warnings, &[worth]].concat();
+            let reasons = [self.warnings, &[worth, self.routes.account()]].concat();
             page.verdict(
                 Tone::Doubtful,
                 "Do not rely on this run until you have read this.",

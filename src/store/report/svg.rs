@@ -75,7 +75,7 @@ impl Axis {
 
 /// Which part of a text is at its position.
 #[derive(Clone, Copy)]
-enum Anchor {
+enum TextAnchor {
     Start,
     Middle,
     End,
@@ -119,12 +119,12 @@ impl Canvas {
         self.elements += &format!("<circle cx=\"{x}\" cy=\"{y}\" r=\"{radius}\" {fill}/>\n");
     }
 
-    fn text(&mut self, text: &str, (x, y): Pixel, anchor: Anchor, colour: Rgb) {
+    fn text(&mut self, text: &str, (x, y): Pixel, anchor: TextAnchor, colour: Rgb) {
         let (anchor, rotation) = match anchor {
-            Anchor::Start => ("start", String::new()),
-            Anchor::Middle => ("middle", String::new()),
-            Anchor::End => ("end", String::new()),
-            Anchor::MiddleRotated => ("middle", format!(" transform=\"rotate(270 {x} {y})\"")),
+            TextAnchor::Start => ("start", String::new()),
+            TextAnchor::Middle => ("middle", String::new()),
+            TextAnchor::End => ("end", String::new()),
+            TextAnchor::MiddleRotated => ("middle", format!(" transform=\"rotate(270 {x} {y})\"")),
         };
         let (fill, text) = (paint("fill", colour, 1.0), escape(text));
         self.elements += &format!(
@@ -138,11 +138,11 @@ impl Canvas {
         let (grey, grid) = (Colour::Grey.rgb(), stroke(Colour::Grey, 0.14, 3));
         for (x, label) in self.x.ticks() {
             self.polyline(&[(x, top), (x, bottom + 10)], &grid);
-            self.text(&label, (x, bottom + 42), Anchor::Middle, grey);
+            self.text(&label, (x, bottom + 42), TextAnchor::Middle, grey);
         }
         for (y, label) in self.y.ticks() {
             self.polyline(&[(left - 10, y), (right, y)], &grid);
-            self.text(&label, (left - 20, y), Anchor::End, grey);
+            self.text(&label, (left - 20, y), TextAnchor::End, grey);
         }
         let frame = [(left, top), (left, bottom), (right, bottom)];
         self.polyline(&frame, &stroke(Colour::Grey, 0.6, 3));
@@ -151,8 +151,8 @@ impl Canvas {
                 Some((cut, _)) => format!("{}…", &label[..cut]),
                 None => label.clone(),
             });
-        self.text(&x_label, ((left + right) / 2, bottom + 108), Anchor::Middle, grey);
-        self.text(&y_label, (26, (top + bottom) / 2), Anchor::MiddleRotated, grey);
+        self.text(&x_label, ((left + right) / 2, bottom + 108), TextAnchor::Middle, grey);
+        self.text(&y_label, (26, (top + bottom) / 2), TextAnchor::MiddleRotated, grey);
     }
 
     fn contours(&mut self, surface: &dyn Fn(f64, f64) -> f64) {
@@ -186,7 +186,7 @@ impl Canvas {
         let [left, right] = self.x.pixels;
         let near_the_right = 4 * (right - x) < right - left;
         let (anchor, offset) =
-            if near_the_right { (Anchor::End, -24) } else { (Anchor::Start, 24) };
+            if near_the_right { (TextAnchor::End, -24) } else { (TextAnchor::Start, 24) };
         self.text(label, (x + offset, y - 28), anchor, [0; 3]);
     }
 }

@@ -29,6 +29,7 @@ fn report(text: &str, scale: f64, log_weights: &[f64], warnings: &[String]) -> S
         warnings,
         training: &[Curve { label: text.into(), points: vec![[0.0, scale], [1.0, 0.01 * scale]] }],
         potential: Some(&|x, y| (x * y).ln()),
+        routes: RouteReport { search: None, shares: &[], particles: 1, horizon: 1.0 },
         facts: &[(text.into(), text.into())],
     }
     .page()

@@ -9,7 +9,7 @@ use super::Summary;
 use super::results::{LOG_WEIGHTS, PATHS};
 use super::summary::SUMMARY;
 use crate::error::Result;
-use crate::stage::Stage;
+use crate::phase::Phase;
 use crate::store::driver::Watcher;
 use crate::store::folder::npy::ArrayReader;
 use crate::store::manifest::MANIFEST;
@@ -78,7 +78,7 @@ fn recompute_weights(
     };
     let (tolerance, mut found) = (tolerance(sampler), WeightAudit::default());
     while found.weights < count {
-        watch(Stage::Auditing.at(found.weights, count));
+        watch(Phase::Auditing.at(found.weights, count));
         let mut batch = Vec::new();
         for chosen in (found.weights..count).take(rayon::current_num_threads()) {
             let index = chosen as u64 * paths as u64 / count as u64;
@@ -87,13 +87,19 @@ fn recompute_weights(
                 let message = format!("path {index} does not start and end where the problem says");
                 return Err(stored.mismatch(&paths_name, message));
             }
+            if log_weights[index as usize] == f64::NEG_INFINITY
+                && auditor.is_lost(first_path.wrapping_add(index))
+            {
+                found.weights += 1;
+                continue;
+            }
             let path = Array2::from_shape_vec((shape[1], shape[2]), path);
             batch.push((index, path.expect("a row is one path")));
         }
         let audit = |(index, path): &(u64, Array2<f64>)| {
-            (*index, auditor.audit(first_path.wrapping_add(*index), path.view()))
+            Ok((*index, auditor.audit(first_path.wrapping_add(*index), path.view())?))
         };
-        for (index, audit) in batch.par_iter().map(audit).collect::<Vec<_>>() {
+        for (index, audit) in batch.par_iter().map(audit).collect::<Result<Vec<_>>>()? {
             let log_weight = log_weights[index as usize];
             let (weight_error, (state_error, step)) =
                 ((audit.log_weight - log_weight).abs(), audit.drift_error);

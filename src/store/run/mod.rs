@@ -4,6 +4,7 @@ mod audit;
 mod loaded;
 mod page;
 mod results;
+mod routes;
 mod sample;
 mod start;
 mod summary;
@@ -13,6 +14,7 @@ mod training;
 
 pub(super) use audit::{AuditScope, WeightAudit, audit};
 pub(super) use loaded::LoadedProblem;
+pub use routes::{RouteSummary, SearchSummary};
 pub(super) use sample::SampleTask;
 pub use sample::{Sample, load};
 pub use start::Run;

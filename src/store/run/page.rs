@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use super::{LoadedProblem, Summary};
-use crate::store::report::{Curve, Page, PathSketch, RunReport, SummaryFigures};
+use crate::store::report::{Curve, Page, PathSketch, RouteReport, RunReport, SummaryFigures};
 use crate::{Iteration, Sampler};
 
 /// `settings` are those in force, as the manifest has them.
@@ -35,6 +35,7 @@ pub(super) fn page(
     facts.extend(["train", "sample"].map(|table| (table.into(), plain(&settings[table]))));
     let Summary { log_density, log_density_se, ess_fraction, kl_to_bridge, kl_to_base, .. } =
         *summary;
+    let shares: Vec<f64> = summary.routes.iter().map(|route| route.share).collect();
     RunReport {
         title: loaded.source.inputs.problem_name(),
         sketch,
@@ -46,6 +47,12 @@ pub(super) fn page(
             kl_to_base,
         },
         warnings: &summary.warnings,
+        routes: RouteReport {
+            search: sampler.search(),
+            shares: &shares,
+            particles: sampler.particles(),
+            horizon: sampler.problem().horizon(),
+        },
         training: if history.is_empty() { &[] } else { &curves },
         potential: (in_plane && summary.max_energy.is_some()).then_some(&potential),
         facts: &facts,

@@ -4,20 +4,22 @@ use std::ops::Range;
 
 use serde_json::Value;
 
+use super::routes::{self, SearchSummary};
 use super::summary::{SUMMARY, Summary};
 use super::{LoadedProblem, page};
 use crate::error::{Error, ErrorKind, Place, Result};
+use crate::phase::Phase;
 use crate::sample::resampled;
 use crate::simd::LANES;
-use crate::stage::Stage;
 use crate::store::Outputs;
 use crate::store::driver::{Progress, Watcher};
 use crate::store::export::PathFiles;
 use crate::store::manifest::{Command, TaskRecord};
 use crate::store::molecule::Recorder;
-use crate::store::problem::{Correction, settings_json};
+use crate::store::problem::{Correction, Sampling, settings_json};
 use crate::store::report::PathSketch;
-use crate::{Estimate, Metropolis, Paths, Placement, Problem, Sampler};
+use crate::weights::normalised;
+use crate::{Metropolis, Paths, Placement, Sampler, Search};
 
 pub(super) const PATHS: &str = "paths";
 pub(super) const LOG_WEIGHTS: &str = "log_weights.npy";
@@ -35,6 +37,7 @@ const PATHS_PER_REFLECTION: u64 = 100;
 pub(super) struct Results<'a> {
     loaded: &'a LoadedProblem,
     sampler: &'a Sampler,
+    sampling: Sampling,
     first_path: u64,
     train_seconds: f64,
     placement: Placement,
@@ -47,22 +50,32 @@ impl<'a> Results<'a> {
         first_path: u64,
         train_seconds: f64,
     ) -> Result<Self> {
-        Ok(Results { loaded, sampler, first_path, train_seconds, placement: sampler.placement()? })
+        let sampling = loaded.file.sampling.within(sampler.usual_paths());
+        Ok(Results {
+            loaded,
+            sampler,
+            sampling,
+            first_path,
+            train_seconds,
+            placement: sampler.placement()?,
+        })
     }
 
     /// Writes all files but the model and the manifest.
     pub(super) fn write(&self, out: &mut Outputs<'_>, watch: Watcher<'_>) -> Result<Summary> {
-        let (problem, sampling) = (&self.loaded.file.problem, &self.loaded.file.sampling);
+        let (problem, sampling) = (&self.loaded.file.problem, &self.sampling);
         let times: Vec<f64> = (0..=problem.steps()).map(|step| problem.time(step)).collect();
         let mut sketch = PathSketch::new(&times, problem.model().state());
         let mut recorder = self.loaded.file.molecule.as_ref().map(Recorder::new);
         let mut files = self.files(out, PATHS, sampling.paths)?;
         let (mut log_weights, mut reflections) = (Vec::with_capacity(sampling.paths), 0);
-        for chunk in chunks(problem, sampling.paths) {
+        let mut nearest = Vec::new();
+        for chunk in chunks(self.sampler, sampling.paths) {
             let placement = Some(self.placement.clone());
-            watch(Progress { placement, ..Stage::Sampling.at(chunk.start, sampling.paths) });
+            watch(Progress { placement, ..Phase::Sampling.at(chunk.start, sampling.paths) });
             let paths = self.sampler.sample_from(self.number(chunk.start), chunk.len())?;
             reflections += paths.reflections();
+            nearest.extend(self.sampler.nearest_routes(&paths));
             for (index, (path, log_weight)) in chunk.zip(each_path(&paths)) {
                 files.push(self.number(index), path, log_weight)?;
                 sketch.add(path, log_weight);
@@ -77,6 +90,11 @@ impl<'a> Results<'a> {
 
         let mut summary =
             Summary { reflections, folder: out.path().into(), ..self.summarise(&log_weights)? };
+        let (found, shares) = (
+            self.sampler.search().map_or(&[][..], Search::routes),
+            self.sampler.shares(&nearest, normalised(&log_weights)),
+        );
+        summary.routes = routes::write(problem, found, &shares, out)?;
         if reflections > sampling.paths as u64 / PATHS_PER_REFLECTION {
             summary.warnings.push(format!(
                 "paths were reflected at zero {reflections} times. The weights are exact for the \
@@ -90,6 +108,13 @@ impl<'a> Results<'a> {
             }
             Some((Correction::Metropolis(how), count)) => {
                 summary.acceptance = Some(self.metropolis(how, count, out, watch)?);
+                if self.sampler.particles() > 1 {
+                    summary.warnings.push(
+                        "Metropolis chains move single particles, whose weights are uneven here, so \
+                         the unweighted paths may be biased: raise sample.moves, or use \
+                         unweighted = \"resample\"".into(),
+                    );
+                }
             }
             None => {}
         }
@@ -106,7 +131,7 @@ impl<'a> Results<'a> {
 
     /// The settings in force, given or chosen, in the problem file's words.
     fn settings(&self) -> Value {
-        let sampling = &self.loaded.file.sampling;
+        let sampling = &self.sampling;
         let mut settings = settings_json(&self.sampler.settings());
         let sample = &mut settings["sample"];
         sample["paths"] = sampling.paths.into();
@@ -133,7 +158,7 @@ impl<'a> Results<'a> {
     }
 
     fn summarise(&self, log_weights: &[f64]) -> Result<Summary> {
-        let (estimate, sampling) = (Estimate::of(log_weights), &self.loaded.file.sampling);
+        let (estimate, sampling) = (self.sampler.estimate_from(log_weights)?, &self.sampling);
         let metrics = self.sampler.metrics_on(&sampling.metrics, sampling.metric_paths)?;
         let figures =
             [metrics.kl_to_base, estimate.kl_to_bridge, metrics.max_energy.unwrap_or(0.0)];
@@ -153,6 +178,9 @@ impl<'a> Results<'a> {
             train_seconds: self.train_seconds,
             paths: estimate.paths,
             first_path: self.first_path,
+            lost_paths: log_weights.iter().filter(|log_weight| !log_weight.is_finite()).count(),
+            particles: self.sampler.particles(),
+            search: self.sampler.search().map(SearchSummary::of),
             max_energy: metrics.max_energy,
             pareto_k: estimate.pareto_k,
             warnings: estimate.warnings().iter().map(ToString::to_string).collect(),
@@ -172,8 +200,8 @@ impl<'a> Results<'a> {
         let chosen =
             resampled(log_weights, count, self.loaded.seed().wrapping_add(self.first_path));
         let (mut files, mut written) = (self.files(out, UNWEIGHTED, count)?, 0);
-        for chunk in chunks(&self.loaded.file.problem, log_weights.len()) {
-            watch(Stage::Correcting.at(written, count));
+        for chunk in chunks(self.sampler, log_weights.len()) {
+            watch(Phase::Correcting.at(written, count));
             let paths = self.sampler.sample_from(self.number(chunk.start), chunk.len())?;
             for (index, (path, _)) in chunk.zip(each_path(&paths)) {
                 while chosen.get(written) == Some(&index) {
@@ -195,8 +223,8 @@ impl<'a> Results<'a> {
         watch: Watcher<'_>,
     ) -> Result<f64> {
         let (mut files, mut accepted) = (self.files(out, UNWEIGHTED, count)?, 0.0);
-        for chunk in chunks(&self.loaded.file.problem, count) {
-            watch(Stage::Correcting.at(chunk.start, count));
+        for chunk in chunks(self.sampler, count) {
+            watch(Phase::Correcting.at(chunk.start, count));
             let (paths, share) =
                 self.sampler.metropolis(self.number(chunk.start), chunk.len(), how)?;
             // Counts are whole, so their sum does not depend on the chunks.
@@ -223,10 +251,12 @@ impl<'a> Results<'a> {
 }
 
 /// Splits `0..paths` into runs that are drawn at once. The split changes no result.
-fn chunks(problem: &Problem, paths: usize) -> impl Iterator<Item = Range<usize>> + use<> {
-    let path_bytes = problem.path_length() * size_of::<f64>();
+fn chunks(sampler: &Sampler, paths: usize) -> impl Iterator<Item = Range<usize>> + use<> {
+    let path_bytes = sampler.problem().path_length() * size_of::<f64>();
     let round = LANES * rayon::current_num_threads();
-    let wanted = (CHUNK_BYTES / path_bytes).clamp(1, CHUNK_PATHS).next_multiple_of(round);
+    let wanted = (CHUNK_BYTES / path_bytes)
+        .clamp(1, CHUNK_PATHS / sampler.particles())
+        .next_multiple_of(round);
     let length = match LARGEST_CHUNK_BYTES / path_bytes {
         most @ ..LANES => most.max(1),
         most => wanted.min(most / LANES * LANES),

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+use super::routes::{RouteSummary, SearchSummary};
 use crate::error::Result;
 use crate::store::manifest::{check_format, pretty};
 use crate::store::{Stored, limits};
@@ -40,6 +41,18 @@ pub struct Summary {
     pub first_path: u64,
     /// How often a positive coordinate was reflected at zero.
     pub reflections: u64,
+    /// The paths that followed a guide out of the finite numbers, and so have no weight.
+    #[serde(default)]
+    pub lost_paths: usize,
+    /// How many particles each path was chosen from.
+    #[serde(default = "one")]
+    pub particles: usize,
+    /// What the search for routes did, if the settings asked for one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub search: Option<SearchSummary>,
+    /// The routes that it found, by rising action.
+    #[serde(default)]
+    pub routes: Vec<RouteSummary>,
     /// The mean over paths of the highest potential.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub max_energy: Option<f64>,
@@ -59,6 +72,10 @@ pub struct Summary {
     /// The folder that holds the results.
     #[serde(skip)]
     pub folder: PathBuf,
+}
+
+fn one() -> usize {
+    1
 }
 
 impl Summary {

@@ -7,7 +7,7 @@ use serde_json::json;
 
 use super::LoadedProblem;
 use crate::error::{Error, ErrorKind, Place, Result};
-use crate::stage::Stage;
+use crate::phase::Phase;
 use crate::store::driver::{Progress, Watcher};
 use crate::store::folder::CHECKPOINT;
 use crate::store::manifest::{VERSION, sha256};
@@ -23,7 +23,7 @@ const BETWEEN_CHECKPOINTS: Duration = Duration::from_secs(1);
 const CHECKPOINT_SHARE: u32 = 50;
 
 /// A sampler, and how it was trained.
-pub(super) struct Trained {
+pub(super) struct TrainingOutcome {
     pub sampler: Sampler,
     /// The wall time, over all resumptions.
     pub seconds: f64,
@@ -37,7 +37,7 @@ pub(super) fn train(
     loaded: &LoadedProblem,
     folder: Option<&Folder>,
     watch: Watcher<'_>,
-) -> Result<Trained> {
+) -> Result<TrainingOutcome> {
     let started = Instant::now();
     let saved = folder.map(|folder| folder.path().join(CHECKPOINT)).filter(|path| path.exists());
     let (mut trainer, earlier, mut versions) = match saved {
@@ -66,7 +66,7 @@ pub(super) fn train(
         Ok(())
     })?;
     let placement = trainer.placement().clone();
-    Ok(Trained { sampler: trainer.finish()?, seconds: seconds(), placement, versions })
+    Ok(TrainingOutcome { sampler: trainer.finish()?, seconds: seconds(), placement, versions })
 }
 
 /// The clock decides only when `pause` is called, which changes no result.
@@ -78,7 +78,7 @@ fn advance_to_end(
     let mut iterations = 1;
     loop {
         let mean_log_weight = trainer.history().last().map(|last| last.mean_log_weight);
-        let progress = Stage::Training.at(trainer.history().len(), trainer.planned());
+        let progress = Phase::Training.at(trainer.history().len(), trainer.planned());
         watch(Progress {
             mean_log_weight,
             placement: Some(trainer.placement().clone()),

@@ -7,9 +7,9 @@ use serde_json::json;
 
 use super::{Outcome, results};
 use crate::error::{Error, Result};
+use crate::phase::Phase;
 use crate::sde::Model;
 use crate::series::{Options, Series, check_size, fill, fit_reporting};
-use crate::stage::Stage;
 use crate::store::driver::{ProblemSource, Task, Watcher};
 use crate::store::manifest::{Command, MANIFEST, TaskRecord};
 use crate::store::problem::read_model;
@@ -77,7 +77,7 @@ impl Task for SeriesTask {
 
     fn compute(&self, out: &mut Outputs<'_>, watch: Watcher<'_>) -> Result<(Outcome, TaskRecord)> {
         let (command, series, options) = (self.command, &self.series, &self.settings.options);
-        let mut begin = |stage: Stage| watch(stage.at(0, 0));
+        let mut begin = |stage: Phase| watch(stage.at(0, 0));
         let mut outcome =
             Outcome { folder: out.path().into(), series: series.clone(), fit: None, fill: None };
         if command == Command::Fill {
@@ -88,7 +88,7 @@ impl Task for SeriesTask {
             outcome.fit = Some(fit.map_err(|error| self.with_doubt(error))?);
         }
         if command == Command::Fill {
-            begin(Stage::Filling);
+            begin(Phase::Filling);
             let model = outcome.fit.as_ref().map_or(&self.model, |fit| &fit.model);
             outcome.fill =
                 Some(fill(model, series, options).map_err(|error| self.with_doubt(error))?);

@@ -4,7 +4,7 @@
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(not(feature = "files"), expect(dead_code, reason = "only a fit reports its stages"))]
 #[non_exhaustive]
-pub enum Stage {
+pub enum Phase {
     /// Training, counted in iterations.
     Training,
     /// Drawing weighted paths.

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use crate::error::{Error, Place, Result};
 use crate::network::Shape;
+use crate::train::Iteration;
 
 /// Each name's shape and its values in row-major order.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -44,6 +45,23 @@ impl Tensors {
     pub fn put_network(&mut self, shape: &Shape, parameters: &[f64]) {
         parts(shape)
             .for_each(|(name, extents, range)| self.put(&name, &extents, &parameters[range]));
+    }
+
+    pub fn put_history(&mut self, history: &[Iteration]) {
+        let rows =
+            history.iter().flat_map(|i| [i.mean_log_weight, i.spread, i.loss, i.learning_rate]);
+        self.put("history", &[history.len(), 4], &rows.collect::<Vec<_>>());
+    }
+
+    pub fn history(&self) -> Result<Vec<Iteration>> {
+        let rows = self.get("history", &[self.rows("history"), 4])?.as_chunks().0.iter();
+        let read = |&[mean_log_weight, spread, loss, learning_rate]: &[f64; 4]| Iteration {
+            mean_log_weight,
+            spread,
+            loss,
+            learning_rate,
+        };
+        Ok(rows.map(read).collect())
     }
 
     pub fn network(&self, shape: &Shape) -> Result<Vec<f64>> {

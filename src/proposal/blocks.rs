@@ -1,0 +1,86 @@
+//! Which coordinates a route's feedback treats together.
+
+use crate::problem::Problem;
+use crate::scheme::{BaseStep, PathContext};
+use crate::tape::{Expr, Tape};
+
+/// The most that the cubes of the blocks' sizes add up to. A step of the filter takes about as many
+/// operations.
+const CUBES: usize = 1 << 16;
+
+/// A partition of the coordinates, each with the draw of the same index. Feedback is dense within a
+/// block, and absent between blocks.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Blocks(Vec<Vec<usize>>);
+
+impl Blocks {
+    /// Groups the coordinates that act on each other. Groups too large to afford are cut up, which
+    /// makes the feedback approximate.
+    pub fn of(problem: &Problem) -> Blocks {
+        let whole = Blocks::from_labels(&connected_components(problem));
+        let cubes = |blocks: &Blocks| blocks.iter().map(|block| block.len().pow(3)).sum::<usize>();
+        let cut = |size: usize| {
+            Blocks(whole.iter().flat_map(|block| block.chunks(size)).map(Vec::from).collect())
+        };
+        let mut sizes = (1..=problem.model().dim()).rev();
+        sizes.find_map(|size| Some(cut(size)).filter(|cut| cubes(cut) <= CUBES)).unwrap_or(whole)
+    }
+
+    /// The blocks of coordinates with equal labels, in the order of their first coordinates.
+    pub fn from_labels(labels: &[usize]) -> Blocks {
+        let mut blocks: Vec<Vec<usize>> = Vec::new();
+        for (i, label) in labels.iter().enumerate() {
+            match blocks.iter_mut().find(|block| labels[block[0]] == *label) {
+                Some(block) => block.push(i),
+                None => blocks.push(vec![i]),
+            }
+        }
+        Blocks(blocks)
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &[usize]> + Clone {
+        self.0.iter().map(Vec::as_slice)
+    }
+
+    pub fn dim(&self) -> usize {
+        self.iter().map(<[usize]>::len).sum()
+    }
+
+    /// A vector of all the coordinates, from its part in each block.
+    pub fn join<V: Copy>(&self, parts: impl IntoIterator<Item = Vec<V>>) -> Vec<V> {
+        let mut entries: Vec<_> = self.iter().flatten().zip(parts.into_iter().flatten()).collect();
+        entries.sort_by_key(|entry| entry.0);
+        entries.into_iter().map(|entry| entry.1).collect()
+    }
+}
+
+/// The entries of `values` in one block.
+pub(super) fn part<V: Copy>(block: &[usize], values: &[V]) -> Vec<V> {
+    block.iter().map(|&i| values[i]).collect()
+}
+
+/// A label for each coordinate, shared by those that the step or the conditions couple.
+fn connected_components(problem: &Problem) -> Vec<usize> {
+    let (tape, dim) = (&Tape::new(), problem.model().dim());
+    if problem.model().external().is_some() {
+        return vec![0; dim];
+    }
+    let (context, x) = (PathContext::new(tape, problem), tape.inputs(0..dim));
+    let base = BaseStep::new(problem, &context, tape.input(dim), &x, &[]);
+    let mut results = base.transition.apply(&tape.inputs(dim + 1..=2 * dim));
+    let costs =
+        if problem.pin().is_some() { tape.constant(0.0) } else { base.terminal_log_density(&[]) };
+    let slopes = tape.gradient(costs + base.log_factor(), &x);
+    results
+        .iter_mut()
+        .zip(slopes)
+        .for_each(|(result, slope): (&mut Expr, _)| *result = *result + slope);
+    let mut labels: Vec<usize> = (0..dim).collect();
+    for (i, &result) in results.iter().enumerate() {
+        for input in tape.inputs_read(result).into_iter().filter(|&input| input != dim) {
+            let (kept, dropped) = (labels[i], labels[input % (dim + 1)]);
+            labels.iter_mut().filter(|label| **label == dropped).for_each(|label| *label = kept);
+        }
+    }
+    labels
+}

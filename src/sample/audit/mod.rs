@@ -1,0 +1,4 @@
+//! Recomputing a path's weight on the plain tape: scalar `f64`, no kernel and no compiled program.
+
+mod auditor;
+mod plain;

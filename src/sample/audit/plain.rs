@@ -1,0 +1,198 @@
+//! One step of a sampler, as functions on the plain tape.
+
+use crate::error::Result;
+use crate::network::{Eta, Oracle};
+use crate::plan::{COLUMNS, StepCoefficients, table};
+use crate::problem::Covariance;
+use crate::proposal::{Control, Feedback, ProposalFactor, QuadraticValue, RouteGuide};
+use crate::scheme::{BaseStep, PathContext, reflect};
+use crate::tape::{Expr, Function, Layout, Tape};
+use crate::train::Trained;
+
+/// What one move did.
+pub(super) struct Moved {
+    pub next: Vec<f64>,
+    pub deviations: Vec<f64>,
+    pub log_factor: f64,
+    /// For each component of the mixture.
+    pub log_ratios: Vec<f64>,
+}
+
+/// Each function takes [`PlainSampler::inputs`], and uses what it needs of them.
+pub(super) struct PlainSampler<'a> {
+    trained: &'a Trained,
+    table: Vec<[f64; COLUMNS]>,
+    /// The draws under the learned control, and under the guide among the inputs.
+    learned_draws: Function,
+    guided_draws: Function,
+    /// The rest take those draws in place of the innovations. This one gives log G, the next state
+    /// and its standard deviations.
+    transition: Function,
+    learned_ratio: Function,
+    guided_ratio: Function,
+    learned_twist: Function,
+    guided_twist: Function,
+    /// The last factor, with the coins in place of the innovations.
+    terminal: Function,
+}
+
+impl<'a> PlainSampler<'a> {
+    pub fn new(trained: &'a Trained) -> Result<Self> {
+        let (spec, tape, mut layout) = (&trained.spec, &Tape::new(), Layout::default());
+        let (problem, settings, blocks) = (&spec.problem, &spec.settings, &spec.mixture.blocks);
+        let (dim, times) = (problem.model().dim(), settings.shape(problem, 0).features(0).len());
+        let (feedback, value) = (Feedback::width(blocks), QuadraticValue::width(blocks));
+        let [now, x, z, features, base_feedback, base_value, feedback, value] =
+            [COLUMNS, dim, dim, times, feedback, value, feedback, value]
+                .map(|len| layout.span(len).read(tape));
+        let (now, context, scales) =
+            (StepCoefficients::read(&now), PathContext::new(tape, problem), spec.scales.on(tape));
+        let (output, psi) = network(trained, &scales.inputs(problem, &x), &features);
+
+        let base = &BaseStep::new(problem, &context, now.fraction, &x, &[]);
+        let route = spec.mixture.base.as_ref().map(|_| Feedback::read(blocks, &base_feedback));
+        let guided = route.as_ref().map_or_else(
+            || Control::guided(base, settings, now.pull),
+            |route| Control::of(route, base),
+        );
+        let control = guided.clone().corrected(base, settings.eta, &scales, &output);
+        let jacobian =
+            |values: &[_]| values.iter().map(|&value| tape.gradient(value, &x)).collect::<Vec<_>>();
+        let factor = match (settings.covariance, &route) {
+            (Covariance::Plain, _) => ProposalFactor::plain(base),
+            (Covariance::Shrunk, None) => ProposalFactor::scalar(base, now.shrink, now.log_shrink),
+            (Covariance::Shrunk, Some(route)) => ProposalFactor::of(route),
+            (Covariance::Hessian, _) => ProposalFactor::hessian(
+                base,
+                &jacobian(&control.gradient),
+                &jacobian(&base.transition.shift),
+            ),
+        };
+        let route_value = route.as_ref().map(|_| QuadraticValue::read(blocks, &base_value));
+        let twist =
+            psi.map(|psi| control.log_value(base, (&guided, route_value.as_ref()), &scales, psi));
+
+        let (step, guide) = (&base.transition, Feedback::read(blocks, &feedback));
+        let deviations = step.noise.variances().iter().map(|variance| variance.sqrt()).collect();
+        let function = |outputs: &[Expr]| Function::new(tape, outputs);
+        Ok(PlainSampler {
+            trained,
+            table: table(problem, settings)?,
+            learned_draws: function(&factor.draw(&control.mean, &z).draws),
+            guided_draws: function(&guide.draw(&step.mean(), &z)),
+            transition: function(
+                &[vec![base.log_factor()], reflect(problem, &step.apply(&z)), deviations].concat(),
+            ),
+            learned_ratio: function(&[factor.explain(&control.mean, &z).log_ratio]),
+            guided_ratio: function(&[guide.log_ratio(&step.mean(), &z)]),
+            learned_twist: function(&[twist.unwrap_or(tape.constant(0.0))]),
+            guided_twist: function(&[-QuadraticValue::read(blocks, &value).at(&x)]),
+            terminal: function(&[base.terminal_log_density(&z[..base.coins()])]),
+        })
+    }
+
+    /// The operations that one move takes.
+    pub fn cost(&self) -> usize {
+        let mixture = &self.trained.spec.mixture;
+        usize::from(mixture.has_learned()) * 2 * self.learned_ratio.size()
+            + (1 + mixture.guides.len()) * self.guided_ratio.size()
+    }
+
+    /// Appends a guide's rows at step `k`, or zeros.
+    fn push_guide(&self, guide: Option<&RouteGuide>, k: usize, inputs: &mut Vec<f64>) {
+        let blocks = &self.trained.spec.mixture.blocks;
+        for (which, width) in
+            [Feedback::width(blocks), QuadraticValue::width(blocks)].into_iter().enumerate()
+        {
+            match guide.and_then(|guide| {
+                [&guide.feedback, &guide.value][which].get(k * width..(k + 1) * width)
+            }) {
+                Some(row) => inputs.extend(row),
+                None => inputs.resize(inputs.len() + width, 0.0),
+            }
+        }
+    }
+
+    /// The inputs at step `k` and state `x`, up to those of a guide. `z` is padded with zeros.
+    fn inputs(&self, k: usize, x: &[f64], z: &[f64]) -> Vec<f64> {
+        let spec = &self.trained.spec;
+        let shape = spec.settings.shape(&spec.problem, 0);
+        let mut inputs =
+            [&self.table[k], x, z, &vec![0.0; x.len() - z.len()], &shape.features(shape.knot(k))]
+                .concat();
+        self.push_guide(spec.mixture.base.as_deref(), k, &mut inputs);
+        inputs
+    }
+
+    /// One of a pair of functions, as `component` is the learned control or a guide.
+    fn evaluate(
+        &self,
+        [learned, guided]: [&Function; 2],
+        component: usize,
+        k: usize,
+        inputs: &[f64],
+    ) -> Vec<f64> {
+        let Some(guide) = component.checked_sub(1) else { return learned.evaluate(inputs) };
+        let mut inputs = inputs.to_vec();
+        self.push_guide(Some(&self.trained.spec.mixture.guides[guide]), k, &mut inputs);
+        guided.evaluate(&inputs)
+    }
+
+    /// The move of a path that follows `component`, with the innovations `z`.
+    pub fn step(&self, component: usize, k: usize, x: &[f64], z: &[f64]) -> Moved {
+        let mut inputs = self.inputs(k, x, z);
+        let draws = self.evaluate([&self.learned_draws, &self.guided_draws], component, k, &inputs);
+        inputs[COLUMNS + x.len()..][..x.len()].copy_from_slice(&draws);
+        let log_ratio = |(other, &share): (usize, &f64)| match share > 0.0 {
+            true => self.evaluate([&self.learned_ratio, &self.guided_ratio], other, k, &inputs)[0],
+            false => 0.0,
+        };
+        let values = self.transition.evaluate(&inputs);
+        Moved {
+            next: values[1..=x.len()].to_vec(),
+            deviations: values[1 + x.len()..].to_vec(),
+            log_factor: values[0],
+            log_ratios: self
+                .trained
+                .spec
+                .mixture
+                .shares
+                .iter()
+                .enumerate()
+                .map(log_ratio)
+                .collect(),
+        }
+    }
+
+    pub fn log_twist(&self, component: usize, k: usize, x: &[f64]) -> f64 {
+        self.evaluate(
+            [&self.learned_twist, &self.guided_twist],
+            component,
+            k,
+            &self.inputs(k, x, &[]),
+        )[0]
+    }
+
+    pub fn terminal(&self, x: &[f64], coins: &[f64]) -> f64 {
+        self.terminal.evaluate(&self.inputs(self.trained.spec.problem.moves(), x, coins))[0]
+    }
+}
+
+/// The network's output, and a gradient head's value.
+fn network<'t>(
+    trained: &Trained,
+    inputs: &[Expr<'t>],
+    features: &[Expr<'t>],
+) -> (Vec<Expr<'t>>, Option<Expr<'t>>) {
+    // The network differentiates by its inputs, so they must be leaves: the tape would fold their
+    // scales into the first layer's weights.
+    let (own, shape) = (&Tape::new(), &trained.spec.settings.shape(&trained.spec.problem, 0));
+    let leaves = own.inputs(0..inputs.len() + features.len());
+    let oracle = Oracle { tape: own, shape, parameters: &own.constants(&trained.parameters) };
+    let (state, time) = leaves.split_at(inputs.len());
+    let apply = |outputs: &[Expr]| {
+        Function::new(own, outputs).apply(inputs[0].tape(), &[inputs, features].concat())
+    };
+    let value = (shape.eta == Eta::Gradient).then(|| apply(&[oracle.value(time, state)])[0]);
+    (apply(&oracle.output(time, state)), value)
+}

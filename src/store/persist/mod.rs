@@ -1,0 +1,8 @@
+//! Samplers and trainers as tensors, and back.
+
+mod arrays;
+mod routes;
+mod sampler;
+mod training;
+
+pub(super) use arrays::Tensors;

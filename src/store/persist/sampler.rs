@@ -1,0 +1,59 @@
+//! A trained sampler as tensors.
+
+use super::Tensors;
+use crate::error::Result;
+use crate::plan::ProposalSpec;
+use crate::problem::{Problem, ResolvedSettings, Settings};
+use crate::proposal::{Mixture, Scales};
+use crate::sample::{Effort, Sampler};
+use crate::train::Trained;
+use crate::weights::Evidence;
+
+const SCALES: [&str; 3] = ["scale.centre", "scale.length", "scale.gain"];
+
+impl Sampler {
+    /// All that [`Sampler::restore`] needs beside the problem and the settings.
+    pub(crate) fn save(&self) -> Tensors {
+        let Trained { spec, parameters, history, search, evidence } = &self.trained;
+        let (mut tensors, Scales { centre, length, gain, .. }) = (Tensors::default(), &spec.scales);
+        for (name, values) in SCALES.into_iter().zip([centre, length, gain]) {
+            tensors.put(name, &[values.len()], values);
+        }
+        tensors.put_network(&spec.settings.shape(&spec.problem, 0), parameters);
+        tensors.put_history(history);
+        if let Some(search) = search {
+            tensors.put_search(&spec.problem, search, evidence);
+            tensors.put_mixture(&spec.problem, &spec.mixture);
+            tensors.put_effort(self.effort);
+        }
+        tensors
+    }
+
+    /// The sampler that was saved, given its problem and its own [`Sampler::settings`].
+    pub(crate) fn restore(
+        problem: &Problem,
+        settings: &Settings,
+        tensors: &Tensors,
+    ) -> Result<Sampler> {
+        let settings = ResolvedSettings::new(problem, settings)?;
+        let [centre, length, gain] =
+            SCALES.map(|name| tensors.get(name, &[problem.model().dim()]).map(<[f64]>::to_vec));
+        let scales = Scales {
+            centre: centre?,
+            length: length?,
+            context: Vec::new(),
+            gain: gain?,
+            sigmoids: settings.sigmoids,
+        };
+        let (parameters, history) =
+            (tensors.network(&settings.shape(problem, 0))?, tensors.history()?);
+        let (search, evidence, mixture, effort) = if settings.route_search {
+            let (search, evidence) = tensors.search(problem)?;
+            (Some(search), evidence, tensors.mixture(problem)?, tensors.effort()?)
+        } else {
+            (None, Evidence::default(), Mixture::default(), Effort::PLAIN)
+        };
+        let spec = ProposalSpec { problem: problem.clone(), settings, scales, mixture };
+        Ok(Sampler::new(Trained { spec, parameters, history, search, evidence }, effort))
+    }
+}

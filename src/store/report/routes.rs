@@ -1,0 +1,102 @@
+//! The routes in the report of a run.
+
+use super::{Colour, Page, PathSketch, Plot};
+use crate::{Route, Search};
+
+/// The most points along a drawn route.
+const POINTS: usize = 200;
+
+/// What was searched and found, and how the paths were drawn.
+pub(crate) struct RouteReport<'a> {
+    pub search: Option<&'a Search>,
+    pub shares: &'a [f64],
+    /// The particles behind each path.
+    pub particles: usize,
+    pub horizon: f64,
+}
+
+impl RouteReport<'_> {
+    /// The verdict's account.
+    pub(super) fn account(&self) -> String {
+        let mut text = match self.search {
+            None => "The settings ask for no search for routes, and the weights cannot reveal a route that no path took.".into(),
+            Some(search) if search.routes().is_empty() => "The search for routes found none.".into(),
+            Some(search) => format!(
+                "A search by least action from {} starting paths found {} route{}, and {} when it ended.",
+                search.starts(),
+                search.found(),
+                if search.found() == 1 { "" } else { "s" },
+                if search.is_exhaustive() { "had stopped finding new ones" } else { "was still finding new ones" },
+            ),
+        };
+        if self.particles > 1 {
+            text += &format!(
+                " Each path was chosen from {} particles, as single ones had too uneven weights.",
+                self.particles
+            );
+        }
+        text
+    }
+
+    pub(super) fn section(&self, page: &mut Page, sketch: &PathSketch) {
+        let Some(search) = self.search.filter(|search| !search.routes().is_empty()) else { return };
+        let routes = search.routes();
+        let mut note = "Each picture shows a route's likeliest path. A route's share is the weight of the paths that keep closest to it.".to_string();
+        if search.found() > routes.len() {
+            note +=
+                &format!(" The {} heaviest of {} routes are listed.", routes.len(), search.found());
+        }
+        let row = |(index, (route, share)): (usize, (&Route, &f64))| {
+            let figures = format!(
+                "{:.1}% of the weight; action {:.2}; reached from {} starts",
+                100.0 * share,
+                route.action(),
+                route.starts()
+            );
+            (format!("Route {}", index + 1), figures)
+        };
+        page.section("Routes")
+            .text(&note)
+            .table(&routes.iter().zip(self.shares).enumerate().map(row).collect::<Vec<_>>());
+        for (index, share) in self.shares.iter().enumerate() {
+            let plot = self.picture(
+                &format!("Route {}: {:.1}%", index + 1, 100.0 * share),
+                routes,
+                index,
+                sketch,
+            );
+            page.plot(&if routes.len() == 1 { plot.wide() } else { plot });
+        }
+    }
+
+    /// Two coordinates are drawn in their plane, beside the other routes. Any other number are
+    /// drawn against time.
+    fn picture(
+        &self,
+        title: &str,
+        routes: &[Route],
+        index: usize,
+        sketch: &PathSketch,
+    ) -> Plot<'static> {
+        let last = routes[index].path().nrows() - 1;
+        let steps = || (0..last).step_by(last.div_ceil(POINTS)).chain([last]);
+        if let ([x, y], 2) = (&sketch.names[..], sketch.dimension) {
+            let curve = |route: &Route| {
+                steps().map(|step| [0, 1].map(|i| route.path()[[step, i]])).collect::<Vec<_>>()
+            };
+            let others = routes
+                .iter()
+                .fold(Plot::new(title, x, y), |plot, other| plot.trace(Colour::Grey, curve(other)));
+            let own = curve(&routes[index]);
+            return others.line(Colour::Blue, own.clone()).marker(Colour::Orange, own[0], "start");
+        }
+        let label =
+            if let [name] = &sketch.names[..] { name.clone() } else { sketch.names.join(", ") };
+        (0..sketch.names.len()).fold(Plot::new(title, "time", &label), |plot, i| {
+            let point = |step: usize| {
+                [self.horizon * step as f64 / last as f64, routes[index].path()[[step, i]]]
+            };
+            plot.line(Colour::Blue, steps().map(point))
+        })
+    }
+}

@@ -1,0 +1,115 @@
+//! Training in cycles, and what is decided between them.
+
+use super::calibrate::trial;
+use super::descent::Halt;
+use super::exploration;
+use super::lr_schedule::Cycle;
+use super::trainer::{Base, HOPELESS, Trainer};
+use crate::error::{Error, ErrorKind, Place, Result};
+use crate::network::Eta;
+use crate::problem::Covariance;
+use crate::weights::Estimate;
+
+impl Trainer {
+    /// Runs up to `iterations` more. How the work is divided between calls changes no result.
+    pub fn advance(&mut self, iterations: usize) -> Result<()> {
+        let limit = self.history().len().saturating_add(iterations);
+        while !self.is_done() && self.history().len() < limit {
+            let cycle = self.descent.cycle();
+            match self.descent.run(limit, exploration::batch)? {
+                Halt::Paused => {}
+                Halt::EndOfCycle => self.conclude(cycle)?,
+                Halt::Diverged => self.give_up(cycle)?,
+            }
+        }
+        Ok(())
+    }
+
+    /// After too many setbacks, tries a network on a route's guide, or lets the guides do alone.
+    fn give_up(&mut self, cycle: Cycle) -> Result<()> {
+        if self.spec.mixture.guides.is_empty() {
+            self.state.ended = true;
+            return Err(self.explain());
+        }
+        self.state.ended =
+            self.architecture().1 == Base::Route || self.history().len() == cycle.end;
+        self.try_restart(self.given.sigmoids.unwrap_or(0), Base::Route)?;
+        // A restart clears the setbacks.
+        self.state.ended |= self.descent.recovery.setbacks > 0;
+        Ok(())
+    }
+
+    /// Why training cannot go on.
+    fn explain(&self) -> Error {
+        let tuned = self.given.objective.is_some() || self.given.learning_rate.is_some();
+        let cure = if tuned { "use the default objective and learning_rate, " } else { "" };
+        let traced = trial(&self.spec, Covariance::Shrunk, &self.descent.recovery.fallback);
+        traced.flatten().err().unwrap_or_else(|| {
+            Error::new(
+                ErrorKind::Numerical,
+                Place::key("train.objective"),
+                "training diverges, or its targets are not finite, even at a millionth of the rate",
+                format!("{cure}raise bridge.steps, and check that the model is differentiable where paths go"),
+            )
+        })
+    }
+
+    /// At the end of a cycle: keeps the weights if they are the best, and decides whether to stop.
+    fn conclude(&mut self, cycle: Cycle) -> Result<()> {
+        let (weights, state) = (self.descent.adam_state()?.parameters, &mut self.state);
+        if self.spec.settings.iterations.is_some() {
+            (state.best, state.ended) = (weights, true);
+            return Ok(());
+        }
+        let trial = trial(&self.spec, self.spec.settings.covariance, &weights)?.ok();
+        let (score, gap) =
+            trial.map_or((f64::MIN, f64::MAX), |trial| (trial.mean_log_weight, trial.kl_to_bridge));
+        state.ended = cycle.is_last(gap, score - state.score);
+        // The later weights win unless they are worse by more than chance would make them. Where
+        // routes are being taken in, a network that covers more of them has a lower mean.
+        let allowance = if self.found.is_some() { gap.min(1.0) } else { gap.min(0.05) };
+        if score >= state.score - allowance {
+            (state.best, state.score, state.trial) = (weights, score, trial);
+        }
+        if self.found.is_some() && !self.state.ended {
+            self.reconsider(cycle, trial)
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Stops where guides or more particles will do better than more training, and starts afresh
+    /// with another network where the first cannot fit.
+    fn reconsider(&mut self, cycle: Cycle, trial: Option<Estimate>) -> Result<()> {
+        /// A first cycle that ends with a larger deficit calls for sigmoids.
+        const TOO_NARROW: f64 = 2.0;
+        /// The [cost](crate::plan::Plan::cost) that training an ordinary problem may have.
+        const BUDGET: f64 = 3.3e9;
+        let (deficit, (sigmoids, base)) =
+            (trial.map_or(f64::MAX, |trial| self.deficit(&trial)), self.architecture());
+        let had_its_chance = !cycle.is_first() || self.descent.recovery.setbacks > 0;
+        let is_narrow = deficit > TOO_NARROW
+            && self.given.sigmoids.is_none()
+            && self.spec.settings.eta == Eta::Gradient;
+        if !cycle.is_first() {
+            let cost = self.descent.cost() * self.descent.cycle().end as f64;
+            self.state.ended = cost > BUDGET * self.spec.problem.budget_factor();
+        }
+        if deficit > HOPELESS && had_its_chance && !self.spec.mixture.guides.is_empty() {
+            self.state.ended |= base == Base::Route;
+            self.try_restart(self.given.sigmoids.unwrap_or(0), Base::Route)
+        } else if cycle.is_first() && is_narrow && sigmoids == 0 {
+            self.try_restart((32 / self.spec.problem.model().dim()).clamp(6, 16), base)
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Restarts, unless training has ended or the new network is beyond the limits or not finite.
+    fn try_restart(&mut self, sigmoids: usize, base: Base) -> Result<()> {
+        match (!self.state.ended).then(|| self.restart(sigmoids, base)) {
+            Some(Err(error)) if error.kind() == ErrorKind::Device => Err(error),
+            _ => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,9 @@
+//! Finding every route by least action, with no network.
+
+mod cover;
+mod newton;
+mod rounds;
+mod starts;
+
+pub use rounds::Search;
+pub(crate) use rounds::{Found, search};
