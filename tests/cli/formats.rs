@@ -161,7 +161,7 @@ fn format_2_of_the_model_and_the_checkpoint_opens() {
     let scratch = with_fixture("format-2/run");
     scratch.ok("sample a --out b");
     let [old, new] = ["a", "b"].map(|folder| Summary::read(scratch.path(folder)).unwrap());
-    assert!(old.particles > 1 && old.routes.len() == 2);
+    assert!(old.particles > 1 && old.routes.len() == 4);
     assert_eq!((old.particles, old.search), (new.particles, new.search));
     assert_eq!(scratch.array("a/routes.npy"), scratch.array("b/routes.npy"));
     assert!((old.log_density - new.log_density).abs() < 1e-3);
