@@ -5,7 +5,7 @@
 
 enum class Opcode : u32 {
     Copy, Neg, Add, Sub, Mul, Div, MulAdd, MulSub, NegMulAdd, Select,
-    Sqrt, Exp, Ln, Sin, Cos, Atan, Pow,
+    Sqrt, Exp, Ln, Sin, Cos, Atan, Pow, Within,
 };
 
 struct Instruction {
@@ -32,6 +32,7 @@ DEVICE double compute(Opcode opcode, double a, double b, double c) {
     case Opcode::Cos: return sin_cos(a).cos;
     case Opcode::Atan: return arctangent(a);
     case Opcode::Pow: return power(a, b);
+    case Opcode::Within: return a < b && -a < b ? 1 : 0;
     }
     return NOT_A_NUMBER;
 }

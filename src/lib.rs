@@ -1,19 +1,20 @@
-//! Exact weighted paths of a stochastic differential equation pinned at both ends.
+//! Weighted paths of a stochastic differential equation pinned at both ends.
 //!
 //! ```
 //! use driftbridge::{Model, Problem, Settings};
 //!
 //! let model = Model::builder(["x"]).potential("3*(x^2 - 1)^2").diffusion("1").build()?;
-//! let problem = Problem::bridge(model, &[1.0], &[-1.0], 1.0, 500)?;
-//! let paths = problem.train(&Settings::new())?.sample(2000)?;
+//! let problem = Problem::continuous(model, &[1.0], &[-1.0], 1.0)?;
+//! let sampler = problem.train(&Settings::new())?;
+//! let paths = sampler.sample(2000)?;
 //!
-//! assert_eq!(paths.states().dim(), (2000, 501, 1));
-//! assert!((paths.estimate().log_density + 4.59).abs() < 0.05);
+//! assert_eq!(paths.states().dim(), (2000, sampler.problem().times().len(), 1));
+//! assert!((paths.estimate().log_density + 4.582).abs() < 0.02);
 //! # Ok::<(), driftbridge::Error>(())
 //! ```
 //!
 //! A [`Model`] comes from formulas, from closures over [`Expr`], or from the [`Sde`] trait. A
-//! [`Problem`] adds the ends and the grid, and training it gives a [`Sampler`] of [`Paths`].
+//! [`Problem`] adds the ends, and training it gives a [`Sampler`] of [`Paths`].
 
 #![warn(missing_docs)]
 
@@ -53,7 +54,8 @@ pub use error::{Error, ErrorKind, Place, Result};
 pub use ndarray;
 pub use network::Eta;
 pub use problem::{
-    Cost, Covariance, Decay, Device, End, Guide, Objective, Precision, Problem, Schedule, Settings,
+    Cost, Covariance, Decay, Device, End, Guide, Objective, Precision, Problem, ProblemBuilder,
+    Schedule, Scheme, Settings,
 };
 pub use proposal::Route;
 pub use sample::{Metrics, Metropolis, Paths, Sampler};

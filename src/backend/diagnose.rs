@@ -3,8 +3,7 @@
 use super::{Backend, Ensemble};
 use crate::error::{Error, ErrorKind, Result};
 use crate::plan::PathStats;
-use crate::problem::{Condition, Problem};
-use crate::simd::LANES;
+use crate::problem::{Condition, Problem, Scheme};
 
 /// Explains why `path` has no finite weight.
 fn explain(problem: &Problem, path: &[f64]) -> Error {
@@ -14,9 +13,10 @@ fn explain(problem: &Problem, path: &[f64]) -> Error {
         Error::new(ErrorKind::Numerical, problem.place(step, state), message, cure)
     };
     let size = |state: &[f64]| state.iter().fold(0.0, |most: f64, x| most.max(x.abs()));
-    let spread = size(&probe.at(0.0, problem.start()).variances).sqrt() * problem.horizon().sqrt();
-    let usual = size(problem.start()) + size(problem.pin().unwrap_or_default()) + spread;
-    let unstable = "raise bridge.steps if the step is too long for this drift; shorten \
+    let spread = (size(&problem.reach().rates) * problem.duration()).sqrt();
+    let end = problem.pin().map_or(0.0, |_| size(&path[path.len() - model.dim()..]));
+    let usual = size(problem.start()) + end + spread;
+    let unstable = "leave bridge.steps out or raise it if the step is too long for this drift; shorten \
                     bridge.horizon if the model itself explodes; and if the learned drift does, \
                     leave train.objective, train.eta and train.learning_rate unset";
     for (step, state) in path.chunks(model.dim()).enumerate().take(problem.moves() + 1) {
@@ -28,8 +28,21 @@ fn explain(problem: &Problem, path: &[f64]) -> Error {
             return numerical(step.saturating_sub(1), message.into(), cure);
         }
         let time = problem.time(step);
-        if let Some((message, cure)) = probe.at(time, state).fault(model.state()) {
+        let reading = probe.at(time, state);
+        let is_inverted = problem.scheme() == Scheme::Euler && !problem.reach().is_singular;
+        if let Some((message, cure)) = reading.fault(model.state()) {
             return numerical(step, message, cure);
+        } else if let Some(i) = (0..state.len()).find(|&i| is_inverted && reading.is_singular_in(i))
+        {
+            let message = format!(
+                "the diffusion is singular here alone: `{}` has no noise",
+                model.state()[i]
+            );
+            return numerical(
+                step,
+                message,
+                "leave bridge.steps out, or keep model.diffusion of one rank",
+            );
         }
         for condition in problem.conditions() {
             let (name, cost) = match condition {
@@ -44,38 +57,29 @@ fn explain(problem: &Problem, path: &[f64]) -> Error {
             }
         }
     }
-    numerical(problem.moves(), "the path's weight is not finite".into(), unstable)
+    numerical(problem.moves(), "no path has a finite weight above zero".into(), unstable)
 }
 
-/// [`Backend::simulate`], which fails with the cause if a path has no finite weight.
-///
-/// A path that followed a route's guide is only *lost*, and gets the log weight −∞, unless all are.
-/// Guides reach farther than the learned control on purpose, so the model is not to blame.
-pub(crate) fn simulate_finite(
+/// [`Backend::simulate`], which fails with the cause if no path has any weight.
+pub(crate) fn simulate_some(
     backend: &mut dyn Backend,
     paths: Ensemble,
     record: &mut [f64],
 ) -> Result<Vec<PathStats>> {
-    let mut stats = backend.simulate(paths.clone(), record)?;
-    let lost: Vec<usize> =
-        (0..stats.len()).filter(|&path| !stats[path].log_weight.is_finite()).collect();
-    if let Some(&bad) =
-        lost.iter().find(|&&path| paths.components()[path] == 0 || lost.len() == stats.len())
-    {
-        return Err(explain_loss(backend, &paths, bad));
+    let stats = backend.simulate(paths.clone(), record)?;
+    match stats.iter().any(|path| path.log_weight.is_finite()) {
+        true => Ok(stats),
+        false => Err(explain_loss(backend, &paths)),
     }
-    lost.into_iter().for_each(|path| {
-        stats[path] = PathStats { log_weight: f64::NEG_INFINITY, ..PathStats::default() }
-    });
-    Ok(stats)
 }
 
-/// Why one of these paths, which have not started, will have no finite weight.
-pub(crate) fn explain_loss(backend: &mut dyn Backend, paths: &Ensemble, path: usize) -> Error {
-    let (tile, length) = (paths.tile(path / LANES), backend.plan().problem.path_length());
+/// Why the first of these paths, which have not started, will have no weight.
+pub(crate) fn explain_loss(backend: &mut dyn Backend, paths: &Ensemble) -> Error {
+    let (tile, length) = (paths.tile(0), backend.plan().problem.path_length());
     let mut states = vec![0.0; tile.paths() * length];
-    match backend.simulate(tile, &mut states) {
-        Ok(_) => explain(&backend.plan().problem, &states[path % LANES * length..][..length]),
-        Err(error) => error,
+    if let Err(error) = backend.simulate(tile, &mut states) {
+        return error;
     }
+    backend.plan().problem.present(&mut states[..length]);
+    explain(&backend.plan().problem, &states[..length])
 }

@@ -118,7 +118,7 @@ impl<'a> Ensemble<'a> {
             if plan.rows.log_ratios.len > 0 {
                 stats.log_weight += plan.mixture.log_ratio(self.values(path, plan.rows.log_ratios));
             }
-            stats
+            stats.judged()
         };
         (0..self.paths()).into_par_iter().with_min_len(256).map(read).collect()
     }

@@ -11,7 +11,7 @@ mod placement;
 mod tests;
 
 pub(crate) use cpu::{Network, Tile, TileDraws, TileIo, on_cpu};
-pub(crate) use diagnose::{explain_loss, simulate_finite};
+pub(crate) use diagnose::{explain_loss, simulate_some};
 pub(crate) use ensemble::Ensemble;
 pub(crate) use interface::{Backend, TrainStep};
 pub use placement::Placement;

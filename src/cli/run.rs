@@ -102,8 +102,11 @@ fn describe(summary: &Summary) -> String {
     let reflections = (summary.reflections > 0).then_some(summary.reflections);
     let shares: Vec<_> =
         summary.routes.iter().map(|route| format!("{:.0}%", 100.0 * route.share)).collect();
+    let bias = summary.log_density_bias.zip(summary.log_density_bias_se);
     let lines = [
         ("log density", Some(format!("{log_density:.4} ± {log_density_se:.4}"))),
+        ("time-step bias", bias.map(|(bias, error)| format!("{bias:.4} ± {error:.4}"))),
+        ("chain", summary.chain()),
         (
             "effective paths",
             Some(format!("{effective:.0} of {paths} ({:.1}%)", 100.0 * ess_fraction)),
@@ -120,7 +123,12 @@ fn describe(summary: &Summary) -> String {
         ("KL to bridge", Some(format!("{:.4}", summary.kl_to_bridge))),
         ("KL to base", Some(format!("{:.3}", summary.kl_to_base))),
         ("max energy", summary.max_energy.map(|energy| format!("{energy:.3}"))),
-        ("reflections", reflections.map(|count| format!("{count} steps crossed zero"))),
+        ("reflections", reflections.map(|count| format!("{count} steps crossed a bound"))),
+        (
+            "lost",
+            (summary.lost_paths > 0)
+                .then(|| format!("{} particles, which have no weight", summary.lost_paths)),
+        ),
         ("resampled", summary.distinct_paths.map(|count| format!("{count} distinct paths"))),
         ("Metropolis", summary.acceptance.map(|share| format!("{:.1}% accepted", 100.0 * share))),
         ("training", Some(training)),

@@ -22,12 +22,16 @@ impl<'t> Writer<'_, 't> {
                 )
             }
             PlanKind::Sample(Covariance::Hessian) | PlanKind::Innovations => {
-                let both = [&self.control.gradient[..], &base.transition.shift].concat();
+                let both = [&self.control.gradient[..], &base.simplified.shift].concat();
                 let jacobians = self.builder.gradients(&both, &self.on);
                 let (control, shift) = jacobians.split_at(base.state().len());
                 ProposalFactor::hessian(base, control, shift)
             }
             PlanKind::Sensitivity(_) => ProposalFactor::linear(base),
+            PlanKind::Measure(_) => self
+                .base_guide
+                .as_ref()
+                .map_or_else(|| ProposalFactor::plain(base), ProposalFactor::of),
             _ => ProposalFactor::plain(base),
         }
     }
@@ -86,12 +90,16 @@ impl<'t> Writer<'_, 't> {
             }
         }
         self.builder.assign(rows.raw, &next);
+        let mut log_factor = self.base.log_factor();
+        // A halved chain takes the step again afterwards, with its own factors.
+        if self.comparison.reference().is_some() {
+            self.builder.assign(self.draws, &draws);
+            log_factor = self.base.tape.constant(0.0);
+        }
         match guide.filter(|_| rows.log_ratios.len > 0) {
-            None => {
-                self.builder.add(rows.stat(Stat::LogWeight), log_ratio + self.base.log_factor())
-            }
+            None => self.builder.add(rows.stat(Stat::LogWeight), log_ratio + log_factor),
             Some(guide) => {
-                self.builder.add(rows.stat(Stat::LogWeight), self.base.log_factor());
+                self.builder.add(rows.stat(Stat::LogWeight), log_factor);
                 if self.scales.is_some() {
                     self.builder.add(Span { len: 1, ..rows.log_ratios }, log_ratio);
                 }

@@ -3,13 +3,13 @@
 use std::ops::Range;
 
 use super::exploration::{fade, log_variance_gradient, noise_average};
-use super::rows::Stat;
+use super::rows::{Stat, WEIGHTLESS};
 use super::stage::Stage;
 use super::targets;
 use super::writer::{PlanKind, Writer};
 use crate::proposal::Control;
-use crate::scheme::unreflect;
-use crate::tape::{Expr, Span, zip};
+use crate::scheme::confined_slopes;
+use crate::tape::{Expr, Span, dot, frozen, zip};
 
 /// The stages that turn a simulated path into a gradient.
 pub(super) struct Regression {
@@ -31,10 +31,10 @@ impl<'t> Writer<'_, 't> {
         Regression { seed, recur, score: self.score(target), target }
     }
 
-    /// Hands v to the step before, as a derivative by the state before reflection.
+    /// Hands v to the step before, as a derivative by the state before it was confined.
     fn carry(&mut self, adjoint: Span, v: &[Expr<'t>]) {
         let raw = self.rows.raw.read(self.base.tape);
-        self.builder.assign(adjoint, &unreflect(self.base.problem, &raw, v));
+        self.builder.assign(adjoint, &confined_slopes(self.base.problem, &raw, v));
     }
 
     fn seed(&mut self, adjoint: Span) -> Vec<Stage> {
@@ -57,10 +57,18 @@ impl<'t> Writer<'_, 't> {
         let [gradient, mean] = [&self.control.gradient, &self.control.mean]
             .map(|values| self.builder.keep(values).read(tape));
         let control = Control { gradient, mean };
-        let slopes = self.builder.gradients(&[terms.now, terms.later], &self.on);
+        let route = self.base_guide.as_ref().filter(|_| self.settings.explores());
+        let surprise =
+            frozen(&zip(&base.transition.noise.transposed_times(&v), &draws, |a, b| a - b));
+        let of_guide =
+            route.map_or(tape.constant(0.0), |_| dot(tape, &surprise, &self.guided.mean));
+        let slopes = self.builder.gradients(&[terms.now, terms.later, of_guide], &self.on);
 
         let target = zip(&v, &slopes[0], |v, now| v + now);
         let mut aim = base.transition.noise.transposed_times(&target);
+        if let Some(route) = route {
+            aim = zip(&aim, &targets::narrowing(base, route, &surprise, &slopes[2]), |a, b| a + b);
+        }
         let loss = targets::loss(base, self.settings, &control.mean, &aim);
         let mut memory = self.coefficients.memory;
         if explores {
@@ -81,7 +89,9 @@ impl<'t> Writer<'_, 't> {
         let tape = self.base.tape;
         let loss = targets::loss(&self.base, self.settings, &self.control.mean, &target.read(tape));
         let cotangent = tape.pullback(&[loss], &self.rows.share.read(tape), &self.on.output);
-        let rows = self.builder.keep(&cotangent);
+        let has_weight = self.rows.stat(Stat::LogWeight).read(tape)[0].is_within(WEIGHTLESS);
+        let counted = |&entry: &Expr<'t>| has_weight.select(entry, tape.constant(0.0));
+        let rows = self.builder.keep(&cotangent.iter().map(counted).collect::<Vec<_>>());
         self.builder.push(Stage::Accumulate(rows));
         self.builder.take()
     }

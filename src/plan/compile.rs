@@ -55,7 +55,10 @@ fn forward(writer: &mut Writer, encode: &[Stage]) -> Draft {
         _ => (keep_state, vec![keep_draws], Vec::new()),
     };
     let (point, draw) = ([encode.clone(), vec![at_point]].concat(), vec![Stage::Draw(rows.noise)]);
-    let finish = if writer.kind == PlanKind::Innovations { Vec::new() } else { writer.finish() };
+    let finish = match writer.kind {
+        PlanKind::Innovations => Vec::new(),
+        _ => writer.halved_finish().unwrap_or_else(|| writer.finish()),
+    };
     let twist = match writer.kind {
         PlanKind::Sample(_) => vec![encode, evaluate.clone(), writer.twist()],
         _ => Vec::new(),
@@ -63,7 +66,17 @@ fn forward(writer: &mut Writer, encode: &[Stage]) -> Draft {
     vec![
         (Part::Twist, twist),
         (Part::Begin, vec![writer.begin()]),
-        (Part::Move, vec![point.clone(), evaluate, draw, writer.advance(), after_move]),
+        (
+            Part::Move,
+            vec![
+                point.clone(),
+                evaluate,
+                draw,
+                writer.advance(),
+                writer.compared_move(),
+                after_move,
+            ],
+        ),
         (Part::Finish, vec![point, finish, at_end]),
     ]
 }

@@ -18,7 +18,7 @@ impl<'a, 't> Writer<'a, 't> {
     /// `guided` for the paths that follow a guide at this step, and `learned` for the others.
     pub fn by_component(&self, guided: Expr<'t>, learned: Expr<'t>) -> Expr<'t> {
         let until = self.rows.component.read(self.base.tape)[1];
-        (until - self.base.fraction).select(guided, learned)
+        (until - self.base.point.fraction).select(guided, learned)
     }
 
     /// Loads the feedback of each path's own guide.

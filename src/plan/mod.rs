@@ -1,14 +1,16 @@
 //! A problem compiled to stages, and the one order of work that every back end follows.
 //!
-//! `writer`, `advance`, `mixture` and `backward` turn the mathematics of `scheme`, `proposal` and `targets` into stages.
-//! `compile` puts them in order.
+//! `writer`, `advance`, `mixture`, `halves` and `backward` turn the mathematics of `scheme`,
+//! `proposal` and `targets` into stages. `compile` puts them in order.
 
 mod advance;
 mod backward;
 mod builder;
+mod comparison;
 mod compile;
 mod component;
 mod exploration;
+mod halves;
 mod mixture;
 mod order;
 mod rows;
@@ -21,6 +23,7 @@ mod targets;
 mod tests;
 mod writer;
 
+pub(crate) use comparison::Level;
 pub(crate) use component::Component;
 pub(crate) use exploration::Exploration;
 pub(crate) use order::{Part, Plan, Sweep};
@@ -28,6 +31,8 @@ pub(crate) use rows::PathStats;
 pub(crate) use search::{NewtonPlan, Wildness};
 pub(crate) use spec::ProposalSpec;
 pub(crate) use stage::{Call, History, Slot, Stage};
+#[cfg(any(test, feature = "files"))]
+pub(crate) use table::COLUMNS;
 #[cfg(feature = "files")]
-pub(crate) use table::{COLUMNS, StepCoefficients, table};
+pub(crate) use table::{StepCoefficients, table};
 pub(crate) use writer::{PathInputs, PlanKind};

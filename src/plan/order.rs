@@ -141,7 +141,7 @@ impl Plan {
             Stage::Evaluate | Stage::NetworkPullback(_) | Stage::Accumulate(_) => network,
             _ => 1,
         };
-        self.stages(part).iter().map(cost).sum::<usize>() * self.problem.moves()
+        self.stages(part).iter().map(cost).sum::<usize>() * self.problem.moves().max(1)
     }
 
     /// The row of the table for `step`.

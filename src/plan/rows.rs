@@ -2,6 +2,9 @@
 
 use crate::tape::Span;
 
+/// A log weight below minus this stands for a weight of zero.
+pub(crate) const WEIGHTLESS: f64 = 1e20;
+
 /// Rows of a register file. Each lane holds one path.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Rows {
@@ -26,7 +29,7 @@ pub(crate) struct Rows {
     pub log_twist: Span,
     /// The fields of [`PathStats`], in order.
     pub stats: Span,
-    /// The state before reflection.
+    /// The state before it is confined to its domain.
     pub raw: Span,
 
     /// The step's row of the table.
@@ -45,8 +48,11 @@ pub(crate) struct Rows {
 /// The sums that a plan keeps along one path.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct PathStats {
+    /// −∞ for a path that is lost, or that the conditions rule out.
     pub log_weight: f64,
-    /// How often a coordinate was reflected at zero.
+    /// The particles behind it that exploded or left the domain of a formula.
+    pub lost: usize,
+    /// How often a coordinate was reflected.
     pub reflections: f64,
     /// ½∫‖σᵀu‖² dt. Only a measuring plan counts this and the next.
     pub control_energy: f64,
@@ -73,7 +79,18 @@ impl PathStats {
     pub fn read(row: impl Fn(usize) -> f64) -> Self {
         let [log_weight, reflections, control_energy, highest_potential, loss] =
             std::array::from_fn(row);
-        PathStats { log_weight, reflections, control_energy, highest_potential, loss }
+        PathStats { log_weight, lost: 0, reflections, control_energy, highest_potential, loss }
+    }
+
+    /// The same, with no weight unless its log weight is that of a sound path.
+    pub fn judged(self) -> Self {
+        /// Beyond this a number has overflowed, or soon would.
+        const EXPLODED: f64 = 1e100;
+        let lost = usize::from(!(-EXPLODED..WEIGHTLESS).contains(&self.log_weight));
+        match self.log_weight.abs() < WEIGHTLESS {
+            true => self,
+            false => PathStats { log_weight: f64::NEG_INFINITY, lost, ..PathStats::default() },
+        }
     }
 }
 

@@ -10,7 +10,7 @@ use crate::proposal::{
     Blocks, Feedback, Filtered, Linearised, QuadraticValue, Regularisation, filter_step,
     terminal_value,
 };
-use crate::scheme::reflect;
+use crate::scheme::{confine, way_to};
 use crate::tape::{Expr, Layout, Span, Tape, dot, zip};
 
 /// How one wild path is drawn: the case of a [`Plan::wild`].
@@ -43,6 +43,8 @@ pub(crate) struct NewtonPlan {
     pub mean: Span,
     pub feedback: Span,
     pub value: Span,
+    /// The innovations that take a Newton step under that feedback.
+    pub newton: Span,
     /// The register in which the pass back counts its repaired pivots.
     pub repairs: Span,
 }
@@ -61,8 +63,8 @@ impl Plan {
             (&writer.base, [0, 1, 2].map(|i| tape.input(i)));
         let (step, one) = (&base.transition, tape.constant(1.0));
 
-        let pulled = (pulled_from - base.fraction).select(tape.constant(0.0), one);
-        let lengths = zip(&step.shift, &step.noise.variances(), |shift, variance| {
+        let pulled = (pulled_from - base.point.fraction).select(tape.constant(0.0), one);
+        let lengths = zip(&step.shift, &base.noise_units(), |shift, variance| {
             shift.abs() / (LONGEST * variance.sqrt())
         });
         let drift_gain = pulled.select(drift_gain, one) / lengths.into_iter().fold(one, Expr::max);
@@ -70,12 +72,12 @@ impl Plan {
             step.noise.times(&rows.noise.read(tape)),
             base.context.end.as_ref().unwrap_or(&step.from),
         );
-        let pull = pulled / (problem.steps() as f64 * (1.0 - base.fraction));
+        let (pull, way) = (
+            pulled * base.point.share / (1.0 - base.point.fraction),
+            way_to(problem, end, &step.from),
+        );
         let moved = |i: usize| {
-            step.from[i]
-                + drift_gain * step.shift[i]
-                + pull * (end[i] - step.from[i])
-                + noise_gain * kick[i]
+            step.from[i] + drift_gain * step.shift[i] + pull * way[i] + noise_gain * kick[i]
         };
         writer.builder.assign(rows.raw, &(0..end.len()).map(moved).collect::<Vec<_>>());
 
@@ -147,6 +149,7 @@ impl NewtonPlan {
             mean: columns(filtered[0], dim),
             feedback: columns(filtered[1], feedback.len),
             value: columns(filtered[3], value.len),
+            newton: columns(filtered[2], newton.len),
             repairs: registers.repairs,
         })
     }
@@ -170,7 +173,7 @@ impl Writer<'_, '_> {
             .draw(&step.mean(), &at.newton.read(tape));
         let log_weight = self.base.log_factor() - 0.5 * dot(tape, &draws, &draws);
         self.builder.add(self.rows.stat(Stat::LogWeight), log_weight);
-        self.builder.assign(self.rows.raw, &reflect(self.base.problem, &step.apply(&draws)));
+        self.builder.assign(self.rows.raw, &confine(self.base.problem, &step.apply(&draws)));
         self.builder.assign(self.draws, &draws);
         self.builder.take()
     }

@@ -1,5 +1,6 @@
 //! One problem with all that is fixed before training.
 
+use super::comparison::{Comparison, Level};
 use super::{PathInputs, Plan, PlanKind};
 use crate::error::Result;
 use crate::problem::{Covariance, Problem, ResolvedSettings};
@@ -18,6 +19,15 @@ pub(crate) struct ProposalSpec {
 impl ProposalSpec {
     /// Only sampling and exploring use the mixture's guides.
     pub fn plan(&self, kind: PlanKind) -> Result<Plan> {
+        self.plan_at(kind, None)
+    }
+
+    /// The plan that samples one of two chains that are compared.
+    pub fn compared(&self, level: Level) -> Result<Plan> {
+        self.plan_at(PlanKind::Sample(self.settings.covariance), Some(level))
+    }
+
+    fn plan_at(&self, kind: PlanKind, level: Option<Level>) -> Result<Plan> {
         let ProposalSpec { problem, settings, scales, mixture } = self;
         let learned = mixture.has_learned() || !matches!(kind, PlanKind::Sample(_));
         let (kind, mixture) = match kind {
@@ -32,6 +42,7 @@ impl ProposalSpec {
             context: PathContext::new(tape, problem),
             scales: learned.then(|| scales.on(tape)),
             mixture,
+            comparison: Comparison::new(tape, level),
         })
     }
 }

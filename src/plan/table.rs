@@ -1,14 +1,13 @@
 //! The numbers that change with the step but not with the path.
 
 use crate::error::{Error, Place, Result};
-use crate::problem::{Problem, ResolvedSettings, Schedule};
+use crate::problem::{GridPoint, Problem, ResolvedSettings, Schedule};
 use crate::tape::Expr;
 
-/// The table's entries for step k of N.
+/// The table's entries for one step.
 #[derive(Clone, Copy)]
 pub(crate) struct StepCoefficients<V> {
-    /// k/N.
-    pub fraction: V,
+    pub point: GridPoint<V>,
     /// The share of the remaining way that the guide covers in this step.
     pub pull: V,
     /// The standard deviation of a shrunk step, and its logarithm.
@@ -19,25 +18,25 @@ pub(crate) struct StepCoefficients<V> {
 }
 
 /// The number of entries in a [`StepCoefficients`].
-pub(crate) const COLUMNS: usize = 5;
+pub(crate) const COLUMNS: usize = 7;
 
 impl<'t> StepCoefficients<Expr<'t>> {
     pub fn read(row: &[Expr<'t>]) -> Self {
         StepCoefficients {
-            fraction: row[0],
-            pull: row[1],
-            shrink: row[2],
-            log_shrink: row[3],
-            memory: row[4],
+            point: GridPoint::read(row),
+            pull: row[3],
+            shrink: row[4],
+            log_shrink: row[5],
+            memory: row[6],
         }
     }
 }
 
 /// One row for each move, and one for the point after the last.
 pub(crate) fn table(problem: &Problem, settings: &ResolvedSettings) -> Result<Vec<[f64; COLUMNS]>> {
-    let (steps, tails) = (problem.steps(), tails(problem, &settings.schedule)?);
+    let (grid, tails) = (problem.grid(), tails(problem, &settings.schedule)?);
     let row = |k: usize| {
-        let left = (steps - k).max(1) as f64;
+        let left = grid.steps_left(k).max(1.0);
         let variance = if problem.pin().is_some() && left > 1.0 { 1.0 - 1.0 / left } else { 1.0 };
         let memory = match settings.schedule {
             Schedule::NextStep => 0.0,
@@ -45,12 +44,13 @@ pub(crate) fn table(problem: &Problem, settings: &ResolvedSettings) -> Result<Ve
             _ => tails[k] / tails[k - 1],
         };
         let pull = settings.guide_scale.min((0.5 * left).max(1.0)) / left;
-        [problem.grid().fraction(k), pull, variance.sqrt(), 0.5 * libm::log(variance), memory]
+        let [fraction, share, before] = grid.point(k).row();
+        [fraction, share, before, pull, variance.sqrt(), 0.5 * libm::log(variance), memory]
     };
     Ok((0..=problem.moves()).map(row).collect())
 }
 
-/// A_k = ∫ α from t_k to the horizon, by the midpoint rule, in units of the step. Where it is
+/// A_k = ∫ α from t_k to the horizon, by the midpoint rule, in units of the duration. Where it is
 /// zero, all the weight counts as being at the horizon.
 fn tails(problem: &Problem, schedule: &Schedule) -> Result<Vec<f64>> {
     let (model, steps) = (problem.model(), problem.steps());
@@ -70,7 +70,7 @@ fn tails(problem: &Problem, schedule: &Schedule) -> Result<Vec<f64>> {
     for k in (0..steps).rev() {
         inputs[0] = 0.5 * (problem.time(k) + problem.time(k + 1));
         let weight = alpha.evaluate(&inputs)[0];
-        tails[k] = tails[k + 1] + weight;
+        tails[k] = tails[k + 1] + weight * problem.grid().share(k);
         if !(weight >= 0.0 && tails[k].is_finite()) {
             let message = format!("the schedule is {weight} at time {}", inputs[0]);
             return Err(Error::input(Place::key(key), message, "keep it finite and not negative"));

@@ -13,7 +13,7 @@
 use std::f64::consts::TAU;
 
 use crate::problem::{Objective, ResolvedSettings};
-use crate::proposal::Control;
+use crate::proposal::{Control, Feedback};
 use crate::scheme::BaseStep;
 use crate::tape::{Expr, dot, frozen, sum, zip};
 
@@ -32,7 +32,7 @@ pub(super) fn seed<'t>(
     terminal_log_density: Expr<'t>,
 ) -> Seed<'t> {
     let (zero, step) = (base.tape.constant(0.0), &base.transition);
-    match &base.context.end {
+    match &base.nearest_pin() {
         Some(end) if settings.objective != Objective::Chain => {
             Seed { value: step.covector(&step.draws_for(&step.residual(end))), potential: zero }
         }
@@ -64,7 +64,8 @@ pub(super) fn recursion<'t>(
     let base_terms =
         dot(tape, &v, &step.shift) + dot(tape, &v, &step.noise.times(&draws)) + base.log_factor();
     let base_terms = if settings.route_search {
-        base_terms + smoothed_jumps(base, base_terms)
+        let rough = base.jumping.as_ref().map(|drift| dot(tape, &v, drift) + base.log_factor());
+        base_terms + smoothed_jumps(base, rough.unwrap_or(base_terms))
     } else {
         base_terms
     };
@@ -124,4 +125,19 @@ pub(super) fn loss<'t>(
     let residual = zip(mean, target, |mean, target| mean - target);
     let square = dot(base.tape, &residual, &residual);
     0.5 * settings.loss_clip.map_or(square, |clip| square.min(clip * base.dt))
+}
+
+/// What turns the target for μ into one that is exact for a `route`'s guide, however narrow.
+///
+/// The terms of mean zero cancel the guide's noise only while a step barely turns the state, which
+/// is false where the drift carries the noise to a sharp condition. Given `surprise` = Sᵀv − ξ and
+/// the gradient of `surprise`ᵀμ for the guide's μ, this swaps their part for −(I − LLᵀ) `surprise`.
+pub(super) fn narrowing<'t>(
+    base: &BaseStep<'_, 't>,
+    route: &Feedback<'_, 't>,
+    surprise: &[Expr<'t>],
+    guide_slope: &[Expr<'t>],
+) -> Vec<Expr<'t>> {
+    let exact = zip(&route.covariance_times(surprise), surprise, |kept, all| kept - all);
+    zip(&exact, &base.transition.noise.transposed_times(guide_slope), |exact, own| exact - own)
 }

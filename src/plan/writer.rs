@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::builder::{Dependence, StageBuilder};
+use super::comparison::Comparison;
 use super::component::{Component, TableColumns, table_row};
 use super::exploration::Exploration;
 use super::order::{Part, Plan};
@@ -10,10 +11,10 @@ use super::rows::{PathStats, Rows, Stat};
 use super::stage::{Call, Stage};
 use super::table::{COLUMNS, StepCoefficients, table};
 use crate::error::Result;
-use crate::problem::{Covariance, Problem, ResolvedSettings};
+use crate::problem::{Covariance, GridPoint, Problem, ResolvedSettings};
 use crate::proposal::{Control, Feedback, Mixture, Scales};
-use crate::scheme::{BaseStep, PathContext, reflect};
-use crate::sde::Arguments;
+use crate::scheme::{BaseStep, PathContext, confine};
+use crate::sde::{Arguments, Domain};
 use crate::tape::{Expr, Layout, Span, Tape, sum};
 
 /// What a plan is for.
@@ -46,12 +47,13 @@ pub(crate) struct PathInputs<'t> {
     /// `None` leaves the network out.
     pub scales: Option<Scales<Expr<'t>>>,
     pub mixture: Mixture,
+    pub(super) comparison: Comparison<'t>,
 }
 
 impl<'t> PathInputs<'t> {
     /// With no guide of a route.
     pub fn new(context: PathContext<'t>, scales: Option<Scales<Expr<'t>>>) -> Self {
-        PathInputs { context, scales, mixture: Mixture::default() }
+        PathInputs { context, scales, mixture: Mixture::default(), comparison: Comparison::None }
     }
 
     pub(super) fn unlearned(tape: &'t Tape, problem: &Problem) -> Self {
@@ -84,7 +86,8 @@ pub(super) struct Writer<'a, 't> {
     pub average: Span,
     /// When exploring, the part of a move's draws that a high weight reinforces.
     pub departure: Span,
-    supplied: Span,
+    pub supplied: Span,
+    pub comparison: &'a Comparison<'t>,
 }
 
 impl<'a, 't> Writer<'a, 't> {
@@ -94,10 +97,11 @@ impl<'a, 't> Writer<'a, 't> {
         settings: &'a ResolvedSettings,
         kind: PlanKind<'a>,
         (mut layout, case): (Layout, Span),
-        PathInputs { context, scales, mixture }: &'a PathInputs<'t>,
+        PathInputs { context, scales, mixture, comparison }: &'a PathInputs<'t>,
     ) -> Self {
         let (tape, model, dim) = (context.duration.tape(), problem.model(), problem.model().dim());
-        let (draws, coins) = widths(problem);
+        let (draws, coins) =
+            (dim, comparison.reference().map_or(0, |to| coins(to.0)).max(coins(problem)));
         let explores = usize::from(kind == PlanKind::Explore);
         let trains = usize::from(matches!(kind, PlanKind::Train | PlanKind::Explore));
         let samples = usize::from(matches!(kind, PlanKind::Sample(_)));
@@ -121,9 +125,9 @@ impl<'a, 't> Writer<'a, 't> {
             coefficients, time, state, input, output, noise, readout,
         };
 
-        // Without a network or a record, nothing reads the reflected state but the step itself.
+        // Without a network or a record, nothing reads the confined state but the step itself.
         let direct = matches!(kind, PlanKind::Sensitivity(_) | PlanKind::Noise);
-        let x = if direct { reflect(problem, &raw.read(tape)) } else { state.read(tape) };
+        let x = if direct { confine(problem, &raw.read(tape)) } else { state.read(tape) };
         let row = coefficients.read(tape);
         let coefficients = StepCoefficients::read(&row);
         let base_guide =
@@ -134,13 +138,18 @@ impl<'a, 't> Writer<'a, 't> {
             supplied: supplied.read(tape),
             x,
         };
-        let base = BaseStep::new(problem, context, coefficients.fraction, &on.x, &on.supplied);
+        let base = BaseStep::new(problem, context, coefficients.point, &on.x, &on.supplied);
         let guided = match &base_guide {
             Some(feedback) => Control::of(feedback, &base),
             None => Control::guided(&base, settings, coefficients.pull),
         };
         let control = match scales {
-            Some(scales) => guided.clone().corrected(&base, settings.eta, scales, &on.output),
+            Some(scales) => guided.clone().corrected(
+                &base,
+                (settings.eta, base_guide.as_ref()),
+                scales,
+                &on.output,
+            ),
             None => guided.clone(),
         };
         let [draws, departure] = [draws, explores * draws].map(|len| layout.span(len));
@@ -148,7 +157,7 @@ impl<'a, 't> Writer<'a, 't> {
         #[rustfmt::skip]
         let writer = Writer {
             builder, rows, kind, settings, coefficients, base, guided, control, on, draws, average,
-            base_guide, departure, supplied, scales: scales.as_ref(), mixture,
+            base_guide, departure, supplied, scales: scales.as_ref(), mixture, comparison,
         };
         writer
     }
@@ -200,15 +209,25 @@ impl<'a, 't> Writer<'a, 't> {
     pub fn encode(&mut self) -> Vec<Stage> {
         let (rows, problem) = (self.rows, self.base.problem);
         self.builder.push(Stage::Table { rows: rows.coefficients, column: 0 });
-        let x = reflect(problem, &rows.raw.read(self.base.tape));
+        let x = confine(problem, &rows.raw.read(self.base.tape));
         if let Some(scales) = self.scales {
-            self.builder.assign(rows.input, &scales.inputs(problem, &x));
+            // Even with no weight, activations that are not finite would spoil a whole gradient.
+            let finite = |y: Expr<'t>| y.is_within(1e6).select(y, y.constant(0.0));
+            let inputs = scales.inputs(problem, &x).into_iter();
+            let inputs: Vec<_> =
+                inputs.map(|y| if rows.share.len > 0 { finite(y) } else { y }).collect();
+            self.builder.assign(rows.input, &inputs);
         }
         if !matches!(self.kind, PlanKind::Sensitivity(_) | PlanKind::Noise) {
             self.builder.assign(rows.state, &x);
         }
+        self.supply(self.base.arguments().time)
+    }
+
+    /// Has a user's own code give the coefficients at `state` and this time.
+    pub fn supply(&mut self, time: Expr<'t>) -> Vec<Stage> {
         if self.supplied.len > 0 {
-            self.builder.assign(rows.time, &[self.base.arguments().time]);
+            self.builder.assign(self.rows.time, &[time]);
             self.builder.push(Stage::External(Call::Coefficients { into: self.supplied }));
         }
         self.builder.take()
@@ -226,9 +245,9 @@ impl<'a, 't> Writer<'a, 't> {
 
     /// Completes the sums.
     pub fn finish(&mut self) -> Vec<Stage> {
-        let step = &self.base.transition;
-        let jump = match &self.base.context.end {
-            Some(end) => step.draws_for(&step.residual(end)),
+        let step = self.base.jump();
+        let jump = match self.base.nearest_pin() {
+            Some(end) => step.draws_for(&step.residual(&end)),
             None => vec![self.base.tape.constant(0.0); self.base.draws()],
         };
         self.measure(&jump);
@@ -238,8 +257,8 @@ impl<'a, 't> Writer<'a, 't> {
 
     /// Records the pinned end, if there is one.
     pub fn record_pin(&mut self) -> Vec<Stage> {
-        if let Some(end) = &self.base.context.end {
-            let rows = self.builder.keep(end);
+        if let Some(end) = self.base.nearest_pin() {
+            let rows = self.builder.keep(&end);
             self.builder.push(Stage::Record { rows, ahead: 1 });
         }
         self.builder.take()
@@ -248,9 +267,9 @@ impl<'a, 't> Writer<'a, 't> {
     /// Adds up the metrics of one step whose draws have this `mean`.
     pub fn measure(&mut self, mean: &[Expr<'t>]) {
         let PlanKind::Measure(coordinates) = self.kind else { return };
-        let (tape, problem, x) = (self.base.tape, self.base.problem, self.base.state());
+        let (tape, problem, x) = (self.base.tape, self.base.problem, self.base.arguments().state);
         let chosen = |i: usize| coordinates.contains(&i);
-        let held = |i: usize| if chosen(i) { x[i] } else { self.base.context.start[i] };
+        let held = |i: usize| if chosen(i) { x[i] } else { tape.constant(problem.start()[i]) };
         let state: Vec<_> = (0..x.len()).map(held).collect();
         let at = Arguments { state: &state, ..self.base.arguments() };
         let mut potential = problem.model().recorded_potential(at);
@@ -270,13 +289,17 @@ impl<'a, 't> Writer<'a, 't> {
     }
 }
 
-/// The normal draws of a step, and the uniform numbers of the last factor.
-fn widths(problem: &Problem) -> (usize, usize) {
+/// The uniform numbers of the last factor.
+fn coins(problem: &Problem) -> usize {
     let (tape, model) = (&Tape::new(), problem.model());
+    if problem.pin().is_none()
+        || problem.chain().domains.iter().all(|&domain| domain == Domain::LINE)
+    {
+        return 0;
+    }
     let inputs = tape.inputs(0..1 + model.dim() + model.supplied() + model.parameters().len());
     let (state, rest) = inputs[1..].split_at(model.dim());
     let (supplied, parameters) = rest.split_at(model.supplied());
     let context = PathContext { parameters: parameters.into(), ..PathContext::new(tape, problem) };
-    let base = BaseStep::new(problem, &context, inputs[0], state, supplied);
-    (base.draws(), base.coins())
+    BaseStep::new(problem, &context, GridPoint::read(&[inputs[0]; 3]), state, supplied).coins()
 }

@@ -1,60 +1,73 @@
 //! What is to be sampled.
 
-use super::conditions::{Condition, Cost, End};
-use super::grid::TimeGrid;
-use crate::error::{Error, Place, Result};
-use crate::sde::{Model, check_length};
+use std::sync::Arc;
 
-/// A model, its end conditions and a time grid.
+use super::chain::{Chain, Discretisation};
+use super::conditions::{Condition, End};
+use super::reach::Reach;
+use super::{Scheme, TimeGrid};
+use crate::error::Place;
+use crate::sde::{Domain, Model};
+
+/// The error in the log density that is aimed at, unless the user says otherwise.
+pub(super) const TOLERANCE: f64 = 0.02;
+
+/// A model, what is known of its paths, and the chain that stands for it.
 #[derive(Clone, Debug)]
 pub struct Problem {
-    model: Model,
-    start: Vec<f64>,
-    end: End,
-    conditions: Vec<Condition>,
-    grid: TimeGrid,
+    pub(super) model: Model,
+    pub(super) start: Vec<f64>,
+    pub(super) end: End,
+    pub(super) conditions: Vec<Condition>,
+    pub(super) subject: Subject,
+    pub(super) tolerance: f64,
+    pub(super) reach: Reach,
+    pub(super) chain: Arc<Chain>,
+}
+
+/// What the answer is about.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Subject {
+    /// The chain with the steps that the user gave.
+    Chain,
+    /// The continuous process.
+    Process,
 }
 
 impl Problem {
-    /// Paths from `start` at time 0 to `end` at time `horizon`, in `steps` equal steps.
-    pub fn bridge(
-        model: Model,
-        start: &[f64],
-        end: &[f64],
-        horizon: f64,
-        steps: usize,
-    ) -> Result<Self> {
-        Problem::new(model, start, End::Pinned(end.to_vec()), horizon, steps)
-    }
-
-    /// Paths from `start` with any end condition.
-    pub fn new(model: Model, start: &[f64], end: End, horizon: f64, steps: usize) -> Result<Self> {
-        let grid = TimeGrid::new(horizon, steps)?;
-        check_point(&model, "bridge.start", start)?;
-        let conditions = match &end {
-            End::Pinned(end) => {
-                check_point(&model, "bridge.end", end)?;
-                vec![Condition::Pin]
-            }
-            End::Cost(Cost { running, terminal }) => {
-                let formula = |key: &str, text: &str| model.formulas([(key.into(), text)]);
-                vec![
-                    Condition::RunningCost(formula("bridge.running_cost", running)?),
-                    Condition::TerminalCost(formula("bridge.terminal_cost", terminal)?),
-                ]
-            }
-        };
-        let problem = Problem { model, start: start.to_vec(), end, conditions, grid };
-        problem.check_ends()?;
-        Ok(problem)
-    }
-
     /// A pinned problem that stands for many: each path brings its own ends and horizon.
     pub(crate) fn family(model: &Model, steps: usize) -> Self {
-        let start = vec![1.0; model.dim()];
-        let (end, conditions) = (End::Pinned(start.clone()), vec![Condition::Pin]);
-        let grid = TimeGrid { horizon: 1.0, steps };
-        Problem { model: model.clone(), start, end, conditions, grid }
+        let grid = TimeGrid { start: 0.0, horizon: 1.0, steps, fractions: None };
+        let ones = vec![1.0; model.dim()];
+        Problem::bare(model.clone(), ones.clone(), End::Pinned(ones), vec![Condition::Pin], grid)
+    }
+
+    /// The Euler chain, with nothing measured of its noise.
+    pub(super) fn bare(
+        model: Model,
+        start: Vec<f64>,
+        end: End,
+        conditions: Vec<Condition>,
+        grid: TimeGrid,
+    ) -> Self {
+        let (dim, rates) = (model.dim(), vec![0.0; model.dim()]);
+        let chain = Chain {
+            discretisation: Discretisation::euler(grid, dim),
+            expansion: None,
+            domains: model.domains().to_vec(),
+            start: start.clone(),
+            pin: if let End::Pinned(end) = &end { Some(end.clone()) } else { None },
+            rates: rates.clone(),
+            blur: Vec::new(),
+            is_multiplicative: model.is_multiplicative(),
+        };
+        let reach = Reach { rates, driven: vec![false; dim], is_singular: false, fastest: 0.0 };
+        let (subject, chain) = (Subject::Chain, Arc::new(chain));
+        Problem { model, start, end, conditions, subject, tolerance: TOLERANCE, reach, chain }
+    }
+
+    pub(super) fn with_chain(&self, chain: Chain) -> Problem {
+        Problem { chain: Arc::new(chain), ..self.clone() }
     }
 
     /// The base process.
@@ -62,7 +75,7 @@ impl Problem {
         &self.model
     }
 
-    /// The state at time 0.
+    /// The state at the start time.
     pub fn start(&self) -> &[f64] {
         &self.start
     }
@@ -72,35 +85,87 @@ impl Problem {
         &self.end
     }
 
+    /// The first time.
+    pub fn start_time(&self) -> f64 {
+        self.grid().start
+    }
+
     /// The last time.
     pub fn horizon(&self) -> f64 {
-        self.grid.horizon
+        self.grid().horizon
     }
 
     /// The number of steps. A path has one more point.
+    ///
+    /// Where the steps were left open, training may choose more. The grid of a sampler's paths is
+    /// that of [its own problem](crate::Sampler::problem).
     pub fn steps(&self) -> usize {
-        self.grid.steps
+        self.grid().steps
     }
 
     /// The time of a grid point. That of the last is exactly the horizon.
     pub fn time(&self, step: usize) -> f64 {
-        self.grid.horizon * self.grid.fraction(step)
+        self.grid().time(step)
     }
 
-    /// The state at the horizon, if it is pinned.
+    /// The times of all the grid points.
+    pub fn times(&self) -> Vec<f64> {
+        (0..=self.steps()).map(|step| self.time(step)).collect()
+    }
+
+    /// How the chain takes a step.
+    pub fn scheme(&self) -> Scheme {
+        self.chain.discretisation.scheme
+    }
+
+    /// Whether the steps were left open, so that the answer is for the continuous process.
+    pub fn is_continuous(&self) -> bool {
+        self.subject == Subject::Process
+    }
+
+    /// The error in the log density that is aimed at.
+    pub fn tolerance(&self) -> f64 {
+        self.tolerance
+    }
+
+    /// The tolerance, if it covers the time step too.
+    pub(crate) fn continuous_tolerance(&self) -> Option<f64> {
+        self.is_continuous().then_some(self.tolerance)
+    }
+
+    /// The usual tolerance over this one.
+    pub(crate) fn strictness(&self) -> f64 {
+        TOLERANCE / self.tolerance
+    }
+
+    pub(crate) fn duration(&self) -> f64 {
+        self.grid().duration()
+    }
+
+    pub(crate) fn chain(&self) -> &Chain {
+        &self.chain
+    }
+
+    pub(crate) fn reach(&self) -> &Reach {
+        &self.reach
+    }
+
+    /// The state at the horizon as the chain holds it, if it is pinned.
     pub(crate) fn pin(&self) -> Option<&[f64]> {
-        match &self.end {
-            End::Pinned(end) => Some(end),
-            End::Cost(_) => None,
-        }
+        self.chain.pin.as_deref()
+    }
+
+    /// Whether only a route's guide can lead paths to the pin.
+    pub(crate) fn needs_route(&self) -> bool {
+        self.pin().is_some() && self.reach.is_singular
     }
 
     pub(crate) fn conditions(&self) -> &[Condition] {
         &self.conditions
     }
 
-    pub(crate) fn grid(&self) -> TimeGrid {
-        self.grid
+    pub(crate) fn grid(&self) -> &TimeGrid {
+        &self.chain.discretisation.grid
     }
 
     /// The steps that draw noise: all but a final jump to the pin.
@@ -117,7 +182,13 @@ impl Problem {
     pub(crate) fn budget_factor(&self) -> f64 {
         let coordinates =
             if self.model.dim() > 10 { 3f64.max(self.model.dim() as f64 / 12.0) } else { 1.0 };
-        coordinates * (self.steps() as f64 / 500.0).max(1.0)
+        let most = if self.is_continuous() { 2.0 } else { f64::MAX };
+        coordinates * (self.steps() as f64 / 500.0).clamp(1.0, most)
+    }
+
+    /// The same for sampling, whose budgets also grow as the tolerance shrinks.
+    pub(crate) fn effort_factor(&self) -> f64 {
+        self.budget_factor() * self.strictness().powi(2).clamp(1.0, 8.0)
     }
 
     /// A point of a path, as an error names it.
@@ -125,28 +196,25 @@ impl Problem {
         Place::Step { step, time: self.time(step), state: state.to_vec() }
     }
 
-    /// Refuses a model that is undefined or singular at the start or the pinned end.
-    fn check_ends(&self) -> Result<()> {
-        let (probe, end) = (self.model.probe(), self.pin().map(|end| (self.steps(), end)));
-        for (step, state) in [(0, self.start())].into_iter().chain(end) {
-            let reading = probe.at(self.time(step.min(self.moves())), state);
-            if let Some((message, cure)) = reading.fault(self.model.state()) {
-                return Err(Error::input(self.place(step, state), message, cure));
+    /// The pinned `end`, with each periodic coordinate moved by whole periods to be `near` a state.
+    pub(crate) fn nearest_end(&self, end: &[f64], near: &[f64]) -> Vec<f64> {
+        let nearest = |(i, &end): (usize, &f64)| match self.model.domains()[i] {
+            Domain::Circle(period) if near[i].is_finite() => {
+                end + period * ((near[i] - end) / period).round()
             }
-        }
-        Ok(())
-    }
-}
-
-fn check_point(model: &Model, key: &str, point: &[f64]) -> Result<()> {
-    check_length(key, point.len(), model.dim())?;
-    for ((name, &value), &positive) in model.state().iter().zip(point).zip(model.positive()) {
-        let cure = match value {
-            _ if !value.is_finite() => "give a finite number",
-            ..=0.0 if positive => "give a value above zero, or take the name out of model.positive",
-            _ => continue,
+            _ => end,
         };
-        return Err(Error::input(Place::key(key), format!("`{name}` is {value}"), cure));
+        end.iter().enumerate().map(nearest).collect()
     }
-    Ok(())
+
+    /// Turns a path as the chain holds it into the user's states, with its ends exact.
+    pub(crate) fn present(&self, path: &mut [f64]) {
+        let (dim, last) = (self.start.len(), path.len() - self.start.len());
+        self.chain.decode(path);
+        path[..dim].copy_from_slice(&self.start);
+        if let End::Pinned(end) = &self.end {
+            let end = self.nearest_end(end, &path[last..]);
+            path[last..].copy_from_slice(&end);
+        }
+    }
 }

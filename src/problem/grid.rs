@@ -1,29 +1,132 @@
 //! The times at which a path is simulated.
 
+use std::sync::Arc;
+
 use crate::error::{Error, Place, Result};
 use crate::limits::STEPS;
 
-/// Equal steps from time 0 to the horizon.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct TimeGrid {
+    pub start: f64,
     pub horizon: f64,
     pub steps: usize,
+    /// Each point's share of the duration, from zero to one, unless the steps are equal.
+    pub fractions: Option<Arc<[f64]>>,
+}
+
+/// A point of a grid, in shares of the duration.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct GridPoint<V> {
+    /// What has passed.
+    pub fraction: V,
+    /// The step from here, and the one that led here.
+    pub share: V,
+    pub before: V,
+}
+
+impl<V: Copy> GridPoint<V> {
+    pub fn read(row: &[V]) -> Self {
+        GridPoint { fraction: row[0], share: row[1], before: row[2] }
+    }
+
+    pub fn row(self) -> [V; 3] {
+        [self.fraction, self.share, self.before]
+    }
 }
 
 impl TimeGrid {
-    pub fn new(horizon: f64, steps: usize) -> Result<Self> {
-        let (key, message, cure) = if !(2..=STEPS).contains(&steps) {
-            ("bridge.steps", format!("there are {steps} steps"), format!("use from 2 to {STEPS}"))
-        } else if !(horizon > 0.0 && (horizon / steps as f64).is_normal()) {
-            ("bridge.horizon", format!("the horizon is {horizon}"), "give a positive time".into())
+    pub fn uniform(start: f64, horizon: f64, steps: usize) -> Result<Self> {
+        let step = (horizon - start) / steps as f64;
+        let (key, message, cure) = if !(1..=STEPS).contains(&steps) {
+            let cure = format!("use from 1 to {STEPS}, or leave it out");
+            ("bridge.steps", format!("there are {steps} steps"), cure)
+        } else if !start.is_finite() {
+            ("bridge.start_time", format!("the time is {start}"), "give a finite time".into())
+        } else if !(step > 0.0 && step.is_normal() && start + step > start) {
+            let cure = if start == 0.0 { "a positive time" } else { "a time after the start time" };
+            ("bridge.horizon", format!("the horizon is {horizon}"), format!("give {cure}"))
         } else {
-            return Ok(TimeGrid { horizon, steps });
+            return Ok(TimeGrid { start, horizon, steps, fractions: None });
         };
         Err(Error::input(Place::key(key), message, cure))
     }
 
-    /// The share of the horizon that has passed at a grid point. That of the last is exactly one.
-    pub fn fraction(self, step: usize) -> f64 {
-        step as f64 / self.steps as f64
+    /// Steps as long as these in the middle, which shrink to the given times at the two ends.
+    pub fn graded(&self, [first, last]: [f64; 2]) -> TimeGrid {
+        /// A step is longer than an end's by this share of its distance from there.
+        const GROWTH: f64 = 0.2;
+        const SHORTEST: f64 = 1e-9;
+        let usual = 1.0 / self.steps as f64;
+        let [first, last] = [first, last].map(|time| (time / self.duration()).max(SHORTEST));
+        if first.min(last) >= 0.5 * usual {
+            return self.clone();
+        }
+        // Each half is laid from its own end.
+        let [early, late] = [first, last].map(|end| {
+            let next = |&at: &f64| (at < 0.5).then(|| at + usual.min(end + GROWTH * at));
+            let points: Vec<f64> = std::iter::successors(Some(0.0), next).collect();
+            points.iter().map(|at| 0.5 * at / points[points.len() - 1]).collect::<Vec<_>>()
+        });
+        let late = late.into_iter().rev().skip(1).map(|left| 1.0 - left);
+        self.with_fractions(early.into_iter().chain(late).collect())
+    }
+
+    pub fn with_fractions(&self, fractions: Arc<[f64]>) -> TimeGrid {
+        TimeGrid { steps: fractions.len() - 1, fractions: Some(fractions), ..*self }
+    }
+
+    /// A grid of the same shape, with this many steps.
+    pub fn resized(&self, steps: usize) -> TimeGrid {
+        if self.fractions.is_none() {
+            return TimeGrid { steps, fractions: None, ..*self };
+        }
+        let fraction = |point: usize| {
+            let (step, rest) = (point * self.steps / steps, point * self.steps % steps);
+            self.fraction(step) + self.share(step) * rest as f64 / steps as f64
+        };
+        self.with_fractions((0..=steps).map(fraction).collect())
+    }
+
+    pub fn duration(&self) -> f64 {
+        self.horizon - self.start
+    }
+
+    /// The share of the duration that has passed at a grid point. That of the last is exactly one.
+    pub fn fraction(&self, step: usize) -> f64 {
+        match &self.fractions {
+            Some(fractions) => fractions[step.min(self.steps)],
+            None => step as f64 / self.steps as f64,
+        }
+    }
+
+    /// The share that a step takes. The horizon counts as having one like the last.
+    pub fn share(&self, step: usize) -> f64 {
+        let step = step.min(self.steps - 1);
+        self.fractions.as_ref().map_or(1.0 / self.steps as f64, |all| all[step + 1] - all[step])
+    }
+
+    pub fn point(&self, step: usize) -> GridPoint<f64> {
+        let before = step.checked_sub(1).map_or(0.0, |before| self.share(before));
+        GridPoint { fraction: self.fraction(step), share: self.share(step), before }
+    }
+
+    /// How many steps as long as this one are left.
+    pub fn steps_left(&self, step: usize) -> f64 {
+        match self.fractions {
+            Some(_) => (1.0 - self.fraction(step)) / self.share(step),
+            None => (self.steps - step) as f64,
+        }
+    }
+
+    pub fn time(&self, step: usize) -> f64 {
+        match step == self.steps {
+            true => self.horizon,
+            false => self.start + self.duration() * self.fraction(step),
+        }
+    }
+
+    pub fn longest_step(&self) -> f64 {
+        let steps = if self.fractions.is_some() { self.steps } else { 1 };
+        self.duration() * (0..steps).map(|step| self.share(step)).fold(0.0, f64::max)
     }
 }

@@ -1,5 +1,17 @@
 //! The choices that settings can make.
 
+/// How the chain takes a step.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Scheme {
+    /// Euler–Maruyama in the states themselves, reflected at their bounds.
+    Euler,
+    /// The exact step of the model linearised at the step's start, in variables that make the noise
+    /// constant where a bound allows it. It is of second order for such noise, and is stable for
+    /// stiff and oscillating drifts.
+    LocalLinear,
+}
+
 /// The auxiliary drift b̃ of the target recursion. It changes variance and stability, and not the
 /// fixed point.
 #[derive(Clone, Debug, PartialEq)]

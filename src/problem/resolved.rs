@@ -1,6 +1,8 @@
 //! Settings with every choice made and checked.
 
-use super::{Covariance, Decay, Device, Guide, Objective, Precision, Problem, Schedule, Settings};
+use super::{
+    Covariance, Decay, Device, Guide, Objective, Precision, Problem, Schedule, Scheme, Settings,
+};
 use crate::error::{Error, Place, Result};
 use crate::limits::{BATCH, DEPTH, TRAINING_MEMORY, WIDTH};
 use crate::network::{Eta, Shape};
@@ -62,8 +64,9 @@ impl ResolvedSettings {
     /// Fills in what `settings` leaves open.
     pub fn new(problem: &Problem, settings: &Settings) -> Result<ResolvedSettings> {
         let (model, s) = (problem.model(), settings.clone());
+        let is_untuned = s.objective.is_none() && s.iterations.is_none();
         let route_search =
-            s.route_search.unwrap_or(s.objective.is_none() && s.iterations.is_none());
+            s.route_search.unwrap_or(is_untuned || problem.needs_route()) && problem.moves() > 0;
         let objective = s.objective.unwrap_or(Objective::Chain);
         let (schedule, stl) = match objective {
             Objective::Chain | Objective::Controlled => (Schedule::Endpoint, true),
@@ -79,12 +82,13 @@ impl ResolvedSettings {
             _ => None,
         };
         let width = (8 * model.dim()).clamp(24, 48);
-        let general = model.is_multiplicative();
+        let is_degenerate = problem.reach().is_degenerate();
+        let general = problem.chain().is_multiplicative && !is_degenerate;
         let eta = s.eta.unwrap_or(if general { Eta::General } else { Eta::Gradient });
-        let small = model.dim() <= HESSIAN_DIMENSION;
+        let small = model.dim() <= HESSIAN_DIMENSION && !is_degenerate;
         let resolved = ResolvedSettings {
             seed: s.seed.unwrap_or(0),
-            iterations: s.iterations,
+            iterations: if problem.moves() > 0 { s.iterations } else { Some(0) },
             batch: s.batch.unwrap_or(2 * LANES),
             hidden: s.hidden.unwrap_or(vec![width; 3]),
             time_hidden: s.time_hidden.unwrap_or(vec![32; 2]),
@@ -123,7 +127,7 @@ impl ResolvedSettings {
             ("batch", self.batch, 1, BATCH),
             ("sigmoids", self.sigmoids, 0, if self.eta == Eta::Gradient { 64 } else { 0 }),
             ("inner_steps", self.inner_steps, 1, 10_000),
-            ("stride", self.stride, 1, problem.moves()),
+            ("stride", self.stride, 1, problem.moves().max(1)),
         ] {
             require(
                 (least..=most).contains(&count),
@@ -166,11 +170,7 @@ impl ResolvedSettings {
                 format!("the Hessian covariance allows at most {HESSIAN_DIMENSION} coordinates");
             return Err(Error::input(Place::key("sample.covariance"), message, "use \"shrunk\""));
         }
-        if self.guide == Guide::Linear && problem.model().external().is_some() {
-            let message = "the linear guide needs the drift on the tape";
-            let cure = "build the model from formulas or closures, or use another guide";
-            return Err(Error::input(Place::key("train.guide"), message, cure));
-        }
+        self.check_method(problem)?;
         let bytes = self.memory(problem);
         if bytes > TRAINING_MEMORY as f64 {
             return Err(Error::input(
@@ -184,6 +184,40 @@ impl ResolvedSettings {
             ));
         }
         Ok(())
+    }
+
+    /// Refuses the parts of the method that do not suit the model or its chain.
+    fn check_method(&self, problem: &Problem) -> Result<()> {
+        let is_plain = problem.scheme() == Scheme::Euler && problem.grid().fractions.is_none();
+        let (key, message, cure) =
+            if self.guide == Guide::Linear && problem.model().external().is_some() {
+                let cure = "build the model from formulas or closures, or use another guide";
+                ("guide", "the linear guide needs the drift on the tape", cure)
+            } else if self.guide == Guide::Linear && !is_plain {
+                (
+                    "guide",
+                    "the linear guide needs equal Euler steps",
+                    "give bridge.steps, or use another guide",
+                )
+            } else if self.auxiliary.is_some() && !problem.chain().is_plain() {
+                let cure = "give bridge.steps, or use another objective";
+                ("auxiliary", "an auxiliary drift does not follow a change of variable", cure)
+            } else if problem.reach().is_singular && self.objective != Objective::Chain {
+                (
+                    "objective",
+                    "the diffusion is singular, and this objective needs its inverse",
+                    "use \"chain\"",
+                )
+            } else if problem.needs_route() && !self.route_search && problem.moves() > 0 {
+                (
+                    "route_search",
+                    "the diffusion is singular, so only a route leads to the end",
+                    "leave this out",
+                )
+            } else {
+                return Ok(());
+            };
+        Err(Error::input(Place::key(format!("train.{key}")), message, cure))
     }
 
     /// The bytes that training takes with one thread, leaving out caches that it can do without.

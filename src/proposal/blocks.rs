@@ -1,7 +1,8 @@
 //! Which coordinates a route's feedback treats together.
 
-use crate::problem::Problem;
+use crate::problem::{GridPoint, Problem};
 use crate::scheme::{BaseStep, PathContext};
+use crate::sde::connected;
 use crate::tape::{Expr, Tape};
 
 /// The most that the cubes of the blocks' sizes add up to. A step of the filter takes about as many
@@ -17,7 +18,7 @@ impl Blocks {
     /// Groups the coordinates that act on each other. Groups too large to afford are cut up, which
     /// makes the feedback approximate.
     pub fn of(problem: &Problem) -> Blocks {
-        let whole = Blocks::from_labels(&connected_components(problem));
+        let whole = Blocks(coupled(problem));
         let cubes = |blocks: &Blocks| blocks.iter().map(|block| block.len().pow(3)).sum::<usize>();
         let cut = |size: usize| {
             Blocks(whole.iter().flat_map(|block| block.chunks(size)).map(Vec::from).collect())
@@ -59,14 +60,14 @@ pub(super) fn part<V: Copy>(block: &[usize], values: &[V]) -> Vec<V> {
     block.iter().map(|&i| values[i]).collect()
 }
 
-/// A label for each coordinate, shared by those that the step or the conditions couple.
-fn connected_components(problem: &Problem) -> Vec<usize> {
+/// The sets of coordinates that the step or the conditions couple.
+fn coupled(problem: &Problem) -> Vec<Vec<usize>> {
     let (tape, dim) = (&Tape::new(), problem.model().dim());
     if problem.model().external().is_some() {
-        return vec![0; dim];
+        return vec![(0..dim).collect()];
     }
     let (context, x) = (PathContext::new(tape, problem), tape.inputs(0..dim));
-    let base = BaseStep::new(problem, &context, tape.input(dim), &x, &[]);
+    let base = BaseStep::new(problem, &context, GridPoint::read(&[tape.input(dim); 3]), &x, &[]);
     let mut results = base.transition.apply(&tape.inputs(dim + 1..=2 * dim));
     let costs =
         if problem.pin().is_some() { tape.constant(0.0) } else { base.terminal_log_density(&[]) };
@@ -75,12 +76,9 @@ fn connected_components(problem: &Problem) -> Vec<usize> {
         .iter_mut()
         .zip(slopes)
         .for_each(|(result, slope): (&mut Expr, _)| *result = *result + slope);
-    let mut labels: Vec<usize> = (0..dim).collect();
-    for (i, &result) in results.iter().enumerate() {
-        for input in tape.inputs_read(result).into_iter().filter(|&input| input != dim) {
-            let (kept, dropped) = (labels[i], labels[input % (dim + 1)]);
-            labels.iter_mut().filter(|label| **label == dropped).for_each(|label| *label = kept);
-        }
-    }
-    labels
+    let links = |(i, &result): (usize, &Expr)| {
+        let inputs = tape.inputs_read(result).into_iter().filter(|&input| input != dim);
+        inputs.map(|input| (i, input % (dim + 1))).collect::<Vec<_>>()
+    };
+    connected(dim, results.iter().enumerate().flat_map(links))
 }

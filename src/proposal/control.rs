@@ -3,7 +3,7 @@
 use super::{Feedback, QuadraticValue, Scales, guide};
 use crate::network::Eta;
 use crate::problem::ResolvedSettings;
-use crate::scheme::BaseStep;
+use crate::scheme::{BaseStep, Transition, way_to};
 use crate::tape::{Expr, dot, zip};
 
 /// The control at one point of a path.
@@ -22,35 +22,43 @@ impl<'t> Control<'t> {
         if !settings.base_drift {
             displacement = zip(&displacement, &base.transition.shift, |guide, shift| guide - shift);
         }
-        let mean = base.transition.draws_for(&displacement);
-        Control { gradient: base.transition.covector(&mean), mean }
+        let gradient = base.simplified.covector(&base.simplified.draws_for(&displacement));
+        Control { gradient, mean: base.transition.draws_for(&displacement) }
     }
 
     /// That of a route's guide.
     pub fn of(feedback: &Feedback<'_, 't>, base: &BaseStep<'_, 't>) -> Self {
-        let mean =
-            feedback.draw(&base.transition.mean(), &vec![base.tape.constant(0.0); base.draws()]);
-        Control { gradient: base.transition.covector(&mean), mean }
+        let mean = |step: &Transition<'t>| {
+            feedback.draw(&step.mean(), &vec![base.tape.constant(0.0); base.draws()])
+        };
+        Control {
+            gradient: base.simplified.covector(&mean(&base.simplified)),
+            mean: mean(&base.transition),
+        }
     }
 
-    /// Adds the network's `output`.
+    /// Adds the network's `output`. Where the guide of a `route` leaves the draws little room, the
+    /// network moves them as little.
     pub fn corrected(
         self,
         base: &BaseStep<'_, 't>,
-        eta: Eta,
+        (eta, route): (Eta, Option<&Feedback<'_, 't>>),
         scales: &Scales<Expr<'t>>,
         output: &[Expr<'t>],
     ) -> Self {
         let add = |a: &[Expr<'t>], b: &[Expr<'t>]| zip(a, b, |a, b| a + b);
+        let narrowed =
+            |push: Vec<_>| route.map_or(push.clone(), |route| route.covariance_times(&push));
         match eta {
             Eta::Gradient => {
                 let slope = scales.gradient(base.problem, base.state(), output);
-                let mean = add(&self.mean, &base.transition.noise.transposed_times(&slope));
-                Control { gradient: add(&self.gradient, &slope), mean }
+                let push = narrowed(base.transition.noise.transposed_times(&slope));
+                Control { gradient: add(&self.gradient, &slope), mean: add(&self.mean, &push) }
             }
             Eta::General => {
-                let learned = zip(&scales.gain, output, |gain, output| gain * output);
-                let mean = zip(&self.mean, &learned, |guide, eta| guide + base.dt.sqrt() * eta);
+                let push =
+                    narrowed(zip(&scales.gain, output, |gain, eta| base.dt.sqrt() * (gain * eta)));
+                let mean = add(&self.mean, &push);
                 Control { gradient: base.transition.covector(&mean), mean }
             }
         }
@@ -71,7 +79,7 @@ impl<'t> Control<'t> {
         let (tape, step) = (base.tape, &base.transition);
         let end = base.context.end.as_deref().unwrap_or(base.state());
         let of_guide = guide_value.map_or_else(
-            || -0.5 * dot(tape, &guided.gradient, &zip(end, &step.mean(), |end, mean| end - mean)),
+            || -0.5 * dot(tape, &guided.gradient, &way_to(base.problem, end, &step.mean())),
             |guide| -guide.at(base.state()),
         );
         let learned = zip(&self.gradient, &guided.gradient, |all, guide| all - guide);

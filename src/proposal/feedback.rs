@@ -37,7 +37,7 @@ fn triangle(size: usize) -> usize {
 
 impl<'t> BlockFeedback<'t> {
     pub fn factor(&self) -> Diffusion<'t> {
-        Diffusion::sparse(&self.precision, self.precision.len())
+        Diffusion::sparse(&self.precision)
     }
 
     /// G m − c.
@@ -73,14 +73,9 @@ impl<'a, 't> Feedback<'a, 't> {
 
     /// C for all the coordinates.
     pub(super) fn precision(&self) -> Diffusion<'t> {
-        let zero = self.log_determinant.constant(0.0);
-        let mut rows: Vec<_> = (1..=self.blocks.dim()).map(|count| vec![zero; count]).collect();
-        for (block, own) in self.blocks.iter().zip(&self.parts) {
-            for (&i, row) in block.iter().zip(&own.precision) {
-                block.iter().zip(row).for_each(|(&j, &entry)| rows[i][j] = entry);
-            }
-        }
-        Diffusion::sparse(&rows, rows.len())
+        Diffusion::of_blocks(
+            self.blocks.iter().zip(self.parts.iter().map(BlockFeedback::factor)).collect(),
+        )
     }
 
     /// The draws for these `innovations` z, at a step with this `mean`.
@@ -92,6 +87,12 @@ impl<'a, 't> Feedback<'a, 't> {
         }))
     }
 
+    /// The draws' covariance (CCᵀ)⁻¹ times `v`.
+    pub fn covariance_times(&self, v: &[Expr<'t>]) -> Vec<Expr<'t>> {
+        let precision = self.precision();
+        precision.solve_transposed(&precision.solve(v))
+    }
+
     /// The log of the density of `draws` under the base process over that under this proposal.
     pub fn log_ratio(&self, mean: &[Expr<'t>], draws: &[Expr<'t>]) -> Expr<'t> {
         let tape = self.log_determinant.tape();
@@ -101,6 +102,18 @@ impl<'a, 't> Feedback<'a, 't> {
             dot(tape, &z, &z)
         });
         0.5 * (sum(tape, square) - dot(tape, draws, draws)) - self.log_determinant
+    }
+}
+
+/// Changes a [`Feedback::row`] in plain numbers so that what these `innovations` gave is its mean.
+pub(crate) fn recentre(blocks: &Blocks, row: &mut [f64], innovations: &[f64]) {
+    let mut end = 1;
+    for block in blocks.iter() {
+        end += triangle(block.len()) + block.len() * (block.len() + 1);
+        row[end - block.len()..]
+            .iter_mut()
+            .zip(block)
+            .for_each(|(offset, &i)| *offset += innovations[i]);
     }
 }
 

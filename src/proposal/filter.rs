@@ -76,7 +76,7 @@ pub(crate) fn filter_step<'a, 't>(
     regularisation: Regularisation<Expr<'t>>,
 ) -> Filtered<'a, 't> {
     let (tape, step, blocks) = (base.tape, &base.transition, next.blocks);
-    let variances = step.noise.variances();
+    let variances = base.noise_units();
     for (block, rows) in blocks.iter().zip(&mut next.curvature) {
         for (i, row) in rows.iter_mut().enumerate() {
             row[i] = row[i] + regularisation.damping / variances[block[i]];
@@ -97,7 +97,10 @@ pub(crate) fn filter_step<'a, 't>(
     // The value as a function of the step's result, once the feedback has done its part.
     let relief = blocks.join(solved.iter().map(|own| own.gain_transposed_times(&own.scaled_slope)));
     let slope = zip(&slope, &relief, |slope, relief| slope - relief);
-    let moved = zip(&step.shift, &step.noise.times(&frozen(draws)), |shift, kick| shift + kick);
+    let moved =
+        zip(&base.simplified.shift, &base.simplified.noise.times(&frozen(draws)), |shift, kick| {
+            shift + kick
+        });
     let weights: Vec<_> =
         slope.iter().map(|&slope| (regularisation.curvature * slope).frozen()).collect();
     let mut curvature = hessian(base, blocks, dot(tape, &weights, &moved) - base.log_factor());

@@ -2,8 +2,8 @@
 
 use super::linear;
 use crate::problem::{Guide, ResolvedSettings};
-use crate::scheme::BaseStep;
-use crate::sde::Arguments;
+use crate::scheme::{BaseStep, way_to};
+use crate::sde::{Arguments, Domain};
 use crate::tape::{Expr, dot, zip};
 
 /// How far the guide moves the state in one step. A straight guide covers the share `pull` of the
@@ -16,10 +16,11 @@ pub(super) fn displacement<'t>(
     let Some(end) = &base.context.end else {
         return vec![base.tape.constant(0.0); base.state().len()];
     };
-    let mut guide = zip(end, base.state(), |end, x| (end - x) * pull);
+    let mut guide: Vec<_> = way(base, end).into_iter().map(|way| way * pull).collect();
+    let chain = base.problem.chain();
     match settings.guide {
         Guide::Linear => return linear::displacement(base),
-        Guide::Natural if base.problem.model().is_multiplicative() => {
+        Guide::Natural if chain.is_multiplicative || !chain.is_plain() => {
             guide = zip(&guide, &noise_ratios(base, end), |guide, ratio| guide * ratio);
         }
         Guide::Natural | Guide::Straight => {}
@@ -32,6 +33,17 @@ pub(super) fn displacement<'t>(
     guide
 }
 
+/// The way to the end. Round a circle, it is the mean of the nearest ways by their likelihood.
+fn way<'t>(base: &BaseStep<'_, 't>, end: &[Expr<'t>]) -> Vec<Expr<'t>> {
+    let (chain, left) = (base.problem.chain(), base.context.duration * (1.0 - base.point.fraction));
+    let mean = |(i, short): (usize, Expr<'t>)| {
+        let Domain::Circle(period) = chain.domains[i] else { return short };
+        let odds = |by: f64| (-by * (short + 0.5 * by) / (chain.rates[i] * left)).exp();
+        short + period * (odds(period) - odds(-period)) / (1.0 + odds(period) + odds(-period))
+    };
+    way_to(base.problem, end, base.state()).into_iter().enumerate().map(mean).collect()
+}
+
 /// Each coordinate's noise here, over its mean here and at the pinned end.
 fn noise_ratios<'t>(base: &BaseStep<'_, 't>, end: &[Expr<'t>]) -> Vec<Expr<'t>> {
     let (problem, model, tape) = (base.problem, base.problem.model(), base.tape);
@@ -39,7 +51,10 @@ fn noise_ratios<'t>(base: &BaseStep<'_, 't>, end: &[Expr<'t>]) -> Vec<Expr<'t>> 
     model.supply(problem.time(problem.moves()), problem.pin().unwrap_or_default(), &mut supplied);
     let time = base.context.time(tape.constant(problem.grid().fraction(problem.moves())));
     let at = Arguments { time, state: end, ..base.arguments() };
-    let at_end = model.diffusion(at, &tape.constants(&supplied)).variances();
+    let at_end = match problem.chain().is_plain() {
+        true => model.diffusion(at, &tape.constants(&supplied)).variances(),
+        false => tape.constants(&problem.chain().rates),
+    };
     zip(&base.transition.noise.variances(), &at_end, |here, there| {
         2.0 * here.sqrt() / (here.sqrt() + (there * base.dt).sqrt())
     })

@@ -40,7 +40,7 @@ fn coordinate_steps<'t>(base: &BaseStep<'_, 't>) -> Vec<CoordinateStep<'t>> {
     let middle: Vec<Expr> =
         base.state().iter().zip(end).map(|(&x, &end)| 0.5 * (x + end)).collect();
     let (here, halfway, there) = (slopes(base.state()), slopes(&middle), slopes(end));
-    let left = steps * (1.0 - base.fraction);
+    let left = steps * (1.0 - base.point.fraction);
     let step = |i: usize| {
         // Simpson's rule for the mean slope on the way to the end.
         let slope = (here[i] + 4.0 * halfway[i] + there[i]) / 6.0;

@@ -16,7 +16,7 @@ mod tests;
 pub(crate) use blocks::Blocks;
 pub(crate) use control::Control;
 pub(crate) use factor::{ProposalFactor, Proposed};
-pub(crate) use feedback::{Feedback, QuadraticValue};
+pub(crate) use feedback::{Feedback, QuadraticValue, recentre};
 pub(crate) use filter::{Filtered, Linearised, Regularisation, filter_step, terminal_value};
 pub(crate) use mixture::{Mixture, RouteGuide};
 pub use routes::Route;

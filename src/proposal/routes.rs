@@ -2,8 +2,6 @@
 
 use ndarray::{Array2, ArrayView2};
 
-use crate::problem::Problem;
-
 /// Points along an outline, and the most along a path that is compared with one.
 const OUTLINE: usize = 32;
 const SAMPLED: usize = 96;
@@ -46,13 +44,16 @@ pub(crate) struct CurveMetric {
 pub(crate) struct Polyline(Vec<f64>);
 
 impl CurveMetric {
-    /// No coordinate's unit is below how far its noise goes over the horizon.
-    pub fn new<'a>(problem: &Problem, paths: impl Iterator<Item = &'a [f64]> + Clone) -> Self {
-        let variances = problem.model().probe().at(0.0, problem.start()).variances;
+    /// No coordinate's unit is below how far noise of these `variances` goes in the `duration`.
+    pub fn new<'a>(
+        variances: &[f64],
+        duration: f64,
+        paths: impl Iterator<Item = &'a [f64]> + Clone,
+    ) -> Self {
         let unit = |(i, variance): (usize, &f64)| {
             let values = paths.clone().flat_map(|path| path[i..].iter().step_by(variances.len()));
             let (low, high) = values.fold((f64::MAX, f64::MIN), |(a, b), &x| (a.min(x), b.max(x)));
-            (high - low).max((variance * problem.horizon()).sqrt())
+            (high - low).max((variance * duration).sqrt())
         };
         CurveMetric { units: variances.iter().enumerate().map(unit).collect() }
     }

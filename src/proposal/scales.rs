@@ -43,23 +43,27 @@ impl Scales {
     /// From the band of one standard deviation about the mean of some `paths`.
     pub fn measure(problem: &Problem, settings: &ResolvedSettings, paths: &[f64]) -> Scales {
         let (dim, count) = (problem.model().dim(), (paths.len() / problem.path_length()) as f64);
-        let (mut low, mut high) = (problem.start().to_vec(), problem.start().to_vec());
+        let (mut low, mut high) = (problem.chain().start.clone(), problem.chain().start.clone());
         for index in 0..problem.path_length() {
             let (i, values) = (index % dim, paths[index..].iter().step_by(problem.path_length()));
             let mean = values.clone().sum::<f64>() / count;
             let deviation = (values.map(|x| (x - mean) * (x - mean)).sum::<f64>() / count).sqrt();
             (low[i], high[i]) = (low[i].min(mean - deviation), high[i].max(mean + deviation));
         }
-        let variances = problem.model().probe().at(0.0, problem.start()).variances;
+        let variances = &problem.chain().rates;
         let each = |f: &dyn Fn(usize) -> f64| (0..dim).map(f).collect::<Vec<_>>();
         // Noise that is lost in rounding leaves no band to measure.
         let span = each(&|i| {
             (0.5 * (high[i] - low[i]))
-                .max(1e-3 * (variances[i] * problem.horizon() / problem.steps() as f64).sqrt())
+                .max(1e-3 * (variances[i] * problem.duration() / problem.steps() as f64).sqrt())
         });
         // ψ varies by about the action of crossing the band, but must be right to within one. Its
         // unit is the geometric mean of the two.
-        let actions = each(&|i| span[i] * span[i] / (problem.horizon() * variances[i]));
+        let action = |i: usize| span[i] * span[i] / (problem.duration() * variances[i]);
+        // A coordinate that others drive costs no more to move than they do.
+        let driven = &problem.reach().driven;
+        let most = (0..dim).filter(|&i| !driven[i]).map(action).fold(1e-3, f64::max);
+        let actions = each(&|i| if driven[i] { most } else { action(i) });
         let weights = input_weights(&actions);
         let weighted = each(&|i| weights[i] * weights[i] * actions[i]);
         let unit = 0.5 * (weighted.iter().sum::<f64>() / dim as f64).sqrt();
@@ -129,7 +133,7 @@ impl<'t> Scales<Expr<'t>> {
         problem: &Problem,
         x: &[Expr<'t>],
     ) -> impl Iterator<Item = (Expr<'t>, Expr<'t>)> {
-        let bent = problem.model().is_multiplicative();
+        let bent = problem.chain().is_multiplicative;
         x.iter().enumerate().map(move |(i, &x)| {
             let y = (x - self.centre[i]) / self.length[i];
             let stretch = (1.0 + (y / BEND).powi(2)).sqrt();

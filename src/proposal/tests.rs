@@ -1,4 +1,5 @@
 use super::{Control, Scales};
+use crate::problem::GridPoint;
 use crate::scheme::{BaseStep, PathContext};
 use crate::tape::{Function, Tape};
 use crate::{Cost, End, Eta, Model, Problem};
@@ -11,11 +12,11 @@ fn a_gradient_head_moves_the_state_by_both_factors_of_the_noise_and_a_general_on
     let (problem, tape) =
         (Problem::new(model.build().unwrap(), &[0.0; 2], free, 8.0, 2).unwrap(), &Tape::new());
     let (context, zeros) = (PathContext::new(tape, &problem), tape.constants(&[0.0; 2]));
-    let base = &BaseStep::new(&problem, &context, zeros[0], &zeros, &[]);
+    let base = &BaseStep::new(&problem, &context, GridPoint::read(&[zeros[0]; 3]), &zeros, &[]);
     let scales = Scales { gain: vec![1.0; 2], ..Scales::unlearned(2) }.on(tape);
     let drift = |eta| {
         let none = Control { gradient: zeros.clone(), mean: zeros.clone() };
-        let control = none.corrected(base, eta, &scales, &tape.constants(&[1.0, 10.0]));
+        let control = none.corrected(base, (eta, None), &scales, &tape.constants(&[1.0, 10.0]));
         let moved = Function::new(tape, &base.transition.apply(&control.mean)).evaluate(&[]);
         [moved[0] / 4.0, moved[1] / 4.0]
     };

@@ -1,8 +1,8 @@
 //! Spending more work on each path while the weights are too uneven.
 
 use super::islands::{Islands, MOST_PARTICLES, States};
-use crate::backend::{Backend, Ensemble, simulate_finite};
-use crate::error::{ErrorKind, Result};
+use crate::backend::{Backend, Ensemble};
+use crate::error::Result;
 use crate::plan::Part;
 use crate::simd::{LANES, Purpose};
 use crate::weights::{Estimate, Evidence, Trial};
@@ -10,9 +10,10 @@ use crate::weights::{Estimate, Evidence, Trial};
 /// The paths of a run, unless they are dear, and the fewest that it then gets.
 pub(crate) const USUAL_PATHS: usize = 4000;
 const FEWEST_PATHS: usize = 400;
-/// The standard error of the log density that is good enough for single particles, and for islands,
-/// whose trials are less likely to have seen the heaviest weights.
-const GOALS: [f64; 2] = [0.02, 0.012];
+/// The standard error of the log density that is good enough, in tolerances: for single particles,
+/// and for islands, whose trials are less likely to have seen the heaviest weights. That is for a
+/// chain that the user gave, and then for the continuous process, whose bias takes a share too.
+const GOALS: [[f64; 2]; 2] = [[1.0, 0.6], [0.55, 0.5]];
 /// The [cost](crate::plan::Plan::cost) that the paths of an ordinary problem may have.
 const BUDGET: f64 = 2.2e9;
 /// The fewest particles for which resampling is tried.
@@ -32,8 +33,8 @@ impl Effort {
     pub const PLAIN: Effort = Effort { islands: Islands::NONE, paths: USUAL_PATHS };
 
     /// How many times too large a relative variance of the weights is.
-    fn excess(self, variance: f64) -> f64 {
-        variance / (GOALS[usize::from(self.islands.particles > 1)].powi(2) * self.paths as f64)
+    fn excess(self, goals: [f64; 2], variance: f64) -> f64 {
+        variance / (goals[usize::from(self.islands.particles > 1)].powi(2) * self.paths as f64)
     }
 }
 
@@ -51,9 +52,7 @@ pub(super) fn log_weights(
         let range = (first.wrapping_add(done as u64), each.min(paths - done));
         if islands.particles == 1 {
             let start = Ensemble::start(backend.plan(), purpose, range.0, range.1);
-            all.extend(
-                simulate_finite(backend, start, &mut [])?.iter().map(|path| path.log_weight),
-            );
+            all.extend(backend.simulate(start, &mut [])?.iter().map(|path| path.log_weight));
         } else {
             let survivors = islands.run(backend, purpose, range, States::Dropped)?.survivors;
             all.extend(survivors.iter().map(|survivor| survivor.1.log_weight));
@@ -70,16 +69,18 @@ pub(super) fn choose(
     evidence: &mut Evidence,
 ) -> Result<Effort> {
     let plan = backend.plan();
-    let budget = BUDGET * plan.problem.budget_factor();
+    let budget = BUDGET * plan.problem.effort_factor();
+    let margin = if plan.problem.is_continuous() { 1.5 } else { 3.0 };
+    let goals = GOALS[usize::from(plan.problem.is_continuous())]
+        .map(|share| share * plan.problem.tolerance());
     let affordable = (budget * LANES as f64 / plan.cost(Part::Move) as f64) as usize;
     let (most, mut effort) = (MOST_PARTICLES.min(affordable / FEWEST_PATHS), Effort::PLAIN);
-    while effort.excess(variance) > 1.0 {
+    while effort.excess(goals, variance) > 1.0 {
         let before = effort.islands;
         if before.particles >= most {
-            evidence.budget_spent = true;
             break;
         }
-        let growth = (3.0 * effort.excess(variance)).clamp(4.0, 16.0);
+        let growth = (margin * effort.excess(goals, variance)).clamp(margin.ceil() + 1.0, 16.0);
         let wanted = (growth * before.particles as f64) as usize;
         let particles = if 3 * wanted > 2 * most { most } else { wanted };
         let stretches: &[usize] =
@@ -97,7 +98,7 @@ pub(super) fn choose(
         // Of unbiased estimates, the one with the highest mean logarithm varies least. Resampling
         // must win clearly, since a wrong look-ahead makes the weights' tail heavier.
         let score = |(islands, estimate): &(Islands, Estimate)| {
-            estimate.mean_log_weight - 0.03 * f64::from(islands.stretches > 1)
+            estimate.score_and_gap().0 - 0.03 * f64::from(islands.stretches > 1)
         };
         let best = trials.into_iter().max_by(|a, b| score(a).total_cmp(&score(b)));
         let islands = best.map_or(Islands { particles, ..before }, |best| best.0);
@@ -113,15 +114,15 @@ pub(super) fn choose(
             None => f64::INFINITY,
         };
     }
+    evidence.budget_spent =
+        effort.islands.particles >= most && (most > 1 || effort.excess(goals, variance) > 1.0);
     Ok(effort)
 }
 
-/// The estimate from `count` islands, unless one loses all its particles.
+/// The estimate from `count` islands, if any has weight.
 fn trial(backend: &mut dyn Backend, islands: Islands, count: usize) -> Result<Option<Estimate>> {
     // No two kinds of island share their streams.
     let first = ((islands.particles * 2 + usize::from(islands.stretches > 1)) as u64) << 36;
-    match log_weights(backend, islands, Purpose::Pilot, (first, count)) {
-        Err(error) if error.kind() == ErrorKind::Numerical => Ok(None),
-        log_weights => Ok(Some(Estimate::of(&log_weights?))),
-    }
+    let estimate = Estimate::of(&log_weights(backend, islands, Purpose::Pilot, (first, count))?);
+    Ok(estimate.log_density.is_finite().then_some(estimate))
 }

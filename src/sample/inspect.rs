@@ -35,7 +35,7 @@ impl Sampler {
         }
         let backend = &mut *self.backend(PlanKind::Measure(coordinates))?;
         let stats = unrecorded(backend, Purpose::Pilot, paths)?;
-        let mean = |f: fn(&PathStats) -> f64| stats.iter().map(f).sum::<f64>() / paths as f64;
+        let mean = |f: fn(&PathStats) -> f64| stats.iter().map(f).sum::<f64>() / stats.len() as f64;
         let has_potential = stats[0].highest_potential != f64::MIN;
         Ok(Metrics {
             kl_to_base: mean(|path| path.control_energy),
@@ -63,14 +63,21 @@ impl Sampler {
         network.load(&self.trained.parameters);
         let (mut tile, rows) = (Tile::new(&plan, Some(&network)), plan.rows);
         Ok(move |step: usize, values: &mut [f64]| {
+            let chain = plan.problem.chain();
             let io = &mut TileIo::new(Some(&network), TileDraws::Given(&[]));
             for states in values.chunks_mut(LANES * rows.raw.len) {
+                chain.encode(states);
                 for (lane, state) in states.chunks(rows.raw.len).enumerate() {
                     set_lane(tile.rows(rows.raw), lane, state);
                 }
                 tile.run(&plan, [Sweep::at(Part::Move, step)], io);
                 for (lane, control) in states.chunks_mut(rows.raw.len).enumerate() {
                     get_lane(tile.rows(rows.readout), lane, control);
+                    for (i, change) in
+                        chain.changes().iter().enumerate().filter(|_| !chain.is_plain())
+                    {
+                        control[i] /= change.slope(tile.rows(rows.raw)[i].0[lane]);
+                    }
                 }
             }
         })

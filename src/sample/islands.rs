@@ -12,7 +12,7 @@ use std::ops::Range;
 
 use rand::Rng;
 
-use crate::backend::{Backend, Ensemble, explain_loss};
+use crate::backend::{Backend, Ensemble};
 use crate::error::Result;
 use crate::plan::{PathStats, Plan};
 use crate::problem::Problem;
@@ -47,6 +47,8 @@ pub(super) struct Genealogy {
     pub stretches: Vec<Stretch>,
     /// Each island's survivor, and its sums with the island's log weight.
     pub survivors: Vec<(usize, PathStats)>,
+    /// The logs of the factors that resampling has put on the last particles' weights.
+    pub corrections: Vec<f64>,
 }
 
 /// Whether particles' states are kept.
@@ -59,6 +61,8 @@ pub(super) enum States {
 impl Islands {
     /// Plain importance sampling.
     pub const NONE: Islands = Islands { particles: 1, stretches: 1 };
+    /// The number of the first trial path that is compared with another chain's.
+    pub(super) const FIRST_COMPARED: u64 = 1 << 52;
 
     /// The particles of the paths numbered from `first` on, before their first step.
     pub(super) fn start(
@@ -79,13 +83,12 @@ impl Islands {
     /// No stretch ends at the last move, where no component looks ahead.
     fn steps(self, problem: &Problem) -> impl Iterator<Item = Range<usize>> + use<> {
         let (moves, steps, count) =
-            (problem.moves(), problem.steps(), self.stretches.min(problem.moves()));
+            (problem.moves(), problem.steps(), self.stretches.min(problem.moves()).max(1));
         let bound = move |index: usize| if index == count { steps } else { index * moves / count };
         (0..count).map(move |index| bound(index)..bound(index + 1))
     }
 
-    /// Runs the islands of the paths numbered from `first` on. A particle that leaves the finite
-    /// numbers has no weight, and it is an error if all of an island's do.
+    /// Runs the islands of the paths numbered from `first` on.
     pub(super) fn run(
         self,
         backend: &mut dyn Backend,
@@ -100,6 +103,7 @@ impl Islands {
             .collect();
         let groups: Vec<_> = (0..paths).map(|island| self.groups(&particles, island)).collect();
         let (mut corrections, mut stretches) = (vec![0.0; particles.paths()], Vec::new());
+        let mut lost = vec![0; paths];
         for steps in self.steps(&problem) {
             let points =
                 if keep == States::Recorded { backend.plan().recorded(&steps).len() } else { 0 };
@@ -119,6 +123,9 @@ impl Islands {
                         group.iter().for_each(|&particle| resampled[particle] = done);
                     }
                 }
+                for i in (0..stats.len()).filter(|&i| resampled[i]) {
+                    lost[i / self.particles] += stats[i].lost;
+                }
                 particles.gather(&ancestors);
             }
             stretches.push(Stretch { steps, states, ancestors, resampled });
@@ -128,20 +135,37 @@ impl Islands {
         let mut survivors = Vec::new();
         for (island, rng) in rngs.iter_mut().enumerate() {
             let members = island * self.particles..(island + 1) * self.particles;
-            let log_weights: Vec<f64> = members
-                .clone()
-                .map(|i| promise(stats[i].log_weight, 0.0) + corrections[i])
-                .collect();
-            let log_weight = log_sum_exp(&log_weights) - libm::log(self.particles as f64);
-            if !log_weight.is_finite() {
-                let start =
-                    self.start(backend.plan(), purpose, first.wrapping_add(island as u64), 1);
-                return Err(explain_loss(backend, &start, 0));
-            }
+            let log_weights: Vec<f64> =
+                members.clone().map(|i| stats[i].log_weight + corrections[i]).collect();
+            let lost = lost[island]
+                + stats[members.clone()].iter().map(|particle| particle.lost).sum::<usize>();
             let survivor = members.start + systematic(&log_weights, 1, rng.random())[0];
-            survivors.push((survivor, PathStats { log_weight, ..stats[survivor] }));
+            survivors.push((
+                survivor,
+                PathStats { log_weight: log_mean(&log_weights), lost, ..stats[survivor] },
+            ));
         }
-        Ok(Genealogy { stretches, survivors })
+        Ok(Genealogy { stretches, survivors, corrections })
+    }
+
+    /// The same islands' log weights under another plan, if they are resampled as in `genealogy`.
+    /// Any choice of ancestors is valid with its own corrections, and this one keeps pairs together.
+    pub(super) fn follow(
+        self,
+        backend: &mut dyn Backend,
+        purpose: Purpose,
+        (first, paths): (u64, usize),
+        genealogy: &Genealogy,
+    ) -> Result<Vec<f64>> {
+        let mut particles = self.start(backend.plan(), purpose, first, paths);
+        for stretch in &genealogy.stretches {
+            backend.advance(&mut particles, stretch.steps.clone(), &mut [])?;
+            particles.gather(&stretch.ancestors);
+        }
+        let stats = particles.stats(backend.plan());
+        let log_weights: Vec<f64> =
+            stats.iter().zip(&genealogy.corrections).map(|(own, by)| own.log_weight + by).collect();
+        Ok(log_weights.chunks(self.particles).map(log_mean).collect())
     }
 
     /// An island's particles, by component.
@@ -153,6 +177,10 @@ impl Islands {
         members.sort_by_key(|&particle| of[particle]);
         members.chunk_by(|&a, &b| of[a] == of[b]).map(Vec::from).collect()
     }
+}
+
+pub(super) fn log_mean(log_weights: &[f64]) -> f64 {
+    log_sum_exp(log_weights) - libm::log(log_weights.len() as f64)
 }
 
 /// The log of a particle's weight times its look-ahead, or −∞ for one that is lost.
@@ -192,7 +220,7 @@ pub(super) fn reweigh(
     ancestors: &[usize],
 ) {
     let priorities: Vec<f64> = group.iter().map(|&i| promise[i] + corrections[i]).collect();
-    let mean = log_sum_exp(&priorities) - libm::log(group.len() as f64);
+    let mean = log_mean(&priorities);
     group.iter().for_each(|&particle| corrections[particle] = mean - promise[ancestors[particle]]);
 }
 

@@ -9,8 +9,8 @@ use rand::Rng;
 use super::noise::PathNoise;
 use super::paths::{Paths, check_count};
 use super::sampler::Sampler;
-use crate::backend::{Backend, Ensemble, simulate_finite};
-use crate::error::{Error, Place, Result};
+use crate::backend::{Backend, Ensemble};
+use crate::error::{Error, ErrorKind, Place, Result};
 use crate::plan::ProposalSpec;
 use crate::simd::{Purpose, flat, flat_mut, stream};
 
@@ -66,7 +66,7 @@ fn run_chains(
     let draw = |purpose| PathNoise::of_streams(problem, settings, purpose, (first, paths));
     let weigh =
         |backend: &mut dyn Backend, start: &Ensemble, noise: &PathNoise| -> Result<Vec<f64>> {
-            let stats = simulate_finite(backend, start.clone().with_draws(&noise.rows), &mut [])?;
+            let stats = backend.simulate(start.clone().with_draws(&noise.rows), &mut [])?;
             Ok(stats.iter().map(|path| path.log_weight).collect())
         };
     let mut start = Ensemble::start(backend.plan(), Purpose::Sampling, first, paths);
@@ -96,6 +96,11 @@ fn run_chains(
                 (current[path], accepted) = (proposed, accepted + 1);
             }
         }
+    }
+    if current.contains(&f64::NEG_INFINITY) {
+        let (message, cure) =
+            ("a chain never reached a path of any weight", "raise it, or resample instead");
+        return Err(Error::new(ErrorKind::Numerical, Place::key("sample.moves"), message, cure));
     }
     let last = sampler.record(backend, start.with_draws(&noise.rows))?;
     Ok((last.unweighted(estimate), accepted as f64 / (paths * how.moves) as f64))

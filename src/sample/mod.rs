@@ -2,6 +2,7 @@
 
 #[cfg(feature = "files")]
 mod audit;
+mod bias;
 mod effort;
 mod inspect;
 mod islands;
@@ -24,4 +25,5 @@ pub use sampler::Sampler;
 pub(crate) use {
     effort::{Effort, USUAL_PATHS},
     islands::{Islands, MOST_PARTICLES},
+    sampler::Conclusion,
 };

@@ -25,7 +25,7 @@ impl PathNoise {
         (first, paths): (u64, usize),
     ) -> Self {
         let mut noise = PathNoise::zeros(problem, paths);
-        for (tile, rows) in noise.rows.chunks_mut(noise.length).enumerate() {
+        for (tile, rows) in noise.rows.chunks_mut(noise.length.max(1)).enumerate() {
             let first = first.wrapping_add((tile * LANES) as u64);
             let mut streams = Streams::new(settings.seed, purpose, first);
             for step in rows.chunks_mut(problem.model().dim()) {

@@ -2,6 +2,7 @@
 
 use ndarray::{Array1, Array3, ArrayView1, ArrayView3, Axis};
 use rand::Rng;
+use rayon::prelude::*;
 
 use crate::error::{Error, Place, Result};
 use crate::limits::MEMORY;
@@ -11,12 +12,13 @@ use crate::simd::{Purpose, stream};
 use crate::weights::{Estimate, Evidence, normalised, systematic};
 
 /// Paths on the problem's grid. Weighted by the exponential of their log weights, they have the
-/// law of the Euler chain's bridge.
+/// law of the chain's bridge.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Paths {
     states: Array3<f64>,
     log_weights: Vec<f64>,
     reflections: Vec<u64>,
+    lost: usize,
     /// For paths of equal weight, the estimate from the weighted paths that they came from.
     source: Option<Estimate>,
     evidence: Evidence,
@@ -25,12 +27,23 @@ pub struct Paths {
 impl Paths {
     pub(super) fn new(
         problem: &Problem,
-        states: Vec<f64>,
+        mut states: Vec<f64>,
         stats: &[PathStats],
         evidence: &Evidence,
     ) -> Paths {
         let shape = (stats.len(), problem.steps() + 1, problem.model().dim());
+        let present = |(path, stats): (&mut [f64], &PathStats)| {
+            if !stats.log_weight.is_finite() {
+                let (chain, points) = (problem.chain(), path.chunks_mut(shape.2));
+                points.for_each(|point| {
+                    point.copy_from_slice(chain.pin.as_ref().unwrap_or(&chain.start))
+                });
+            }
+            problem.present(path);
+        };
+        states.par_chunks_mut(problem.path_length()).zip(stats).with_min_len(64).for_each(present);
         Paths {
+            lost: stats.iter().map(|path| path.lost).sum(),
             states: Array3::from_shape_vec(shape, states)
                 .expect("one path is recorded for each weight"),
             log_weights: stats.iter().map(|path| path.log_weight).collect(),
@@ -45,8 +58,8 @@ impl Paths {
         self.states.view()
     }
 
-    /// The log weights. The mean weight estimates the chain's transition density. A path that
-    /// followed a route's guide and left the finite numbers has −∞, and a route's states.
+    /// The log weights. The mean weight estimates the chain's transition density. A path with no
+    /// weight has −∞, and stays at the pinned end or the start, so that weighted sums are finite.
     pub fn log_weights(&self) -> ArrayView1<'_, f64> {
         ArrayView1::from(&self.log_weights)
     }
@@ -56,9 +69,15 @@ impl Paths {
         normalised(&self.log_weights).into()
     }
 
-    /// How often, over all paths, a positive coordinate was reflected at zero.
+    /// How often, over all paths, a coordinate was reflected at a bound.
     pub fn reflections(&self) -> u64 {
         self.reflections.iter().sum()
+    }
+
+    /// How many of the [particles](crate::Sampler::particles) behind these paths exploded or left
+    /// the domain of a formula.
+    pub fn lost(&self) -> usize {
+        self.lost
     }
 
     /// The density, and how far the weights can be trusted. Paths of equal weight say nothing of
@@ -76,11 +95,13 @@ impl Paths {
     /// `paths` paths with zero log weights, by systematic resampling. Some may be repeats.
     pub fn resample(&self, paths: usize, seed: u64) -> Result<Paths> {
         check_count(paths, self.states.len() / self.log_weights.len())?;
+        Estimate::from_log_weights(&self.log_weights)?;
         let chosen = resampled(&self.log_weights, paths, seed);
         Ok(Paths {
             states: self.states.select(Axis(0), &chosen),
             log_weights: vec![0.0; paths],
             reflections: chosen.iter().map(|&path| self.reflections[path]).collect(),
+            lost: self.lost,
             source: Some(self.estimate()),
             evidence: self.evidence.clone(),
         })

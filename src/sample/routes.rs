@@ -22,7 +22,11 @@ impl Sampler {
             return Vec::new();
         }
         let likeliest = routes.iter().filter_map(|route| route.path.as_slice());
-        let metric = CurveMetric::new(self.problem(), likeliest.clone());
+        let metric = CurveMetric::new(
+            &self.problem().reach().rates,
+            self.problem().duration(),
+            likeliest.clone(),
+        );
         let outlines: Vec<_> = likeliest.map(|path| metric.outline(path)).collect();
         states.par_chunks(length).map(|path| metric.nearest(&outlines, path)).collect()
     }

@@ -8,14 +8,14 @@ use super::effort::{self, Effort};
 use super::islands::States;
 use super::noise::PathNoise;
 use super::paths::{Paths, check_count};
-use crate::backend::{Backend, Ensemble, Placement, place, simulate_finite};
+use crate::backend::{Backend, Ensemble, Placement, explain_loss, place};
 use crate::error::{Error, Place, Result};
 use crate::network::AdamState;
 use crate::plan::{PathStats, PlanKind, ProposalSpec};
 use crate::problem::{Problem, Settings};
 use crate::simd::Purpose;
 use crate::train::{Iteration, Trained, Trainer};
-use crate::weights::Estimate;
+use crate::weights::{Estimate, Evidence};
 
 /// Draws weighted paths of one problem.
 ///
@@ -41,18 +41,50 @@ impl Problem {
     }
 }
 
+/// What comes of training on one grid.
+pub(crate) enum Conclusion {
+    Sampler(Box<Sampler>),
+    /// The grid has proved too coarse for the tolerance.
+    Finer(Box<Trainer>),
+}
+
 impl Trainer {
-    /// Runs the remaining iterations.
-    pub fn finish(self) -> Result<Sampler> {
-        let (trained, variance) = self.into_trained()?;
-        let (mut evidence, mut sampler) =
-            (trained.evidence.clone(), Sampler::new(trained, Effort::PLAIN));
-        if sampler.spec().settings.route_search {
-            sampler.effort =
-                sampler.with_backend(|backend| effort::choose(backend, variance, &mut evidence))?;
-            sampler.trained.evidence = evidence;
+    /// Runs the remaining iterations. If the steps were left open and prove too few, it trains
+    /// again on a finer grid.
+    pub fn finish(mut self) -> Result<Sampler> {
+        loop {
+            self = match self.conclude_grid()? {
+                Conclusion::Sampler(sampler) => return Ok(*sampler),
+                Conclusion::Finer(trainer) => *trainer,
+            };
         }
-        Ok(sampler)
+    }
+
+    pub(crate) fn conclude_grid(self) -> Result<Conclusion> {
+        /// The weights' relative variance up to which single particles can measure the bias.
+        const SINGLE_PARTICLES: f64 = 20.0;
+        let given = self.given.clone();
+        let (trained, variance) = self.into_trained()?;
+        let mut sampler = Sampler::new(trained, Effort::PLAIN);
+        // Where single particles can measure the bias, no effort is chosen for a grid that will go.
+        let (mut evidence, is_uneven) =
+            (sampler.trained.evidence.clone(), variance > SINGLE_PARTICLES);
+        if is_uneven {
+            sampler.choose_effort(variance, &mut evidence)?;
+        }
+        let (bias, lost) = sampler.measure_bias()?;
+        // A grid on which training cannot even start leaves this sampler as the best there is.
+        let finer = sampler.problem().refined(bias.least(1.0));
+        if let Some(finer) =
+            finer.and_then(|finer| Trainer::after(&sampler.trained, &finer, &given).ok())
+        {
+            return Ok(Conclusion::Finer(Box::new(finer)));
+        } else if !is_uneven {
+            sampler.choose_effort(variance, &mut evidence)?;
+        }
+        let tolerance = sampler.problem().continuous_tolerance();
+        sampler.trained.evidence = Evidence { bias: Some(bias), lost, tolerance, ..evidence };
+        Ok(Conclusion::Sampler(Box::new(sampler)))
     }
 }
 
@@ -61,11 +93,19 @@ impl Sampler {
         Sampler { trained, effort, idle: Mutex::default() }
     }
 
+    fn choose_effort(&mut self, variance: f64, evidence: &mut Evidence) -> Result<()> {
+        if self.spec().settings.route_search {
+            self.effort =
+                self.with_backend(|backend| effort::choose(backend, variance, evidence))?;
+        }
+        Ok(())
+    }
+
     pub(super) fn spec(&self) -> &ProposalSpec {
         &self.trained.spec
     }
 
-    /// The problem that it samples.
+    /// The problem that it samples, with the grid that its paths are on.
     pub fn problem(&self) -> &Problem {
         &self.spec().problem
     }
@@ -97,12 +137,28 @@ impl Sampler {
         Ok(place(self.spec().plan(PlanKind::Sample(self.spec().settings.covariance))?)?.1)
     }
 
-    /// The first `paths` paths.
+    /// The first `paths` paths. It is an error if none has any weight.
     pub fn sample(&self, paths: usize) -> Result<Paths> {
-        self.sample_from(0, paths)
+        let paths = self.sample_from(0, paths)?;
+        self.check_survival(0, paths.log_weights()).map(|()| paths)
     }
 
-    /// The paths numbered from `first` on.
+    /// Fails with the cause if none of the paths numbered from `first` on has any weight.
+    pub(crate) fn check_survival<'a>(
+        &self,
+        first: u64,
+        log_weights: impl IntoIterator<Item = &'a f64>,
+    ) -> Result<()> {
+        if log_weights.into_iter().any(|log_weight| log_weight.is_finite()) {
+            return Ok(());
+        }
+        self.with_backend(|backend| {
+            let start = self.effort.islands.start(backend.plan(), Purpose::Sampling, first, 1);
+            Err(explain_loss(backend, &start))
+        })
+    }
+
+    /// The paths numbered from `first` on. In a small shard, all may be without weight.
     pub fn sample_from(&self, first: u64, paths: usize) -> Result<Paths> {
         /// The recorded numbers of the islands that are simulated at once.
         const ISLAND_NUMBERS: usize = 1 << 23;
@@ -155,7 +211,8 @@ impl Sampler {
         let draw = |backend: &mut dyn Backend| {
             effort::log_weights(backend, self.effort.islands, Purpose::Sampling, (0, paths))
         };
-        Ok(self.trained.evidence.estimate(&self.with_backend(draw)?))
+        let log_weights = self.with_backend(draw)?;
+        self.check_survival(0, &log_weights).map(|()| self.trained.evidence.estimate(&log_weights))
     }
 
     /// The estimate from the log weights of this sampler's paths, such as those of several shards.
@@ -186,19 +243,12 @@ impl Sampler {
     /// Simulates single particles from their start.
     pub(super) fn record(&self, backend: &mut dyn Backend, paths: Ensemble) -> Result<Paths> {
         let mut states = vec![0.0; paths.paths() * self.problem().path_length()];
-        let stats = simulate_finite(backend, paths, &mut states)?;
-        // So that weighted sums stay finite, a lost path holds the first route's likeliest one.
-        let stand_in = self.search().and_then(|search| search.routes().first()?.path.as_slice());
-        for (path, stats) in states.chunks_mut(self.problem().path_length()).zip(&stats) {
-            if let Some(stand_in) = stand_in.filter(|_| !stats.log_weight.is_finite()) {
-                path.copy_from_slice(stand_in);
-            }
-        }
+        let stats = backend.simulate(paths, &mut states)?;
         Ok(Paths::new(self.problem(), states, &stats, &self.trained.evidence))
     }
 }
 
-/// The sums along the first `paths` paths.
+/// The sums along those of the first `paths` paths that have any weight.
 pub(super) fn unrecorded(
     backend: &mut dyn Backend,
     purpose: Purpose,
@@ -211,7 +261,13 @@ pub(super) fn unrecorded(
     for first in (0..paths).step_by(CHUNK) {
         let chunk =
             Ensemble::start(backend.plan(), purpose, first as u64, CHUNK.min(paths - first));
-        stats.extend(simulate_finite(backend, chunk, &mut [])?);
+        stats.extend(
+            backend.simulate(chunk, &mut [])?.iter().filter(|path| path.log_weight.is_finite()),
+        );
+    }
+    if stats.is_empty() {
+        let first = Ensemble::start(backend.plan(), purpose, 0, 1);
+        return Err(explain_loss(backend, &first));
     }
     Ok(stats)
 }

@@ -53,7 +53,7 @@ fn with_islands(islands: Islands) -> Sampler {
 fn resampling_on_the_way_keeps_the_mean_and_an_honest_error() {
     let plain = with_islands(Islands::NONE).estimate(200_000).unwrap();
     let sampler = with_islands(Islands { particles: 24, stretches: 10 });
-    let log_weights = sampler.sample(6000).unwrap().log_weights().to_vec();
+    let log_weights = sampler.sample(12_000).unwrap().log_weights().to_vec();
     let whole = Estimate::of(&log_weights);
     assert!(whole.ess_fraction > 2.0 * plain.ess_fraction, "{whole:?} {plain:?}");
     let error = whole.log_density_se.hypot(plain.log_density_se);
@@ -61,7 +61,7 @@ fn resampling_on_the_way_keeps_the_mean_and_an_honest_error() {
 
     let score =
         |part: Estimate| ((part.log_density - whole.log_density) / part.log_density_se).powi(2);
-    let mean_square = log_weights.chunks(100).map(Estimate::of).map(score).sum::<f64>() / 60.0;
+    let mean_square = log_weights.chunks(200).map(Estimate::of).map(score).sum::<f64>() / 60.0;
     assert!((0.6..1.6).contains(&mean_square), "{mean_square}");
 }
 
@@ -138,6 +138,9 @@ fn a_path_that_a_guide_loses_has_no_weight_and_finite_states() {
     );
     #[cfg(feature = "files")]
     for (index, log_weight) in (0..).zip(paths.log_weights()).take(lost + 1) {
-        assert_eq!(sampler.auditor().unwrap().is_lost(index), !log_weight.is_finite());
+        assert_eq!(
+            sampler.auditor().unwrap().is_weightless(index).unwrap(),
+            !log_weight.is_finite()
+        );
     }
 }

@@ -3,8 +3,8 @@
 use super::Sampler;
 use super::paths::check_count;
 use crate::error::{Error, ErrorKind, Place, Result};
-use crate::problem::Problem;
-use crate::scheme::{BaseStep, PathContext, reflect};
+use crate::problem::{GridPoint, Problem};
+use crate::scheme::{BaseStep, PathContext, confine};
 use crate::simd::{LANES, Purpose, Row, Streams};
 use crate::tape::{Function, Tape, dot, zip};
 
@@ -12,7 +12,7 @@ use crate::tape::{Function, Tape, dot, zip};
 const LEFT_OUT: usize = 5;
 
 impl Sampler {
-    /// KL to truth, E ½∫‖σᵀ(u* − u)‖² dt, over `paths` Euler paths of the true bridge. The last
+    /// KL to truth, E ½∫‖σᵀ(u* − u)‖² dt, over `paths` paths of the chain under the true control. The last
     /// five steps before a pinned end are left out.
     ///
     /// `truth(t, x, out)` fills `out` with the true control u* = ∇ log p, for example from
@@ -63,9 +63,9 @@ impl Sampler {
                     truth(time, x, &mut exact)?;
                     model.supply(time, x, &mut supplied);
                     let noise: Vec<f64> = rows.iter().map(|row| row.0[lane]).collect();
-                    let fraction = problem.grid().fraction(step);
+                    let point = problem.grid().point(step).row();
                     let after = advance
-                        .evaluate(&[&[fraction], &*x, &exact, learned, &noise, &supplied].concat());
+                        .evaluate(&[&point, &*x, &exact, learned, &noise, &supplied].concat());
                     if after.iter().any(|value| !value.is_finite()) {
                         return Err(Error::new(
                             ErrorKind::Numerical,
@@ -83,18 +83,23 @@ impl Sampler {
     }
 }
 
-/// From the grid's fraction, the state, the true and the learned control, the draws and what an external
+/// From the grid point, the state, the true and the learned control, the draws and what an external
 /// model supplies, to the next state and this step's share of the divergence.
 fn true_step(problem: &Problem) -> Function {
     let (tape, model, dim) = (&Tape::new(), problem.model(), problem.model().dim());
-    let inputs = tape.inputs(0..1 + 4 * dim + model.supplied());
-    let [state, exact, learned, noise] = [0, 1, 2, 3].map(|i| &inputs[1 + i * dim..][..dim]);
-    let context = PathContext::new(tape, problem);
-    let step =
-        BaseStep::new(problem, &context, inputs[0], state, &inputs[1 + 4 * dim..]).transition;
+    let (inputs, changes) =
+        (tape.inputs(0..3 + 4 * dim + model.supplied()), problem.chain().changes());
+    let [state, exact, learned, noise] = [0, 1, 2, 3].map(|i| &inputs[3 + i * dim..][..dim]);
+    let held: Vec<_> = changes.iter().zip(state).map(|(change, &x)| change.encode(x)).collect();
+    let [exact, learned] = &[exact, learned]
+        .map(|u| (0..dim).map(|i| u[i] * changes[i].slope(held[i])).collect::<Vec<_>>());
+    let (context, point) = (PathContext::new(tape, problem), GridPoint::read(&inputs));
+    let step = BaseStep::new(problem, &context, point, &held, &inputs[3 + 4 * dim..]).transition;
     let draws = zip(&step.noise.transposed_times(exact), noise, |mean, z| mean + z);
     let error = step.noise.transposed_times(&zip(exact, learned, |exact, learned| exact - learned));
-    let mut outputs = reflect(problem, &step.apply(&draws));
+    let next = confine(problem, &step.apply(&draws));
+    let mut outputs: Vec<_> =
+        changes.iter().zip(next).map(|(change, y)| change.decode(y)).collect();
     outputs.push(0.5 * dot(tape, &error, &error));
     Function::new(tape, &outputs)
 }

@@ -3,7 +3,7 @@
 use crate::problem::Problem;
 use crate::tape::{Expr, Tape};
 
-/// For one problem these are constants. A family of problems reads them from registers.
+/// States are as the chain holds them. For one problem these are constants. A family of problems reads them from registers.
 #[derive(Clone)]
 pub(crate) struct PathContext<'t> {
     pub start: Vec<Expr<'t>>,
@@ -18,10 +18,10 @@ pub(crate) struct PathContext<'t> {
 impl<'t> PathContext<'t> {
     pub fn new(tape: &'t Tape, problem: &Problem) -> Self {
         PathContext {
-            start: tape.constants(problem.start()),
+            start: tape.constants(&problem.chain().start),
             end: problem.pin().map(|end| tape.constants(end)),
-            start_time: tape.constant(0.0),
-            duration: tape.constant(problem.horizon()),
+            start_time: tape.constant(problem.start_time()),
+            duration: tape.constant(problem.duration()),
             parameters: tape.constants(&problem.model().values()),
         }
     }

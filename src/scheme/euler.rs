@@ -9,6 +9,6 @@ pub(super) fn transition<'t>(x: &[Expr<'t>], at: Coefficients<'t>, dt: Expr<'t>)
     Transition {
         from: x.to_vec(),
         shift: at.drift.iter().map(|&drift| drift * dt).collect(),
-        noise: at.diffusion.scaled(dt.sqrt()),
+        noise: at.diffusion.with_rows_scaled(|_| dt.sqrt()),
     }
 }

@@ -3,9 +3,10 @@
 use crate::sde::Diffusion;
 use crate::tape::{Expr, zip};
 
-/// The step X′ = `from` + `shift` + S ξ, where ξ is standard normal and S has any shape.
+/// The step X′ = `from` + `shift` + S ξ, where ξ is standard normal and S has any rank.
 ///
 /// Only [`Transition::draws_for`], [`Transition::covector`] and the density of a pin invert S.
+#[derive(Clone)]
 pub(crate) struct Transition<'t> {
     pub from: Vec<Expr<'t>>,
     /// m(X) − X, which is kept apart from X so that it keeps its digits.
@@ -30,12 +31,12 @@ impl<'t> Transition<'t> {
         (0..target.len()).map(|i| target[i] - self.from[i] - self.shift[i]).collect()
     }
 
-    /// The draws that move the state by `displacement`. The noise must have full rank.
+    /// The draws that move the state by `displacement`.
     pub fn draws_for(&self, displacement: &[Expr<'t>]) -> Vec<Expr<'t>> {
         self.noise.solve(displacement)
     }
 
-    /// The u for which Sᵀu is `draws`. The noise must have full rank.
+    /// The u for which Sᵀu is `draws`.
     pub fn covector(&self, draws: &[Expr<'t>]) -> Vec<Expr<'t>> {
         self.noise.solve_transposed(draws)
     }

@@ -1,8 +1,10 @@
 //! Building a model from formulas or closures.
 
+use std::cmp::Ordering;
 use std::collections::HashSet;
 use std::sync::Arc;
 
+use super::Domain;
 use super::model::{Form, Model, Parts, Source, check_dimension, scope};
 use crate::error::{Error, Place, Result, nearest};
 use crate::limits::FULL_DIMENSION;
@@ -27,6 +29,8 @@ pub struct ModelBuilder<'a> {
     state: Vec<String>,
     parameters: Vec<(String, f64)>,
     positive: Vec<String>,
+    bounds: Vec<(String, [f64; 2])>,
+    periods: Vec<(String, f64)>,
     drift: Option<Given<'a>>,
     potential: Option<Given<'a>>,
     /// The energy to report, where it is not the potential that gives the drift.
@@ -56,6 +60,8 @@ impl<'a> ModelBuilder<'a> {
             state,
             parameters,
             positive,
+            bounds: Vec::new(),
+            periods: Vec::new(),
             drift: None,
             potential: None,
             energy: None,
@@ -69,9 +75,21 @@ impl<'a> ModelBuilder<'a> {
         self
     }
 
-    /// Reflects these coordinates at zero.
+    /// Gives these coordinates the [bounds](ModelBuilder::bounds) zero and infinity.
     pub fn positive(mut self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
         self.positive = strings(names);
+        self
+    }
+
+    /// Confines a coordinate. Either bound may be infinite.
+    pub fn bounds(mut self, name: impl Into<String>, lower: f64, upper: f64) -> Self {
+        self.bounds.push((name.into(), [lower, upper]));
+        self
+    }
+
+    /// Makes a coordinate an angle: states that differ by whole periods are the same.
+    pub fn period(mut self, name: impl Into<String>, period: f64) -> Self {
+        self.periods.push((name.into(), period));
         self
     }
 
@@ -168,6 +186,7 @@ impl<'a> ModelBuilder<'a> {
         };
         check_dimension(dim, *form)?;
         self.check_names()?;
+        let domains = self.domains()?;
         let tape = &Tape::new();
         let (scope, state) = (scope(tape, &self.state, &self.parameters), tape.inputs(1..=dim));
         let record = |key, given: &Option<Given>| {
@@ -206,11 +225,10 @@ impl<'a> ModelBuilder<'a> {
             form: *form,
             potential: energy.map(|energy| Function::new(tape, &energy)),
         };
-        let positive = self.state.iter().map(|name| self.positive.contains(name)).collect();
         Ok(Model(Arc::new(Parts {
             state: self.state,
             parameters: self.parameters,
-            positive,
+            domains,
             source,
         })))
     }
@@ -237,15 +255,42 @@ impl<'a> ModelBuilder<'a> {
                 return refuse(&key, format!("the value is {value}"), "give a finite number");
             }
         }
-        match self.positive.iter().find(|name| !self.state.contains(name)) {
-            None => Ok(()),
-            Some(name) => refuse(
-                "model.positive",
-                format!("`{name}` is not a coordinate"),
-                nearest(name, self.state.iter().map(String::as_str))
-                    .map_or("use names from model.state".into(), |near| format!("write `{near}`")),
-            ),
+        Ok(())
+    }
+
+    fn domains(&self) -> Result<Vec<Domain>> {
+        let mut domains = vec![Domain::LINE; self.state.len()];
+        let mut set = |key: &str, name: &String, domain: Domain| {
+            let Some(i) = self.state.iter().position(|own| own == name) else {
+                let cure = nearest(name, self.state.iter().map(String::as_str))
+                    .map_or("use names from model.state".into(), |near| format!("write `{near}`"));
+                return refuse(key, format!("`{name}` is not a coordinate"), cure);
+            };
+            let narrows = domains[i] == Domain::POSITIVE && domain.ends()[0] >= 0.0;
+            if domains[i] != Domain::LINE && !narrows {
+                let cure = "keep it in one of model.positive, [model.bounds] and [model.periods]";
+                return refuse(key, format!("`{name}` has another domain too"), cure);
+            }
+            domains[i] = domain;
+            Ok(())
+        };
+        self.positive.iter().try_for_each(|name| set("model.positive", name, Domain::POSITIVE))?;
+        for (name, [lower, upper]) in &self.bounds {
+            let key = format!("model.bounds.{name}");
+            if lower.partial_cmp(upper) != Some(Ordering::Less) {
+                let message = format!("nothing lies between {lower} and {upper}");
+                return refuse(&key, message, "give the lower bound first, as in [0, 1]");
+            }
+            set(&key, name, Domain::between([*lower, *upper]))?;
         }
+        for (name, period) in &self.periods {
+            let key = format!("model.periods.{name}");
+            if !(period.is_normal() && *period > 0.0) {
+                return refuse(&key, format!("the period is {period}"), "give a positive number");
+            }
+            set(&key, name, Domain::Circle(*period))?;
+        }
+        Ok(domains)
     }
 }
 
@@ -302,15 +347,12 @@ pub(crate) fn check_length(key: &str, length: usize, dim: usize) -> Result<()> {
 }
 
 fn check_columns(entries: usize, dim: usize) -> Result<()> {
-    if entries.is_multiple_of(dim) && (dim..=2 * FULL_DIMENSION).contains(&(entries / dim)) {
+    if entries.is_multiple_of(dim) && (1..=2 * FULL_DIMENSION).contains(&(entries / dim)) {
         return Ok(());
     }
     refuse(
         "model.diffusion",
-        format!("{entries} entries do not make a diffusion of full rank with {dim} rows"),
-        format!(
-            "give each row from {dim} to {} entries: with fewer it is singular",
-            2 * FULL_DIMENSION
-        ),
+        format!("{entries} entries do not make a diffusion with {dim} rows"),
+        format!("give each row from 1 to {} entries", 2 * FULL_DIMENSION),
     )
 }

@@ -1,17 +1,24 @@
-//! The diffusion on the tape, as a sparse matrix of d rows and m ≤ d columns.
+//! The diffusion on the tape, as a sparse triangular matrix.
 //!
-//! The law of the process depends on σ only through σσᵀ, so a matrix with d or more columns is
-//! replaced by the Cholesky factor of that product. Solving then needs no pivoting.
+//! The law of the process depends on σ only through σσᵀ, so a matrix of any other shape is replaced
+//! by the Cholesky factor of that product. A direction without noise gets a *dead* pivot, which is
+//! too small to matter. So a step always takes one draw for each coordinate, and can be inverted.
 
-use crate::tape::{Expr, Tape, dot};
+use crate::tape::{Expr, Matrix, Tape, dot, frozen, sum};
+
+/// A squared pivot below this share of its diagonal entry is rounding error.
+const DEPENDENT: f64 = 1e-13;
+/// The squared pivot of a coordinate with no noise at all.
+const NO_NOISE: f64 = 1e-120;
+
+pub(super) fn is_dead(squared_pivot: f64, variance: f64) -> bool {
+    squared_pivot <= DEPENDENT * variance + 2.0 * NO_NOISE
+}
 
 #[derive(Clone)]
 pub(crate) struct Diffusion<'t> {
-    rows: usize,
-    /// One entry for each column.
     pub diagonal: Vec<Expr<'t>>,
-    /// Row, column and value of the other entries that are not zero, row by row. In a square
-    /// matrix they are all below the diagonal.
+    /// Row, column and value of the entries below it that are not zero, row by row.
     pub off_diagonal: Vec<(usize, usize, Expr<'t>)>,
 }
 
@@ -32,61 +39,88 @@ pub(crate) fn cholesky<'t>(
         row.push(pivot(entry(i, i) - dot(tape, &row, &row), entry(i, i)).sqrt());
         rows.push(row);
     }
-    Diffusion::sparse(&rows, dim)
+    Diffusion::sparse(&rows)
+}
+
+/// An entry of σσᵀ, from two rows of σ.
+pub(super) fn row_product<'t>(a: &[Expr<'t>], b: &[Expr<'t>]) -> Expr<'t> {
+    sum(a[0].tape(), a.iter().zip(b).map(|(a, &b)| a.times_roots(b)))
 }
 
 impl<'t> Diffusion<'t> {
     pub fn diagonal(diagonal: Vec<Expr<'t>>) -> Self {
-        Diffusion { rows: diagonal.len(), diagonal, off_diagonal: Vec::new() }
+        Diffusion { diagonal, off_diagonal: Vec::new() }
     }
 
-    /// From the first `columns` entries of each row. Missing entries are zero.
-    pub fn sparse(rows: &[impl AsRef<[Expr<'t>]>], columns: usize) -> Self {
+    /// From each row's entries up to the diagonal.
+    pub fn sparse(rows: &[impl AsRef<[Expr<'t>]>]) -> Self {
         let entries = rows.iter().enumerate().flat_map(|(i, row)| {
-            row.as_ref().iter().take(columns).enumerate().map(move |(j, &entry)| (i, j, entry))
+            row.as_ref()[..i].iter().enumerate().map(move |(j, &entry)| (i, j, entry))
         });
         Diffusion {
-            rows: rows.len(),
-            diagonal: (0..columns).map(|i| rows[i].as_ref()[i]).collect(),
-            off_diagonal: entries.filter(|e| e.0 != e.1 && e.2.value() != Some(0.0)).collect(),
+            diagonal: rows.iter().enumerate().map(|(i, row)| row.as_ref()[i]).collect(),
+            off_diagonal: entries.filter(|entry| entry.2.value() != Some(0.0)).collect(),
         }
     }
 
-    /// From `dim` rows of equal length. Rows that depend on each other give a zero pivot.
+    /// From `dim` rows of any equal length.
     pub fn matrix(tape: &'t Tape, dim: usize, entries: &[Expr<'t>]) -> Self {
-        /// A squared pivot below this share of its diagonal entry is rounding error.
-        const DEPENDENT: f64 = 1e-13;
         let rows: Vec<_> = entries.chunks(entries.len() / dim).collect();
-        let ends_at_diagonal = |i: usize| rows[i][i + 1..].iter().all(|e| e.value() == Some(0.0));
-        if rows[0].len() < dim || (0..dim).all(ends_at_diagonal) {
-            return Diffusion::sparse(&rows, dim.min(rows[0].len()));
+        let is_zero = |entry: &Expr| entry.value() == Some(0.0);
+        let ends_at_diagonal = |i: usize| {
+            rows[i].get(i).is_some_and(|e| !is_zero(e)) && rows[i][i + 1..].iter().all(is_zero)
+        };
+        match (0..dim).all(ends_at_diagonal) {
+            true => Diffusion::sparse(&rows),
+            false => Diffusion::of_covariance(tape, dim, |i, j| row_product(rows[i], rows[j])),
         }
-        cholesky(
-            tape,
-            dim,
-            |i, j| dot(tape, rows[i], rows[j]),
-            |pivot, whole| (pivot - DEPENDENT * whole).select(pivot, tape.constant(0.0)),
-        )
     }
 
-    /// The number of independent sources of noise.
-    pub fn columns(&self) -> usize {
-        self.diagonal.len()
+    /// The factor of a covariance of any rank.
+    pub fn of_covariance(
+        tape: &'t Tape,
+        dim: usize,
+        entry: impl Fn(usize, usize) -> Expr<'t>,
+    ) -> Self {
+        cholesky(tape, dim, entry, |pivot, whole| {
+            (pivot - DEPENDENT * whole).select(pivot, 0.1 * DEPENDENT * whole) + NO_NOISE
+        })
     }
 
-    /// The square matrix in these rows and columns, whose indices increase.
+    /// The matrix with these blocks, each in its own rows and columns.
+    pub fn of_blocks(blocks: Vec<(&[usize], Diffusion<'t>)>) -> Self {
+        let (mut diagonal, mut off_diagonal) = (Vec::new(), Vec::new());
+        for (indices, block) in blocks {
+            diagonal.extend(indices.iter().zip(block.diagonal));
+            let placed = |(i, j, entry): (usize, usize, _)| (indices[i], indices[j], entry);
+            off_diagonal.extend(block.off_diagonal.into_iter().map(placed));
+        }
+        diagonal.sort_by_key(|entry| entry.0);
+        off_diagonal.sort_by_key(|entry| (entry.0, entry.1));
+        Diffusion { diagonal: diagonal.into_iter().map(|entry| entry.1).collect(), off_diagonal }
+    }
+
+    /// The same noise, with a dead pivot wherever one of its own is zero.
+    pub fn invertible(mut self) -> Self {
+        for pivot in &mut self.diagonal {
+            let dead = pivot.constant(NO_NOISE.sqrt());
+            *pivot = pivot.is_within(NO_NOISE.sqrt()).select(dead, *pivot);
+        }
+        self
+    }
+
+    /// The matrix in these rows and columns, whose indices increase.
     pub fn block(&self, indices: &[usize]) -> Self {
         let within = |&(i, j, entry): &(usize, usize, Expr<'t>)| {
             Some((indices.binary_search(&i).ok()?, indices.binary_search(&j).ok()?, entry))
         };
         Diffusion {
-            rows: indices.len(),
             diagonal: indices.iter().map(|&i| self.diagonal[i]).collect(),
             off_diagonal: self.off_diagonal.iter().filter_map(within).collect(),
         }
     }
 
-    /// The rows of a square matrix, up to the diagonal.
+    /// The rows up to the diagonal.
     pub fn lower_rows(&self) -> Vec<Vec<Expr<'t>>> {
         let row =
             |(i, &last): (usize, &Expr<'t>)| [vec![last.constant(0.0); i], vec![last]].concat();
@@ -95,35 +129,46 @@ impl<'t> Diffusion<'t> {
         rows
     }
 
-    /// The matrix times a number.
-    pub fn scaled(mut self, factor: Expr<'t>) -> Self {
-        let others = self.off_diagonal.iter_mut().map(|entry| &mut entry.2);
-        self.diagonal.iter_mut().chain(others).for_each(|entry| *entry = *entry * factor);
+    pub fn dense(&self) -> Matrix<'t> {
+        let mut rows = self.lower_rows();
+        rows.iter_mut().for_each(|row| row.resize(self.diagonal.len(), row[0].constant(0.0)));
+        Matrix(rows)
+    }
+
+    /// The same matrix, held constant in gradients.
+    pub fn frozen(&self) -> Self {
+        let off_diagonal = self.off_diagonal.iter().map(|&(i, j, entry)| (i, j, entry.frozen()));
+        Diffusion { diagonal: frozen(&self.diagonal), off_diagonal: off_diagonal.collect() }
+    }
+
+    /// Each row times its own factor.
+    pub fn with_rows_scaled(mut self, factor: impl Fn(usize) -> Expr<'t>) -> Self {
+        let others = self.off_diagonal.iter_mut().map(|(i, _, entry)| (*i, entry));
+        for (i, entry) in self.diagonal.iter_mut().enumerate().chain(others) {
+            *entry = *entry * factor(i);
+        }
         self
     }
 
-    /// The diagonal's entries times those of `v`, and then zeros up to `len`.
-    fn diagonal_times(&self, v: &[Expr<'t>], len: usize) -> Vec<Expr<'t>> {
-        let mut out: Vec<_> = self.diagonal.iter().zip(v).map(|(&sigma, &v)| sigma * v).collect();
-        out.resize(len, v[0].constant(0.0));
-        out
+    fn diagonal_times(&self, v: &[Expr<'t>]) -> Vec<Expr<'t>> {
+        self.diagonal.iter().zip(v).map(|(&sigma, &v)| sigma * v).collect()
     }
 
     /// σv.
     pub fn times(&self, v: &[Expr<'t>]) -> Vec<Expr<'t>> {
-        let mut out = self.diagonal_times(v, self.rows);
+        let mut out = self.diagonal_times(v);
         self.off_diagonal.iter().for_each(|&(i, j, sigma)| out[i] = out[i] + sigma * v[j]);
         out
     }
 
     /// σᵀv.
     pub fn transposed_times(&self, v: &[Expr<'t>]) -> Vec<Expr<'t>> {
-        let mut out = self.diagonal_times(v, self.columns());
+        let mut out = self.diagonal_times(v);
         self.off_diagonal.iter().for_each(|&(i, j, sigma)| out[j] = out[j] + sigma * v[i]);
         out
     }
 
-    /// σ⁻¹v, for a square matrix.
+    /// σ⁻¹v.
     pub fn solve(&self, v: &[Expr<'t>]) -> Vec<Expr<'t>> {
         self.substitute(v, |_, entry| entry)
     }
@@ -145,7 +190,7 @@ impl<'t> Diffusion<'t> {
         out
     }
 
-    /// σ⁻ᵀv, for a square matrix.
+    /// σ⁻ᵀv.
     pub fn solve_transposed(&self, v: &[Expr<'t>]) -> Vec<Expr<'t>> {
         let (mut out, mut lower) = (v.to_vec(), self.off_diagonal.iter().rev().peekable());
         for i in (0..out.len()).rev() {
@@ -159,13 +204,13 @@ impl<'t> Diffusion<'t> {
 
     /// The diagonal of σσᵀ.
     pub fn variances(&self) -> Vec<Expr<'t>> {
-        let mut out = self.diagonal_times(&self.diagonal, self.rows);
+        let mut out = self.diagonal_times(&self.diagonal);
         self.off_diagonal.iter().for_each(|&(i, _, sigma)| out[i] = out[i] + sigma * sigma);
         out
     }
 
     /// log |det σ|.
     pub fn log_determinant(&self, tape: &'t Tape) -> Expr<'t> {
-        crate::tape::sum(tape, self.diagonal.iter().map(|sigma| sigma.abs().ln()))
+        sum(tape, self.diagonal.iter().map(|sigma| sigma.abs().ln()))
     }
 }

@@ -3,7 +3,8 @@
 use std::fmt;
 use std::sync::Arc;
 
-use super::{Diffusion, Noise, Sde};
+use super::diffusion::row_product;
+use super::{Diffusion, Domain, Noise, Sde};
 use crate::error::{Error, Place, Result};
 use crate::limits::{DIMENSION, FULL_DIMENSION};
 use crate::tape::{Expr, Function, Scope, Tape};
@@ -12,13 +13,15 @@ use crate::tape::{Expr, Function, Scope, Tape};
 #[derive(Clone)]
 pub struct Model(pub(super) Arc<Parts>);
 
+#[derive(Clone)]
 pub(super) struct Parts {
     pub state: Vec<String>,
     pub parameters: Vec<(String, f64)>,
-    pub positive: Vec<bool>,
+    pub domains: Vec<Domain>,
     pub source: Source,
 }
 
+#[derive(Clone)]
 pub(super) enum Source {
     /// Functions of the time, the state and the parameters, in that order.
     Recorded {
@@ -27,7 +30,7 @@ pub(super) enum Source {
         form: Form,
         potential: Option<Function>,
     },
-    External(Box<dyn Sde>),
+    External(Arc<dyn Sde>),
 }
 
 /// How the numbers of a diffusion are arranged.
@@ -76,8 +79,10 @@ impl Model {
         Ok(Model(Arc::new(Parts {
             state: (1..=sde.dim()).map(|i| format!("x[{i}]")).collect(),
             parameters: Vec::new(),
-            positive: (0..sde.dim()).map(|i| sde.is_positive(i)).collect(),
-            source: Source::External(Box::new(sde)),
+            domains: (0..sde.dim())
+                .map(|i| if sde.is_positive(i) { Domain::POSITIVE } else { Domain::LINE })
+                .collect(),
+            source: Source::External(Arc::new(sde)),
         })))
     }
 
@@ -115,17 +120,18 @@ impl Model {
 
     /// The same model with other values of its parameters.
     pub(crate) fn with_values(&self, values: &[f64]) -> Model {
-        let Parts { state, parameters, positive, source } = &*self.0;
-        let Source::Recorded { drift, diffusion, form, potential } = source else {
-            return self.clone();
-        };
-        let (drift, diffusion, potential) = (drift.clone(), diffusion.clone(), potential.clone());
-        Model(Arc::new(Parts {
-            state: state.clone(),
-            parameters: parameters.iter().zip(values).map(|(p, &v)| (p.0.clone(), v)).collect(),
-            positive: positive.clone(),
-            source: Source::Recorded { drift, diffusion, form: *form, potential },
-        }))
+        self.edited(|parts| parts.parameters.iter_mut().zip(values).for_each(|(p, &v)| p.1 = v))
+    }
+
+    /// The same model with no bounds.
+    pub(crate) fn unbounded(&self) -> Model {
+        self.edited(|parts| parts.domains.fill(Domain::LINE))
+    }
+
+    fn edited(&self, edit: impl FnOnce(&mut Parts)) -> Model {
+        let mut parts = Parts::clone(&self.0);
+        edit(&mut parts);
+        Model(Arc::new(parts))
     }
 
     /// Whether the coefficients may depend on the time.
@@ -136,9 +142,9 @@ impl Model {
         }
     }
 
-    /// Which coordinates are reflected at zero.
-    pub(crate) fn positive(&self) -> &[bool] {
-        &self.0.positive
+    /// Where each coordinate lives.
+    pub(crate) fn domains(&self) -> &[Domain] {
+        &self.0.domains
     }
 
     /// The user's own code, if the model is not on the tape.
@@ -234,6 +240,22 @@ impl Model {
             Form::Diagonal => Diffusion::diagonal(entries),
             Form::Rows => Diffusion::matrix(tape, dim, &entries),
         }
+    }
+
+    /// For each row of σσᵀ, its entries that are not zero, if the model is on the tape.
+    pub(crate) fn covariance<'t>(
+        &self,
+        at: Arguments<'_, 't>,
+    ) -> Option<Vec<Vec<(usize, Expr<'t>)>>> {
+        let Source::Recorded { diffusion, form, .. } = &self.0.source else { return None };
+        let (entries, dim) = (at.apply(diffusion), self.dim());
+        let rows: Vec<_> = entries.chunks(entries.len() / dim).collect();
+        let row = |i: usize| {
+            let columns = if *form == Form::Diagonal { i..i + 1 } else { 0..dim };
+            let all = columns.map(|j| (j, row_product(rows[i.max(j)], rows[i.min(j)])));
+            all.filter(|entry| entry.1.value() != Some(0.0)).collect()
+        };
+        Some((0..dim).map(row).collect())
     }
 
     /// The potential, if it is on the tape.

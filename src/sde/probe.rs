@@ -12,8 +12,10 @@ impl Model {
         let parameters = &tape.constants(&self.values());
         let Coefficients { drift, diffusion } =
             self.coefficients(Arguments { time: inputs[0], state, parameters }, supplied);
-        let outputs = [drift, diffusion.variances(), diffusion.diagonal].concat();
-        Probe { model: self, function: Function::new(tape, &outputs) }
+        let (places, others): (Vec<_>, Vec<_>) =
+            diffusion.off_diagonal.iter().map(|&(i, j, entry)| ((i, j), entry)).unzip();
+        let outputs = [drift, diffusion.variances(), diffusion.diagonal, others].concat();
+        Probe { model: self, function: Function::new(tape, &outputs), places }
     }
 }
 
@@ -21,6 +23,7 @@ impl Model {
 pub(crate) struct Probe<'a> {
     model: &'a Model,
     function: Function,
+    places: Vec<(usize, usize)>,
 }
 
 /// A model's coefficients at one point.
@@ -28,8 +31,9 @@ pub(crate) struct Reading {
     pub drift: Vec<f64>,
     /// The diagonal of σσᵀ.
     pub variances: Vec<f64>,
-    /// The diagonal of σ's triangular form, where a zero means that σ is singular.
+    /// The diagonal of σ's triangular form, and its other entries with their rows and columns.
     pub pivots: Vec<f64>,
+    pub off_diagonal: Vec<((usize, usize), f64)>,
 }
 
 impl Probe<'_> {
@@ -37,31 +41,30 @@ impl Probe<'_> {
         let mut supplied = vec![f64::NAN; self.model.supplied()];
         self.model.supply(t, x, &mut supplied);
         let mut drift = self.function.evaluate(&[&[t], x, &supplied].concat());
+        let off_diagonal = self.places.iter().copied().zip(drift.split_off(3 * x.len())).collect();
         let pivots = drift.split_off(2 * x.len());
         let variances = drift.split_off(x.len());
-        Reading { drift, variances, pivots }
+        Reading { drift, variances, pivots, off_diagonal }
     }
 }
 
 impl Reading {
-    /// What is wrong with the model at a point, and the cure.
+    /// Where the model is not defined at a point, and the cure.
     pub fn fault(&self, names: &[String]) -> Option<(String, &'static str)> {
-        let undefined = "keep the formula defined there: list the coordinate in model.positive if it \
-                     cannot be negative, or guard the argument with max() or abs()";
-        let first = |values: &[f64], bad: fn(f64) -> bool| {
-            values.iter().position(|&value| bad(value)).map(|i| (&names[i], values[i]))
+        let cure = "keep the formula defined there: list the coordinate in model.positive or \
+                    [model.bounds] if it is confined, or guard the argument with max() or abs()";
+        let first = |values: &[f64]| {
+            values.iter().position(|value| !value.is_finite()).map(|i| (&names[i], values[i]))
         };
-        if let Some((name, value)) = first(&self.drift, |value| !value.is_finite()) {
-            Some((format!("the drift of `{name}` is {value}"), undefined))
-        } else if let Some((name, value)) = first(&self.variances, |value| !value.is_finite()) {
-            Some((format!("the diffusion of `{name}` is {value}"), undefined))
-        } else {
-            let (name, _) = first(&self.pivots, |value| !(value * value).is_normal())?;
-            let message = format!("the diffusion is singular: `{name}` has no noise of its own");
-            Some((
-                message,
-                "make model.diffusion of full rank there, for example by adding a small constant",
-            ))
-        }
+        let (what, (name, value)) = match first(&self.drift) {
+            Some(found) => ("drift", found),
+            None => ("diffusion", first(&self.variances)?),
+        };
+        Some((format!("the {what} of `{name}` is {value}"), cure))
+    }
+
+    /// Whether a coordinate has no noise beyond that which it shares with those before it.
+    pub fn is_singular_in(&self, i: usize) -> bool {
+        super::diffusion::is_dead(self.pivots[i] * self.pivots[i], self.variances[i])
     }
 }

@@ -1,48 +1,8 @@
-//! Changes of variable: simulating a state in its square root or its logarithm.
-//!
-//! Where a positive state's noise grows like its root or like itself, the root or the logarithm
-//! has nearly constant noise. Euler steps are then far more accurate, and have the same limit.
+//! Choosing each state's change of variable, and the model of the held numbers.
 
-use super::{Arguments, Coefficients, Model};
+use super::{Arguments, ChangeOfVariable, Coefficients, Domain, Edge, Model, Probe};
 use crate::error::Result;
 use crate::tape::Expr;
-
-/// How the simulation holds one state.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum ChangeOfVariable {
-    Linear,
-    /// Linear, and reflected at zero.
-    Reflected,
-    Root,
-    Logarithmic,
-}
-
-impl ChangeOfVariable {
-    pub fn encode(self, state: f64) -> f64 {
-        match self {
-            ChangeOfVariable::Linear | ChangeOfVariable::Reflected => state,
-            ChangeOfVariable::Root => state.sqrt(),
-            ChangeOfVariable::Logarithmic => libm::log(state),
-        }
-    }
-
-    pub fn decode(self, held: f64) -> f64 {
-        match self {
-            ChangeOfVariable::Linear | ChangeOfVariable::Reflected => held,
-            ChangeOfVariable::Root => held * held,
-            ChangeOfVariable::Logarithmic => libm::exp(held),
-        }
-    }
-
-    /// The log of the derivative of the held number by the state, from the held number.
-    pub fn log_slope(self, held: f64) -> f64 {
-        match self {
-            ChangeOfVariable::Linear | ChangeOfVariable::Reflected => 0.0,
-            ChangeOfVariable::Root => -libm::log(2.0 * held),
-            ChangeOfVariable::Logarithmic => -held,
-        }
-    }
-}
 
 /// A state of the process, and its time.
 #[derive(Clone, Copy)]
@@ -51,52 +11,113 @@ pub(crate) struct Observed<'a> {
     pub state: &'a [f64],
 }
 
-impl Model {
-    /// The change of variable for each state, from the least power of it that its noise follows
-    /// between each of `points` and zero. Noise that vanishes there keeps a bridge from crossing.
-    pub(crate) fn changes_of_variable(&self, points: &[Observed]) -> Vec<ChangeOfVariable> {
-        let probe = self.probe();
-        let change = |i: usize| {
-            let follows = |power: f64, point: &Observed| {
-                let variance = |share: f64| {
-                    let mut state = point.state.to_vec();
-                    state[i] *= share;
-                    probe.at(point.time, &state).variances[i]
-                };
-                let falls =
-                    |share: f64| variance(share) < variance(1.0) * libm::pow(share, 2.0 * power);
-                point.state[i] > 0.0 && falls(0.99) && falls(1e-12)
-            };
-            let powers = [(0.75, ChangeOfVariable::Logarithmic), (0.25, ChangeOfVariable::Root)];
-            match powers.into_iter().find(|pair| points.iter().all(|each| follows(pair.0, each))) {
-                Some((_, change)) => change,
-                None if self.positive()[i] => ChangeOfVariable::Reflected,
-                None => ChangeOfVariable::Linear,
-            }
-        };
-        (0..self.dim()).map(change).collect()
+/// One coordinate's coefficients, as it moves between an edge and some points that paths pass.
+struct Approach<'a> {
+    probe: &'a Probe<'a>,
+    points: &'a [Observed<'a>],
+    coordinate: usize,
+    edge: Edge,
+}
+
+impl Approach<'_> {
+    fn distance(&self, point: &Observed) -> f64 {
+        (point.state[self.coordinate] - self.edge.at) * self.edge.inward
     }
 
-    /// The model of the states as they are held. It has one more parameter, the time step.
+    /// The inward drift and the variance at this share of a point's distance from the edge.
+    fn at(&self, point: &Observed, share: f64) -> [f64; 2] {
+        let (mut state, i) = (point.state.to_vec(), self.coordinate);
+        state[i] = self.edge.state(share * self.distance(point));
+        let reading = self.probe.at(point.time, &state);
+        [reading.drift[i] * self.edge.inward, reading.variances[i]]
+    }
+
+    /// The power of the distance that the noise follows between two such shares.
+    fn power(&self, point: &Observed, [far, near]: [f64; 2]) -> f64 {
+        libm::log(self.at(point, near)[1] / self.at(point, far)[1]) / (2.0 * libm::log(near / far))
+    }
+
+    /// The change that suits noise which vanishes at the edge, if it does.
+    fn change(&self, is_declared: bool) -> Option<ChangeOfVariable> {
+        const CLOSE: [f64; 2] = [1e-5, 1e-9];
+        let all = |holds: &dyn Fn(&Observed) -> bool| self.points.iter().all(holds);
+        let follows = |least: f64| all(&|point| self.power(point, CLOSE) > least);
+        // A drift that stays outward takes paths through, unless a bound holds them.
+        let leaves = !all(&|point| {
+            self.at(point, CLOSE[1])[0] >= 0.01 * self.at(point, CLOSE[0])[0].min(0.0)
+        });
+        let is_natural = all(&|point| self.distance(point) > 0.0) && !leaves;
+        if !(follows(0.05) && (is_declared || is_natural)) {
+            return None;
+        } else if leaves || !follows(0.95) {
+            return Some(ChangeOfVariable::Root(self.edge));
+        }
+        let (first, far) = (&self.points[0], 1e3);
+        let power = (self.power(first, CLOSE) * 1e6).round() / 1e6;
+        let is_pure = all(&|point| (self.power(point, [far, 1.0]) - power).abs() < 1e-4);
+        // Feller's test: a power would bring back the paths that reach infinity.
+        let [drift, variance] = self.at(first, far);
+        let is_finite = far * self.distance(first) * drift <= 0.5 * variance;
+        Some(match power > 1.1 && is_pure && is_finite {
+            true => ChangeOfVariable::Power {
+                edge: self.edge,
+                unit: self.distance(first),
+                power: power - 1.0,
+            },
+            false => ChangeOfVariable::Logarithm(self.edge),
+        })
+    }
+}
+
+impl Model {
+    /// The change of variable for each state, from how its noise vanishes at its bounds, or at zero
+    /// if it has none. Paths pass these `points`, which are inside the bounds.
+    pub(crate) fn changes_of_variable(&self, points: &[Observed]) -> Vec<ChangeOfVariable> {
+        use ChangeOfVariable::{Arcsine, Identity, Logit, Root};
+        let probe = &self.probe();
+        let change = |(coordinate, &domain): (usize, &Domain)| {
+            let approach =
+                |at, inward| Approach { probe, points, coordinate, edge: Edge { at, inward } };
+            if matches!(domain, Domain::Circle(_)) || !self.is_multiplicative() {
+                return Identity;
+            } else if domain == Domain::LINE {
+                let side = points[0].state[coordinate].signum();
+                return approach(0.0, side).change(false).unwrap_or(Identity);
+            }
+            let [lower, upper] = [(0, 1.0), (1, -1.0)].map(|(end, inward)| {
+                approach(domain.boundaries()[end].value()?, inward).change(true)
+            });
+            match (lower, upper) {
+                (Some(Root(_)), Some(_)) | (Some(_), Some(Root(_))) => Arcsine(domain.ends()),
+                (Some(_), Some(_)) => Logit(domain.ends()),
+                (lower, upper) => lower.or(upper).unwrap_or(Identity),
+            }
+        };
+        self.domains().iter().enumerate().map(change).collect()
+    }
+
+    /// The model of the states as they are held, for Euler steps. It has one more parameter, the
+    /// time step. Of the changes with a square, only a root is allowed.
     pub(crate) fn transformed(&self, changes: &[ChangeOfVariable]) -> Result<Model> {
-        let reflects =
-            |&i: &usize| matches!(changes[i], ChangeOfVariable::Reflected | ChangeOfVariable::Root);
-        let builder = Model::builder(self.state())
-            .positive((0..self.dim()).filter(reflects).map(|i| &self.state()[i]))
+        let mut builder = Model::builder(self.state())
             .drift_fn(|time, held| coefficients(self, changes, time, held).drift)
             .diffusion_matrix_fn(|time, held| {
-                let (sigma, dim) = (coefficients(self, changes, time, held).diffusion, held.len());
-                let mut entries = vec![time.constant(0.0); dim * dim];
-                let diagonal = sigma.diagonal.iter().enumerate().map(|(i, &entry)| (i, i, entry));
-                diagonal
-                    .chain(sigma.off_diagonal)
-                    .for_each(|(i, j, entry)| entries[i * dim + j] = entry);
-                entries
+                coefficients(self, changes, time, held).diffusion.dense().0.concat()
             });
+        for ((name, &domain), change) in self.state().iter().zip(self.domains()).zip(changes) {
+            let [lower, upper] = change.domain(domain).ends();
+            builder = builder.bounds(name, lower, upper);
+        }
         // No formula can name this one, since backticks delimit names.
         let parameters = self.parameters().chain([("`time step`", 0.0)]);
         parameters.fold(builder, |builder, (name, value)| builder.parameter(name, value)).build()
     }
+}
+
+/// The first two derivatives of a `state` by the variable that it is a function of.
+pub(super) fn slope_and_bend<'t>(state: Expr<'t>, variable: Expr<'t>) -> [Expr<'t>; 2] {
+    let slope = state.tape().gradient(state, &[variable])[0];
+    [slope, state.tape().gradient(slope, &[variable])[0]]
 }
 
 /// Itô's formula.
@@ -106,31 +127,23 @@ fn coefficients<'t>(
     time: Expr<'t>,
     held: &[Expr<'t>],
 ) -> Coefficients<'t> {
-    let decoded = held.iter().zip(changes).map(|(&held, change)| match change {
-        ChangeOfVariable::Linear | ChangeOfVariable::Reflected => (held, time.constant(1.0)),
-        ChangeOfVariable::Root => (held * held, 0.5 / held),
-        ChangeOfVariable::Logarithmic => (held.exp(), 1.0 / held.exp()),
-    });
-    let (state, slopes): (Vec<Expr>, Vec<Expr>) = decoded.unzip();
+    let state: Vec<_> =
+        held.iter().zip(changes).map(|(&held, change)| change.decode(held)).collect();
+    let slopes: Vec<_> = state.iter().zip(held).map(|(&x, &y)| slope_and_bend(x, y)).collect();
     // A model's tape has the time, the state and then the parameters as its inputs.
     let (first, count) = (1 + held.len(), model.parameters().len());
     let (parameters, dt) =
         (&time.tape().inputs(first..first + count), time.tape().input(first + count));
-    let Coefficients { mut drift, mut diffusion } =
+    let Coefficients { mut drift, diffusion } =
         model.coefficients(Arguments { time, state: &state, parameters }, &[]);
-    let lower = diffusion.off_diagonal.iter_mut().map(|(i, _, entry)| (*i, entry));
-    for (i, entry) in diffusion.diagonal.iter_mut().enumerate().chain(lower) {
-        *entry = *entry * slopes[i];
-    }
+    let diffusion = diffusion.with_rows_scaled(|i| 1.0 / slopes[i][0]);
     for (i, variance) in diffusion.variances().into_iter().enumerate() {
+        let ([slope, bend], y) = (slopes[i], held[i]);
+        let push = drift[i] - 0.5 * bend * variance;
         drift[i] = match changes[i] {
-            ChangeOfVariable::Linear | ChangeOfVariable::Reflected => drift[i],
-            ChangeOfVariable::Logarithmic => drift[i] * slopes[i] - 0.5 * variance,
-            // As the step shrinks this is push/(2 root), but a step from near zero stays short.
-            ChangeOfVariable::Root => {
-                let push = drift[i] - variance;
-                push / (held[i] + (state[i] + push.abs() * dt).sqrt())
-            }
+            // As the step shrinks this is push/slope, but a step from near zero stays short.
+            ChangeOfVariable::Root(_) => push / (0.5 * slope + (y * y + push.abs() * dt).sqrt()),
+            _ => push * (1.0 / slope),
         };
     }
     Coefficients { drift, diffusion }

@@ -7,7 +7,7 @@ use super::bridges::Bridges;
 use super::observations::{Interval, Series};
 use super::optimise::Evaluation;
 use crate::error::{Error, ErrorKind, Place, Result};
-use crate::sde::{ChangeOfVariable, Model, Observed};
+use crate::sde::{ChangeOfVariable, Domain, Model, Observed};
 use crate::simd::LANES;
 
 /// The most coordinates. A network's inputs grow with them, and one serves all the intervals.
@@ -36,14 +36,23 @@ impl<'a> Family<'a> {
             [(each.start_time, &each.start), (each.start_time + each.length, &each.end)]
         });
         let ends: Vec<_> = ends.map(|(time, state)| Observed { time, state }).collect();
-        Family::in_variables(model, series, free, seed, model.changes_of_variable(&ends))
+        let for_euler_steps = |change| match change {
+            ChangeOfVariable::Power { edge, .. } => ChangeOfVariable::Logarithm(edge),
+            ChangeOfVariable::Arcsine(_) => ChangeOfVariable::Identity,
+            other => other,
+        };
+        let changes = model.changes_of_variable(&ends).into_iter().map(for_euler_steps).collect();
+        check_domain(model, series)?;
+        Family::in_variables(model, series, free, seed, changes)
     }
 
     /// A family for [`Family::single_step`] alone. It reflects nothing, since from a rough start
     /// a search could end at a drift that steps to the data's mirror image.
     pub fn plain(model: &Model, series: &'a Series, free: Vec<usize>) -> Result<Self> {
         check_shapes(model, series, free.len())?;
-        Family::in_variables(model, series, free, 0, vec![ChangeOfVariable::Linear; model.dim()])
+        check_domain(model, series)?;
+        let changes = vec![ChangeOfVariable::Identity; model.dim()];
+        Family::in_variables(&model.unbounded(), series, free, 0, changes)
     }
 
     fn in_variables(
@@ -53,7 +62,6 @@ impl<'a> Family<'a> {
         seed: u64,
         changes: Vec<ChangeOfVariable>,
     ) -> Result<Self> {
-        check_domain(model, series)?;
         let mut intervals = series.intervals();
         for point in intervals.iter_mut().flat_map(|each| [&mut each.start, &mut each.end]) {
             point
@@ -70,7 +78,7 @@ impl<'a> Family<'a> {
     pub fn log_jacobian(&self) -> f64 {
         let ends =
             self.intervals.iter().flat_map(|interval| interval.end.iter().zip(&self.changes));
-        ends.map(|(&held, change)| change.log_slope(held)).sum()
+        ends.map(|(&held, change)| -libm::log(change.slope(held))).sum()
     }
 
     /// The model's own values of the free parameters.
@@ -150,6 +158,9 @@ fn check_shapes(model: &Model, series: &Series, free: usize) -> Result<()> {
     if model.external().is_some() {
         let message = "a model with hand-written derivatives cannot be used with a series".into();
         refuse("model", message, "build it from formulas or closures")
+    } else if model.domains().iter().any(|domain| matches!(domain, Domain::Circle(_))) {
+        let message = "a series cannot have a periodic coordinate".into();
+        refuse("model.periods", message, "unwrap the angles in the data, and remove the period")
     } else if columns != dim {
         let message = format!("the model has {dim} states and the series {columns} columns");
         refuse("model.state", message, "give one column for each state")
@@ -169,19 +180,27 @@ fn check_domain(model: &Model, series: &Series) -> Result<()> {
     let probe = model.probe();
     for (row, (state, &time)) in series.values().outer_iter().zip(series.times()).enumerate() {
         let state = state.to_vec();
-        if let Some(i) = (0..state.len()).find(|&i| model.positive()[i] && state[i] <= 0.0) {
+        let is_outside =
+            |&i: &usize| !(state[i].is_nan() || model.domains()[i].is_inside(state[i]));
+        if let Some(i) = (0..state.len()).find(is_outside) {
+            let wanted = match model.domains()[i].ends() {
+                [0.0, f64::INFINITY] => "positive".into(),
+                [lower, upper] => format!("between {lower} and {upper}"),
+            };
+            let (name, value) = (&model.state()[i], state[i]);
             return Err(Error::input(
                 series.place(row, i),
-                format!(
-                    "`{}` is {}, outside the model's domain: it must be positive",
-                    model.state()[i],
-                    state[i]
-                ),
+                format!("`{name}` is {value}, outside the model's domain: it must be {wanted}"),
                 "correct the value or mark it as missing, or use a model that allows it",
             ));
         }
         let complete = !state.iter().any(|x| x.is_nan());
-        if complete && let Some((cause, _)) = probe.at(time, &state).fault(model.state()) {
+        let reading = probe.at(time, &state);
+        let singular = (0..state.len()).find(|&i| reading.is_singular_in(i)).map(|i| {
+            format!("the diffusion is singular: `{}` has no noise of its own", model.state()[i])
+        });
+        let cause = reading.fault(model.state()).map(|fault| fault.0).or(singular);
+        if let Some(cause) = cause.filter(|_| complete) {
             return Err(Error::input(
                 series.place(row, 0),
                 format!("{state:?} is outside the model's domain: {cause}"),

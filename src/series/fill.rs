@@ -227,9 +227,9 @@ fn interpolate(
     times: &[f64],
     mut streams: Streams,
 ) -> Vec<Lanes> {
-    let (interval, positive) = (&family.intervals[interval], family.model.positive());
-    let (dim, steps) = (positive.len(), paths.steps());
-    let reflected = |row: Lanes, i: usize| if positive[i] { Row(row.0.map(f64::abs)) } else { row };
+    let (interval, domains) = (&family.intervals[interval], family.model.domains());
+    let (dim, steps) = (domains.len(), paths.steps());
+    let reflected = |row: Lanes, i: usize| Row(row.0.map(|held| domains[i].reflect(held)));
     let (mut out, mut draws) = (Vec::with_capacity(times.len() * dim), vec![Row::ZERO; dim]);
     // The last point that is known, and its place on the grid.
     let (mut here, mut reached) = (vec![Row::ZERO; dim], -1.0);

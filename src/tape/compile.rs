@@ -195,6 +195,7 @@ fn schedule(nodes: &[Node], outputs: &[(u32, Id)]) -> Vec<Step> {
             Node::Binary(Binary::Mul, ..) => Opcode::Mul,
             Node::Binary(Binary::Div, ..) => Opcode::Div,
             Node::Binary(Binary::Pow, ..) => Opcode::Pow,
+            Node::Binary(Binary::Within, ..) => Opcode::Within,
             Node::Unary(Unary::Neg, _) => Opcode::Neg,
             Node::Unary(Unary::Sqrt, _) => Opcode::Sqrt,
             Node::Unary(Unary::Exp, _) => Opcode::Exp,

@@ -16,6 +16,50 @@ impl<'t> Expr<'t> {
         self.tape.record(Node::Select(self.id, positive.id, otherwise.id))
     }
 
+    /// One where the size is below `limit`, and zero elsewhere. Nothing else can tell a NaN.
+    pub(crate) fn is_within(self, limit: f64) -> Self {
+        self.binary(Binary::Within, self.constant(limit))
+    }
+
+    /// The nearest whole number, for a size below 2⁵¹.
+    pub(crate) fn round(self) -> Self {
+        const NO_FRACTION: f64 = (3u64 << 51) as f64;
+        (self + NO_FRACTION - NO_FRACTION).frozen()
+    }
+
+    /// The remainder of least size after whole periods.
+    pub(crate) fn wrapped(self, period: f64) -> Self {
+        self - period * (self / period).round()
+    }
+
+    /// The product, with √u·√u written as u, so that it is smooth where u is zero.
+    pub(crate) fn times_roots(self, other: Self) -> Self {
+        const DEPTH: usize = 6;
+        let (mut others, mut product, mut paired) =
+            (other.factors(DEPTH), self.constant(1.0), false);
+        for mut factor in self.factors(DEPTH) {
+            if let Node::Unary(Unary::Sqrt, radicand) = self.tape.node(factor.id)
+                && let Some(twin) = others.iter().position(|other| other.id == factor.id)
+            {
+                others.remove(twin);
+                (factor, paired) = (self.tape.expr(radicand), true);
+            }
+            product = product * factor;
+        }
+        if paired { others.into_iter().fold(product, |a, b| a * b) } else { self * other }
+    }
+
+    fn factors(self, depth: usize) -> Vec<Self> {
+        let inner = |id| self.tape.expr(id).factors(depth - 1);
+        match self.tape.node(self.id) {
+            _ if depth == 0 => vec![self],
+            Node::Binary(Binary::Mul, a, b) => [inner(a), inner(b)].concat(),
+            Node::Binary(Binary::Div, a, b) => [inner(a), vec![1.0 / self.tape.expr(b)]].concat(),
+            Node::Unary(Unary::Neg, a) => [inner(a), vec![self.constant(-1.0)]].concat(),
+            _ => vec![self],
+        }
+    }
+
     /// The square root.
     pub fn sqrt(self) -> Self {
         self.unary(Unary::Sqrt)

@@ -77,7 +77,7 @@ impl Tape {
         let mut varies = vec![false; end as usize];
         variables.iter().for_each(|variable| varies[variable.id as usize] = true);
         for (id, node) in self.nodes.borrow()[..end as usize].iter().enumerate() {
-            if !matches!(node, Node::Unary(Unary::Frozen, _)) {
+            if !matches!(node, Node::Unary(Unary::Frozen, _) | Node::Binary(Binary::Within, ..)) {
                 varies[id] |= node.operands().any(|operand| varies[operand as usize]);
             }
         }
@@ -107,6 +107,7 @@ impl Tape {
                 (Binary::Div, _, _, b) => -(adjoint / b * value),
                 (Binary::Pow, 0, a, b) => adjoint * (b * a.pow(b - 1.0)),
                 (Binary::Pow, _, a, _) => adjoint * (value * a.ln()),
+                (Binary::Within, ..) => zero,
             },
             Node::Select(test, ..) => match position {
                 0 => zero,

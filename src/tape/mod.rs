@@ -9,6 +9,7 @@ mod function;
 mod gradient;
 mod graph;
 mod lexer;
+mod matrix;
 mod node;
 mod program;
 #[cfg(feature = "files")]
@@ -22,6 +23,7 @@ pub(crate) use formula::Scope;
 pub(crate) use function::Function;
 pub use graph::Expr;
 pub(crate) use graph::Tape;
+pub(crate) use matrix::Matrix;
 pub(crate) use program::Program;
 #[cfg(feature = "cuda")]
 pub(crate) use program::{Instruction, Opcode};

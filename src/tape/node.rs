@@ -23,6 +23,8 @@ pub(super) enum Binary {
     Mul,
     Div,
     Pow,
+    /// One where |a| < b, and zero elsewhere, NaN included.
+    Within,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -78,6 +80,7 @@ impl Node {
                 (Binary::Mul, a, b) => a * b,
                 (Binary::Div, a, b) => a / b,
                 (Binary::Pow, a, b) => libm::pow(a, b),
+                (Binary::Within, a, b) => f64::from(a.abs() < b),
             },
             Node::Select(test, a, b) => match value(test) {
                 test if test.is_nan() => test,

@@ -27,6 +27,8 @@ pub(crate) enum Opcode {
     Cos,
     Atan,
     Pow,
+    /// One where `|a| < b`, else zero.
+    Within,
 }
 
 /// One operation. Operands that it does not use are row 0.
@@ -122,5 +124,6 @@ unsafe fn execute(instruction: &Instruction, file: *mut Row<f64>) {
         Opcode::Cos => lanewise!(|a = 0| math::sin_cos(a).1),
         Opcode::Atan => lanewise!(|a = 0| math::atan(a)),
         Opcode::Pow => lanewise!(|a = 0, b = 1| math::pow(a, b)),
+        Opcode::Within => lanewise!(|a = 0, b = 1| if a.abs() < b { 1.0 } else { 0.0 }),
     }
 }

@@ -1,7 +1,7 @@
 //! What trial paths say of a proposal, before training and between its cycles.
 
 use super::Iteration;
-use crate::backend::{Ensemble, on_cpu, place, simulate_finite};
+use crate::backend::{Ensemble, on_cpu, place, simulate_some};
 use crate::error::Result;
 use crate::network::AdamState;
 use crate::plan::{PlanKind, ProposalSpec};
@@ -16,18 +16,28 @@ pub(crate) fn calibrate(
     settings: ResolvedSettings,
     mixture: Mixture,
 ) -> Result<(ProposalSpec, Iteration)> {
+    /// The tiles that are tried until one has a path of any weight.
+    const TILES: usize = 16;
     let scales = Scales { sigmoids: settings.sigmoids, ..Scales::unlearned(problem.model().dim()) };
     let mut spec =
         ProposalSpec { problem: problem.clone(), settings, scales, mixture: mixture.learned() };
     let plan = spec.plan(PlanKind::Sample(Covariance::Shrunk))?;
-    let paths = Ensemble::start(&plan, Purpose::Pilot, 0, LANES);
-    let mut states = vec![0.0; LANES * problem.path_length()];
-    let stats = simulate_finite(&mut *on_cpu(plan), paths, &mut states)?;
+    let (backend, length) = (&mut *on_cpu(plan), problem.path_length());
+    let mut draw = |tile: usize| {
+        let paths = Ensemble::start(backend.plan(), Purpose::Pilot, (tile * LANES) as u64, LANES);
+        let mut states = vec![0.0; LANES * length];
+        simulate_some(backend, paths, &mut states).map(|stats| (stats, states))
+    };
+    let (stats, states) =
+        draw(0).or_else(|error| (1..TILES).find_map(|tile| draw(tile).ok()).ok_or(error))?;
+    let survivors = states.chunks(length).zip(&stats).filter(|path| path.1.log_weight.is_finite());
+    let states: Vec<f64> = survivors.flat_map(|path| path.0).copied().collect();
     spec.scales = Scales::measure(problem, &spec.settings, &states);
     Ok((ProposalSpec { mixture, ..spec }, Iteration::measure(stats.iter(), 0.0)))
 }
 
-/// What a few hundred paths say of the learned control with these weights. It is an error if one has no finite weight.
+/// What a few hundred paths say of the learned control with these weights.
+/// It is an error if none has any weight.
 pub(super) fn trial(
     spec: &ProposalSpec,
     covariance: Covariance,
@@ -38,7 +48,7 @@ pub(super) fn trial(
     backend.load(&AdamState::new(parameters.to_vec()))?;
     let count = 8 * spec.settings.batch.min(2 * LANES);
     let paths = Ensemble::start(backend.plan(), Purpose::Pilot, 0, count);
-    match simulate_finite(&mut *backend, paths, &mut []) {
+    match simulate_some(&mut *backend, paths, &mut []) {
         Err(error) if error.kind() != crate::error::ErrorKind::Numerical => Err(error),
         stats => Ok(stats.map(|stats| {
             Estimate::of(&stats.iter().map(|path| path.log_weight).collect::<Vec<_>>())

@@ -10,6 +10,9 @@ use crate::network::Eta;
 use crate::problem::Covariance;
 use crate::weights::Estimate;
 
+/// A deficit that exceeds the gap by this much shows that the network neglects a heavy route.
+const MISSED_ROUTE: f64 = 2.0;
+
 impl Trainer {
     /// Runs up to `iterations` more. How the work is divided between calls changes no result.
     pub fn advance(&mut self, iterations: usize) -> Result<()> {
@@ -56,15 +59,19 @@ impl Trainer {
 
     /// At the end of a cycle: keeps the weights if they are the best, and decides whether to stop.
     fn conclude(&mut self, cycle: Cycle) -> Result<()> {
-        let (weights, state) = (self.descent.adam_state()?.parameters, &mut self.state);
+        let weights = self.descent.adam_state()?.parameters;
         if self.spec.settings.iterations.is_some() {
-            (state.best, state.ended) = (weights, true);
+            (self.state.best, self.state.ended) = (weights, true);
             return Ok(());
         }
         let trial = trial(&self.spec, self.spec.settings.covariance, &weights)?.ok();
-        let (score, gap) =
-            trial.map_or((f64::MIN, f64::MAX), |trial| (trial.mean_log_weight, trial.kl_to_bridge));
-        state.ended = cycle.is_last(gap, score - state.score);
+        let (score, gap) = trial.map_or((f64::MIN, f64::MAX), |trial| trial.score_and_gap());
+        // Even weights on a light route are no reason to stop, and neither is a lack of progress.
+        let deficit = trial.map_or(gap, |trial| self.deficit(&trial));
+        let (state, is_astray) = (&mut self.state, deficit > gap + MISSED_ROUTE);
+        let [unmet, closed] =
+            if is_astray { [deficit, f64::MAX] } else { [gap, score - state.score] };
+        state.ended = cycle.is_last(&self.spec.problem, unmet, closed);
         // The later weights win unless they are worse by more than chance would make them. Where
         // routes are being taken in, a network that covers more of them has a lower mean.
         let allowance = if self.found.is_some() { gap.min(1.0) } else { gap.min(0.05) };
@@ -87,7 +94,8 @@ impl Trainer {
         const BUDGET: f64 = 3.3e9;
         let (deficit, (sigmoids, base)) =
             (trial.map_or(f64::MAX, |trial| self.deficit(&trial)), self.architecture());
-        let had_its_chance = !cycle.is_first() || self.descent.recovery.setbacks > 0;
+        let is_astray = trial.is_some_and(|trial| deficit > trial.kl_to_bridge + HOPELESS);
+        let had_its_chance = is_astray || !cycle.is_first() || self.descent.recovery.setbacks > 0;
         let is_narrow = deficit > TOO_NARROW
             && self.given.sigmoids.is_none()
             && self.spec.settings.eta == Eta::Gradient;

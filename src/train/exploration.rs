@@ -68,6 +68,6 @@ fn boldest(descent: &Descent) -> Exploration {
     let share = (2.0 / problem.model().dim() as f64).min(1.0);
     let reward = 0.6 * share * share / variance.max(1.0);
     // A residual of the usual size fades by a factor e over the horizon.
-    let usual = 2.0 * median(recent, |i| i.loss).max(1e-9) / problem.horizon();
+    let usual = 2.0 * median(recent, |i| i.loss).max(1e-9) / problem.duration();
     Exploration { baseline, reward, fade: 1.0 / (usual * problem.steps() as f64), noise_gain }
 }

@@ -6,11 +6,17 @@
 
 use std::f64::consts::PI;
 
-use crate::problem::{Decay, ResolvedSettings};
+use crate::problem::{Decay, Problem, ResolvedSettings};
 
-/// Each cycle's last iteration, and the gap that ends training there.
-const CYCLES: [(usize, f64); 5] =
-    [(250, 0.002), (650, 0.05), (1250, 0.15), (2500, 0.3), (5000, f64::INFINITY)];
+/// Each cycle's last iteration, and the gap that ends training there: for a given chain, and for the
+/// continuous process, where more particles buy the tolerance sooner than more cycles do.
+const CYCLES: [(usize, [f64; 2]); 5] = [
+    (250, [0.002, 0.02]),
+    (650, [0.05, 0.4]),
+    (1250, [0.15, 0.6]),
+    (2500, [0.3, 0.8]),
+    (5000, [f64::INFINITY; 2]),
+];
 /// A cycle that closes less than this share of the gap ends training.
 const PROGRESS: f64 = 0.05;
 /// Each cycle's highest rate over that of the one before.
@@ -56,8 +62,9 @@ impl Cycle {
     }
 
     /// Whether to stop, given the gap now, and how much of it this cycle closed.
-    pub fn is_last(self, gap: f64, closed: f64) -> bool {
+    pub fn is_last(self, problem: &Problem, gap: f64, closed: f64) -> bool {
         // One poor cycle early on is chance more often than it is the limit.
-        gap <= CYCLES[self.index].1 || (self.index >= 2 && closed < PROGRESS * gap)
+        gap <= CYCLES[self.index].1[usize::from(problem.is_continuous())]
+            || (self.index >= 2 && closed < PROGRESS * gap)
     }
 }

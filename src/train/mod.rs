@@ -9,6 +9,7 @@ mod history;
 mod lr_schedule;
 mod search;
 mod shares;
+mod survey;
 mod trained;
 mod trainer;
 

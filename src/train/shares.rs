@@ -6,7 +6,7 @@ use crate::network::AdamState;
 use crate::plan::{Part, PlanKind, ProposalSpec};
 use crate::proposal::Mixture;
 use crate::simd::{LANES, Purpose};
-use crate::weights::{Estimate, Trial, log_sum_exp, normalised};
+use crate::weights::{Estimate, Trial, log_sum_exp, normalised, tempering};
 
 /// The least share that the guides keep together, and that the learned control keeps.
 const DEFENSIVE: f64 = 0.12;
@@ -26,12 +26,10 @@ struct Pilot {
     log_weights: Vec<f64>,
     /// For each path, each component's density over the mixture's.
     densities: Vec<Vec<f64>>,
-    /// Whether a path of the learned control left the finite numbers.
-    loses_learned: bool,
 }
 
 impl Pilot {
-    /// Up to `count` paths. One that is not finite gets no weight.
+    /// Up to `count` paths.
     fn draw(spec: &ProposalSpec, parameters: &[f64], first: u64, count: usize) -> Result<Pilot> {
         let mut backend = place(spec.plan(PlanKind::Sample(spec.settings.covariance))?)?.0;
         backend.load(&AdamState::new(parameters.to_vec()))?;
@@ -49,8 +47,7 @@ impl Pilot {
                 .zip(&plan.mixture.shares)
                 .map(|(part, share)| part / share.max(f64::MIN_POSITIVE));
             let finite = stats.log_weight.is_finite();
-            pilot.loses_learned |= !finite && paths.components()[path] == 0;
-            pilot.log_weights.push(if finite { stats.log_weight } else { f64::NEG_INFINITY });
+            pilot.log_weights.push(stats.log_weight);
             pilot.densities.push(if finite { densities.collect() } else { vec![1.0; parts.len()] });
         }
         Ok(pilot)
@@ -59,14 +56,8 @@ impl Pilot {
     /// The weights, raised to the highest power up to one that leaves [`EFFECTIVE`] paths, and that
     /// power.
     fn tempered(&self) -> (Vec<f64>, f64) {
-        let weights = |power: f64| {
-            normalised(&self.log_weights.iter().map(|w| power * w).collect::<Vec<_>>())
-        };
-        let enough =
-            |&power: &f64| weights(power).iter().map(|w| w * w).sum::<f64>() * EFFECTIVE <= 1.0;
-        let power =
-            (0..40).map(|count| libm::pow(0.85, f64::from(count))).find(enough).unwrap_or(1e-3);
-        (weights(power), power)
+        let power = tempering(&self.log_weights, EFFECTIVE);
+        (normalised(&self.log_weights.iter().map(|w| power * w).collect::<Vec<_>>()), power)
     }
 
     /// Minus the derivatives by the shares of the mean square of these `weights`, up to a factor.
@@ -120,7 +111,7 @@ pub(super) enum Quality {
     Fair,
     /// It stays only if it proves to be of use.
     Poor,
-    /// Some of its paths are not finite.
+    /// None of its paths has any weight.
     Broken,
 }
 
@@ -159,12 +150,7 @@ pub(super) fn balance(
             break;
         }
         allocation.learn_from(&pilot, learned);
-        // Islands survive the loss of a learned path, and single particles do not.
-        variance = pilot.variance(&allocation.mixture.shares).max(if pilot.loses_learned {
-            2.0
-        } else {
-            0.0
-        });
+        variance = pilot.variance(&allocation.mixture.shares);
         trials.push(Estimate::of(&pilot.log_weights).into());
         // The share of the paths that pays for one guide.
         let (guided, price) = (

@@ -2,11 +2,11 @@
 
 use super::calibrate::trial;
 use super::shares::{Quality, balance};
-use super::trainer::{HOPELESS, Trainer};
+use super::trainer::{Base, HOPELESS, Trainer, TrainerState};
 use super::{Iteration, Search};
 use crate::error::Result;
 use crate::plan::ProposalSpec;
-use crate::problem::Covariance;
+use crate::problem::{Covariance, Problem, Settings};
 use crate::proposal::Mixture;
 use crate::weights::{Estimate, Evidence, Trial};
 
@@ -19,9 +19,41 @@ pub(crate) struct Trained {
     /// `None` unless the settings ask for a search.
     pub search: Option<Search>,
     pub evidence: Evidence,
+    /// What the network corrects, and its deficit. A stored model does not keep these.
+    pub fit: Option<(Base, f64)>,
 }
 
 impl Trainer {
+    /// A trainer on a `finer` grid. It has nothing left to do if the `trained` network does about
+    /// as well there as it did on its own.
+    pub(crate) fn after(
+        trained: &Trained,
+        finer: &Problem,
+        settings: &Settings,
+    ) -> Result<Trainer> {
+        let mut trainer = Trainer::on_grid(finer, settings)?;
+        let Some((base, gap)) =
+            trained.fit.filter(|_| trained.spec.mixture.has_learned() && !trainer.is_done())
+        else {
+            return Ok(trainer);
+        };
+        let (fresh, old) = (trainer.architecture(), &trained.spec);
+        if fresh != (old.settings.sigmoids, base) {
+            trainer.restart(old.settings.sigmoids, base)?;
+        }
+        let mut spec = ProposalSpec { scales: old.scales.clone(), ..trainer.spec.clone() };
+        spec.settings.covariance = old.settings.covariance;
+        let trial = trial(&spec, spec.settings.covariance, &trained.parameters)?.ok();
+        if trial.is_some_and(|trial| trainer.deficit(&trial) < 1.5 * gap + 0.15) {
+            trainer.state =
+                TrainerState { best: trained.parameters.clone(), score: 0.0, trial, ended: true };
+            (trainer.spec, trainer.descent.history) = (spec, trained.history.clone());
+        } else if fresh != trainer.architecture() {
+            trainer.restart(fresh.0, fresh.1)?;
+        }
+        Ok(trainer)
+    }
+
     /// Runs the remaining iterations, and makes the choices that wait for their end. Also returns
     /// the predicted variance of single paths' weights, over their squared mean.
     pub(crate) fn into_trained(mut self) -> Result<(Trained, f64)> {
@@ -31,8 +63,11 @@ impl Trainer {
         let mut search = None;
         if let Some(found) = &self.found {
             evidence.trials.extend(own.map(Trial::from));
-            // With several routes, a light one may hide behind fairly even weights.
-            let even = if found.search.found() > 1 { 0.88 } else { 0.5 };
+            // With several routes or a long valley of timings, a part may hide behind fairly even
+            // weights.
+            let is_wide = found.search.found() > 1
+                || self.spec.problem.is_continuous() && found.guided_routes.len() > 32;
+            let even = if is_wide { 0.88 } else { 0.5 };
             let quality = match own {
                 None => Quality::Broken,
                 Some(own) if self.deficit(&own) > HOPELESS => Quality::Poor,
@@ -45,7 +80,9 @@ impl Trainer {
                 }
                 Some(_) => Quality::Fair,
             };
-            if let Some(all) = &found.mixture {
+            if self.is_exact {
+                self.spec.mixture.shares = vec![0.0, 1.0];
+            } else if let Some(all) = &found.mixture {
                 let mut balance = |quality| {
                     self.spec.mixture =
                         Mixture { base: self.spec.mixture.base.take(), ..all.clone() };
@@ -74,18 +111,27 @@ impl Trainer {
             self.spec.mixture.base = self.spec.mixture.guides.first().cloned();
             self.state.best.fill(0.0);
         }
+        let fit = own.map(|own| (self.architecture().1, self.deficit(&own)));
         let history = self.descent.history;
         Ok((
-            Trained { spec: self.spec, parameters: self.state.best, history, search, evidence },
+            Trained {
+                spec: self.spec,
+                parameters: self.state.best,
+                history,
+                search,
+                evidence,
+                fit,
+            },
             variance,
         ))
     }
 
     /// The Jacobian of a poorly trained control can do more harm than good, so trial paths decide.
-    /// Returns the chosen covariance's trial, if one was needed and all its paths were finite.
+    /// Returns the chosen covariance's trial, if one was needed and any path had weight.
     fn choose_covariance(&mut self) -> Result<Option<Estimate>> {
-        let open =
-            self.given.covariance.is_none() && self.spec.settings.covariance == Covariance::Hessian;
+        let open = !self.is_exact
+            && self.given.covariance.is_none()
+            && self.spec.settings.covariance == Covariance::Hessian;
         if !open && self.found.is_none() {
             return Ok(None);
         }
@@ -95,7 +141,7 @@ impl Trainer {
         };
         let other =
             if open { trial(&self.spec, Covariance::Shrunk, &self.state.best)?.ok() } else { None };
-        let score = |trial: Option<Estimate>| trial.map(|trial| trial.mean_log_weight);
+        let score = |trial: Option<Estimate>| trial.map(|trial| trial.score_and_gap().0);
         if score(own) < score(other) {
             self.spec.settings.covariance = Covariance::Shrunk;
             return Ok(other);

@@ -4,8 +4,9 @@ use super::Iteration;
 use super::calibrate::calibrate;
 use super::descent::Descent;
 use super::search::{Found, search};
+use super::survey;
 use crate::backend::{Placement, place};
-use crate::error::Result;
+use crate::error::{Error, ErrorKind, Place, Result};
 use crate::plan::{PlanKind, ProposalSpec};
 use crate::problem::{Problem, ResolvedSettings, Settings};
 use crate::weights::Estimate;
@@ -17,9 +18,12 @@ pub(super) const HOPELESS: f64 = 10.0;
 pub struct Trainer {
     pub(super) spec: ProposalSpec,
     /// What the user chose.
-    pub(super) given: Settings,
+    pub(crate) given: Settings,
     placement: Placement,
+    base: Base,
     pub(super) found: Option<Found>,
+    /// Whether one guide leaves nothing to learn.
+    pub(super) is_exact: bool,
     pub(crate) descent: Descent,
     pub(crate) state: TrainerState,
 }
@@ -41,27 +45,76 @@ impl std::fmt::Debug for Trainer {
 }
 
 impl Trainer {
-    /// Checks the settings, chooses what they leave open, and searches for routes.
+    /// Checks the settings, chooses what they leave open, and searches for routes. If the steps
+    /// were left open, it refines the grid until the routes' guides show no bias beyond the tolerance.
     pub fn new(problem: &Problem, settings: &Settings) -> Result<Trainer> {
-        let resolved = ResolvedSettings::new(problem, settings)?;
-        let found = resolved.route_search.then(|| search(problem, &resolved)).transpose()?;
-        let (spec, descent, state, placement) =
-            begin(problem, resolved.clone(), found.as_ref(), Base::Settings).or_else(|error| {
-                // Where the plain guide's paths explode, a route's may not.
-                let has_route = found.as_ref().is_some_and(|found| found.mixture.is_some());
-                let retried =
-                    has_route.then(|| begin(problem, resolved, found.as_ref(), Base::Route).ok());
-                retried.flatten().ok_or(error)
-            })?;
-        Ok(Trainer { spec, given: settings.clone(), placement, found, descent, state })
+        let mut problem = problem.clone();
+        loop {
+            let (resolved, found) = searched(&problem, settings)?;
+            let bias = match found.as_ref().filter(|_| problem.is_continuous()) {
+                Some(found) => survey::evident_bias(&problem, &resolved, found)?,
+                None => 0.0,
+            };
+            if let Some(finer) = problem.refined(bias).filter(|_| bias > problem.tolerance()) {
+                problem = finer;
+                continue;
+            }
+            problem = match Trainer::start(&problem, settings, resolved, found) {
+                // No path may survive because the steps are too long.
+                Err(error) if error.kind() == ErrorKind::Numerical => {
+                    problem.refined(f64::MAX).ok_or(error)?
+                }
+                result => return result,
+            };
+        }
+    }
+
+    /// A trainer that keeps to the problem's present grid.
+    pub(crate) fn on_grid(problem: &Problem, settings: &Settings) -> Result<Trainer> {
+        let (resolved, found) = searched(problem, settings)?;
+        Trainer::start(problem, settings, resolved, found)
+    }
+
+    fn start(
+        problem: &Problem,
+        given: &Settings,
+        resolved: ResolvedSettings,
+        found: Option<Found>,
+    ) -> Result<Trainer> {
+        let has_route = found.as_ref().is_some_and(|found| found.mixture.is_some());
+        if problem.needs_route() && problem.moves() > 0 && !has_route {
+            let message =
+                "the diffusion is singular, and no path of least action to the end was found";
+            let cure = "check that the drift can carry the noise there, or use fewer bridge.steps";
+            return Err(Error::new(ErrorKind::Numerical, Place::key("bridge.end"), message, cure));
+        }
+        let is_exact = match found.as_ref().filter(|_| resolved.iterations.is_none()) {
+            Some(found) => survey::is_exact(problem, &resolved, found)?,
+            None => false,
+        };
+        let lacks_guide =
+            problem.needs_route() && found.as_ref().is_some_and(|found| found.end_guide.is_none());
+        let prefers_route = is_exact || lacks_guide;
+        let begin =
+            |base| begin(problem, resolved.clone(), found.as_ref(), base).map(|all| (all, base));
+        let ((spec, descent, mut state, placement), base) = match has_route {
+            true if prefers_route => begin(Base::Route)?,
+            // Where the plain guide's paths explode, a route's may not.
+            true => begin(Base::Settings).or_else(|error| begin(Base::Route).or(Err(error)))?,
+            false => begin(Base::Settings)?,
+        };
+        state.ended |= is_exact;
+        Ok(Trainer { spec, given: given.clone(), placement, base, found, is_exact, descent, state })
+    }
+
+    /// The problem, on the grid that is being trained on.
+    pub fn problem(&self) -> &Problem {
+        &self.spec.problem
     }
 
     /// What the network is made of, beyond what the settings say.
     pub(crate) fn architecture(&self) -> (usize, Base) {
-        (
-            self.spec.settings.sigmoids,
-            if self.spec.mixture.base.is_some() { Base::Route } else { Base::Settings },
-        )
+        (self.spec.settings.sigmoids, self.base)
     }
 
     /// Goes on with a fresh network, which is given this many sigmoids of each coordinate.
@@ -70,7 +123,7 @@ impl Trainer {
         settings.check(&self.spec.problem)?;
         let (spec, mut descent, state, placement) =
             begin(&self.spec.problem, settings, self.found.as_ref(), base)?;
-        descent.history = std::mem::take(&mut self.descent.history);
+        (descent.history, self.base) = (std::mem::take(&mut self.descent.history), base);
         (self.spec, self.descent, self.state, self.placement) = (spec, descent, state, placement);
         Ok(())
     }
@@ -98,17 +151,24 @@ impl Trainer {
     /// The gap of a trial, or more if a route is known to carry more mass than the trial found.
     pub(super) fn deficit(&self, trial: &Estimate) -> f64 {
         let known = self.found.as_ref().and_then(|found| found.log_mass).unwrap_or(f64::MIN);
-        trial.kl_to_bridge.max(known - trial.mean_log_weight)
+        let (score, gap) = trial.score_and_gap();
+        gap.max(known - score)
     }
 }
 
 /// What the network corrects.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Base {
-    /// The guide that the settings name.
+    /// The guide that the settings name, or that of the pinned end if the noise is degenerate.
     Settings,
     /// The guide of the heaviest route.
     Route,
+}
+
+fn searched(problem: &Problem, settings: &Settings) -> Result<(ResolvedSettings, Option<Found>)> {
+    let resolved = ResolvedSettings::new(problem, settings)?;
+    let found = resolved.route_search.then(|| search(problem, &resolved)).transpose()?;
+    Ok((resolved, found))
 }
 
 /// The start of training a fresh network.
@@ -119,7 +179,10 @@ fn begin(
     base: Base,
 ) -> Result<(ProposalSpec, Descent, TrainerState, Placement)> {
     let mut mixture = found.and_then(|found| found.mixture.clone()).unwrap_or_default();
-    mixture.base = mixture.guides.first().filter(|_| base == Base::Route).cloned();
+    mixture.base = match base {
+        Base::Settings => found.and_then(|found| found.end_guide.clone()),
+        Base::Route => mixture.guides.first().cloned(),
+    };
     let (spec, untrained) = calibrate(problem, settings, mixture)?;
     let kind = if spec.settings.explores() { PlanKind::Explore } else { PlanKind::Train };
     // A lone route with few guides is in no danger of being lost, so training need not follow them.

@@ -14,11 +14,16 @@ use crate::error::{Error, Place, Result};
 pub struct Estimate {
     /// The number of weights.
     pub paths: usize,
-    /// The logarithm of the mean weight: the Euler chain's log transition density, or minus the
+    /// The logarithm of the mean weight: the chain's log transition density, or minus the
     /// optimal cost of a control problem.
     pub log_density: f64,
     /// Its Monte Carlo standard error, by the delta method.
     pub log_density_se: f64,
+    /// How much of it is due to the time step, so that the continuous process has the difference.
+    /// Only a sampler's own estimate has this.
+    pub log_density_bias: Option<f64>,
+    /// That figure's standard error.
+    pub log_density_bias_se: Option<f64>,
     /// The mean log weight of the paths that have any weight.
     pub mean_log_weight: f64,
     /// The effective sample size, (Σw)²/Σw², over the number of paths.
@@ -31,7 +36,9 @@ pub struct Estimate {
     /// 0.5 their variance looks infinite, and above 0.7 the mean converges too slowly to use.
     pub pareto_k: Option<f64>,
     /// Which of [`Warning::BEYOND_WEIGHTS`] hold.
-    pub(super) doubts: [bool; 4],
+    pub(super) doubts: [bool; 7],
+    /// The share of the paths that have any weight.
+    pub(super) surviving: f64,
 }
 
 /// A reason to distrust an [`Estimate`].
@@ -50,17 +57,27 @@ pub enum Warning {
     SearchUnfinished,
     /// The problem was too large to search for routes, or the search found none.
     NotSearched,
-    /// The budget of work ended with a standard error above 0.03.
+    /// The budget of work ended with a standard error above 0.012.
     BudgetSpent,
+    /// Over 1% of the paths exploded or left the domain of a formula.
+    PathsLost,
+    /// The steps were given, and their bias is above 0.1, or too uncertain to rule that out.
+    TimeStep,
+    /// The steps were left open, and the errors of sampling and of the time step together exceed
+    /// the tolerance.
+    ToleranceMissed,
 }
 
 impl Warning {
     /// Those that the weights alone cannot show.
-    const BEYOND_WEIGHTS: [Warning; 4] = [
+    const BEYOND_WEIGHTS: [Warning; 7] = [
         Warning::EstimatesDisagree,
         Warning::SearchUnfinished,
         Warning::NotSearched,
         Warning::BudgetSpent,
+        Warning::PathsLost,
+        Warning::TimeStep,
+        Warning::ToleranceMissed,
     ];
 }
 
@@ -95,6 +112,20 @@ impl fmt::Display for Warning {
                 "the budget of work ended while the weights were still uneven, so the standard error \
                  may be too small: raise sample.paths, and compare other seeds"
             }
+            Warning::PathsLost => {
+                "over 1% of the paths exploded or left the domain of a formula, and have no weight, so \
+                 the answer may be too low: declare [model.bounds] for a state that is confined, and \
+                 leave bridge.steps out or raise it"
+            }
+            Warning::TimeStep => {
+                "the time step may bias the log density by over 0.1, so it is that of the chain and not \
+                 of the continuous process: leave bridge.steps out, or raise it"
+            }
+            Warning::ToleranceMissed => {
+                "the tolerance was not met within the limits of work, and this is the best answer that \
+                 they allow: judge it by its standard error and its bias, and raise sample.paths or \
+                 bridge.tolerance"
+            }
         })
     }
 }
@@ -123,6 +154,7 @@ impl Estimate {
         let weights = log_weights.iter().map(|log_weight| libm::exp(log_weight - top));
         let mean = weights.clone().sum::<f64>() / n;
         let variance = weights.map(|w| (w / mean - 1.0) * (w / mean - 1.0)).sum::<f64>() / n;
+        let variance = if mean > 0.0 { variance } else { f64::INFINITY };
         let kept = log_weights.iter().filter(|log_weight| log_weight.is_finite());
         let count = kept.clone().count() as f64;
         let below_top = kept.map(|log_weight| (log_weight - top) / count).sum::<f64>();
@@ -130,13 +162,23 @@ impl Estimate {
             paths: log_weights.len(),
             log_density: top + libm::log(mean),
             log_density_se: (variance / (n - 1.0).max(1.0)).sqrt(),
+            log_density_bias: None,
+            log_density_bias_se: None,
             mean_log_weight: top + below_top,
             ess_fraction: 1.0 / (1.0 + variance),
             kl_to_bridge: (libm::log(mean) - below_top).max(0.0),
             largest_weight: 1.0 / mean,
             pareto_k: pareto::shape(log_weights),
-            doubts: [false; 4],
+            doubts: [false; 7],
+            surviving: count / n,
         }
+    }
+
+    /// The mean log weight and the gap, both made worse by the paths that have no weight.
+    pub(crate) fn score_and_gap(&self) -> (f64, f64) {
+        let loss = -libm::log(self.surviving);
+        let score = self.mean_log_weight - loss;
+        (score, (self.log_density - score).max(0.0) + loss)
     }
 
     /// The reasons to distrust it. None means that the weights look sound.

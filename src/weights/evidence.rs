@@ -1,6 +1,6 @@
 //! What is known of an answer beside its own weights.
 
-use super::Estimate;
+use super::{Bias, Estimate};
 
 /// An estimate of the log density, from trial paths that are independent of those returned.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -30,8 +30,14 @@ pub(crate) enum Coverage {
 pub(crate) struct Evidence {
     pub trials: Vec<Trial>,
     pub coverage: Coverage,
-    /// Whether the budget ended before trial paths were good enough.
+    /// Whether the islands are as large as the budget allows.
     pub budget_spent: bool,
+    /// The share of trial particles that were lost.
+    pub lost: f64,
+    /// A model of the first format has none.
+    pub bias: Option<Bias>,
+    /// What the whole error should be within, if the answer is for the continuous process.
+    pub tolerance: Option<f64>,
 }
 
 impl Evidence {
@@ -49,14 +55,26 @@ impl Evidence {
     /// The estimate from these log weights, with the warnings that this evidence adds.
     pub fn estimate(&self, log_weights: &[f64]) -> Estimate {
         /// Above this, the standard error of weights that more work could not even out is suspect.
-        const SUSPECT: f64 = 0.03;
+        const SUSPECT: f64 = 0.012;
+        const MANY_LOST: f64 = 0.01;
+        const LARGE_BIAS: f64 = 0.1;
         let estimate = Estimate::of(log_weights);
+        let (bias, error) = self.bias.map_or((0.0, 0.0), |bias| (bias.value, bias.standard_error));
+        let whole = libm::hypot(estimate.log_density_se, libm::hypot(bias, error));
         let found = [
             self.contradicts(&estimate),
             self.coverage == Coverage::StillFinding,
             self.coverage == Coverage::NotSearched,
             self.budget_spent && estimate.log_density_se > SUSPECT,
+            self.lost > MANY_LOST,
+            self.tolerance.is_none() && bias.abs().max(0.5 * error) > LARGE_BIAS,
+            self.tolerance.is_some_and(|tolerance| whole > tolerance),
         ];
-        Estimate { doubts: found, ..estimate }
+        Estimate {
+            log_density_bias: self.bias.map(|bias| bias.value),
+            log_density_bias_se: self.bias.map(|bias| bias.standard_error),
+            doubts: found,
+            ..estimate
+        }
     }
 }

@@ -1,5 +1,6 @@
 //! Importance weights: normalising, the estimate, its tail, and resampling.
 
+mod bias;
 mod estimate;
 mod evidence;
 mod pareto;
@@ -7,6 +8,7 @@ mod resample;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use bias::Bias;
 pub use estimate::{Estimate, Warning};
 pub(crate) use evidence::{Coverage, Evidence, Trial};
-pub(crate) use resample::{Categorical, log_sum_exp, normalised, systematic};
+pub(crate) use resample::{Categorical, log_sum_exp, normalised, systematic, tempering};

@@ -11,12 +11,21 @@ pub(crate) fn log_sum_exp(terms: &[f64]) -> f64 {
     top + libm::log(terms.iter().map(|term| libm::exp(term - top)).sum())
 }
 
-/// The weights, scaled to add up to one.
+/// The weights, scaled to add up to one unless all are zero.
 pub(crate) fn normalised(log_weights: &[f64]) -> Vec<f64> {
     let top = top(log_weights);
     let weights = log_weights.iter().map(|log_weight| libm::exp(log_weight - top));
     let total: f64 = weights.clone().sum();
-    weights.map(|weight| weight / total).collect()
+    weights.map(|weight| weight / total.max(f64::MIN_POSITIVE)).collect()
+}
+
+/// The highest power, up to one, to which weights can be raised with `effective` of them counting.
+pub(crate) fn tempering(log_weights: &[f64], effective: f64) -> f64 {
+    let is_even = |&power: &f64| {
+        let weights = normalised(&log_weights.iter().map(|w| power * w).collect::<Vec<_>>());
+        weights.iter().map(|w| w * w).sum::<f64>() * effective <= 1.0
+    };
+    (0..40).map(|count| libm::pow(0.85, f64::from(count))).find(is_even).unwrap_or(1e-3)
 }
 
 /// The indices, in order, of `count` draws by systematic resampling (Kitagawa, 1996), for a uniform

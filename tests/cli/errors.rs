@@ -13,7 +13,7 @@ fn a_mistake_in_the_file_gets_its_line_and_column() {
         ("\"-a*y\"", "\"0 for i in 3..1\"", &["line 3, column 27", "not a range"]),
         ("diffusion", "difusion", &["line 4, column 1", "did you mean `diffusion`"]),
         ("[train]", "[trian]", &["line 15", "did you mean `train`"]),
-        ("\"0.5\"", "[[1, 1], [1, 1]]", &["singular"]),
+        ("\"0.5\"", "[1, 0]", &["line 11", "conserved", "drop `y`"]),
         ("\"0.5\"", "“0.5”", &["line 4", "straight quotes"]),
         ("\"0.5\"", "sqrt(x)", &["line 4", "double quotes"]),
         ("a = 1.0", "a = nan", &["line 7", "not finite"]),

@@ -171,3 +171,14 @@ fn format_2_of_the_model_and_the_checkpoint_opens() {
     scratch.ok("run a/input-problem.toml --out c --resume");
     assert_eq!(Summary::read(scratch.path("c")).unwrap().iterations, old.iterations);
 }
+
+#[test]
+fn a_stored_model_keeps_its_chosen_scheme_variables_and_grid() {
+    let scratch = with_fixture("format-2/continuous");
+    scratch.ok("sample a --out b");
+    assert_eq!(scratch.array("a/times.npy"), scratch.array("b/times.npy"));
+    let [old, new] = ["a", "b"].map(|folder| Summary::read(scratch.path(folder)).unwrap());
+    assert!(old.variables == ["sqrt(r)", "a"] && old.log_density_bias.is_some());
+    assert_eq!((old.variables, old.log_density_bias), (new.variables, new.log_density_bias));
+    assert!((old.log_density - new.log_density).abs() < 1e-3);
+}

@@ -9,7 +9,7 @@ fn a_run_prints_its_summary_and_writes_its_files() {
     let scratch = Scratch::new();
     let printed = scratch.ok("run p.toml --out a --json --set sample.paths=50");
     assert_eq!(printed, scratch.text("a/summary.json"));
-    let files = "input-problem.toml log_weights.npy manifest.json model.safetensors paths.npy report.html summary.json";
+    let files = "input-problem.toml log_weights.npy manifest.json model.safetensors paths.npy report.html summary.json times.npy";
     assert_eq!(scratch.list("a").join(" "), files);
 
     let (summary, weights) = (scratch.json("a/summary.json"), scratch.array("a/log_weights.npy"));
@@ -170,4 +170,56 @@ fn frequent_reflections_are_warned_of() {
         let printed = scratch.ok(&format!("run p.toml --json --set model.positive=x {ends}"));
         assert_eq!(printed.contains("reflected at zero"), warned, "{printed}");
     }
+}
+
+const CONTINUOUS: &str = r#"[model]
+state = ["r", "a"]
+drift = ["0.1 - r", "-sin(a)"]
+diffusion = ["sqrt(r)", 2]
+
+[model.bounds]
+r = [0, inf]
+
+[model.periods]
+a = "2*pi"
+
+[bridge]
+start = [0, 0]
+end = [0.01, 3]
+start_time = 2
+horizon = 3
+tolerance = 0.5
+
+[train]
+iterations = 10
+hidden = [4]
+time_hidden = [4]
+
+[sample]
+paths = 40
+"#;
+
+#[test]
+fn without_steps_the_folder_has_the_chosen_times_and_still_verifies_and_shards() {
+    let scratch = Scratch::new();
+    scratch.write("c.toml", CONTINUOUS);
+    let printed = scratch.ok("run c.toml --out a --csv");
+    assert!(
+        printed.contains("time-step bias") && printed.contains("local-linear steps in sqrt(r), a")
+    );
+    let (summary, times) = (scratch.json("a/summary.json"), scratch.array("a/times.npy"));
+    assert!(summary["steps"] == times.len() - 1 && summary["scheme"] == "local-linear");
+    assert!(summary["log_density_bias"].is_f64() && summary["log_density_bias_se"].is_f64());
+    let [first, second, .., last_but_one, last] = times[..] else { panic!("{times:?}") };
+    assert!([first, last] == [2.0, 3.0] && last - last_but_one < 0.2 * (second - first));
+    assert!(scratch.text("a/paths.csv").contains(&format!("\n0,{last_but_one:?},")));
+
+    let paths = scratch.array("a/paths.npy");
+    let turns = |path: &[f64]| (path[path.len() - 1] - 3.0) / std::f64::consts::TAU;
+    let turns: Vec<f64> = paths.chunks(2 * times.len()).map(turns).collect();
+    assert!(turns.iter().all(|turns| (turns - turns.round()).abs() < 1e-12));
+    assert!(turns.iter().any(|&turns| turns < -0.5) && turns.contains(&0.0));
+    scratch.ok("verify a --all-weights");
+    scratch.ok("sample a --first-path 25 --paths 15 --out b");
+    assert_eq!(scratch.array("b/paths.npy"), paths[25 * 2 * times.len()..]);
 }

@@ -34,7 +34,7 @@ fn any_flipped_byte_or_lost_file_fails() {
     let scratch = Scratch::new();
     scratch.ok(RUN);
     let names = scratch.list("a");
-    assert_eq!(names.len(), 10);
+    assert_eq!(names.len(), 11);
     for name in names {
         let path = format!("a/{name}");
         let good = scratch.read(&path);
@@ -72,7 +72,7 @@ fn the_replay_names_the_first_difference_behind_matching_hashes() {
         ("paths.npy", Box::new(from_end(8 * (22 + 5))), "index [38, 8, 1]"),
         ("log_weights.npy", Box::new(from_end(16)), "index [38]"),
         ("model.safetensors", Box::new(from_end(8)), "model.safetensors: the replay first differs"),
-        ("summary.json", Box::new(replace("\"iterations\": 12", "\"iterations\": 13")), "line 8"),
+        ("summary.json", Box::new(replace("\"iterations\": 12", "\"iterations\": 13")), "line 12"),
         (
             "report.html",
             Box::new(|bytes| bytes.push(b' ')),

@@ -1,5 +1,6 @@
 //! What the automatic settings promise: no tuning, any units, every route, and recovery.
 
+mod continuous;
 mod random;
 mod routes;
 
@@ -103,7 +104,8 @@ fn an_untrained_sampler_is_distrusted_and_a_trained_one_is_not() {
         warnings.contains(&Warning::UnevenWeights)
             && warnings.contains(&Warning::FewEffectivePaths)
     );
-    assert_eq!(estimate(&problem, Settings::new()).warnings(), []);
+    // The Euler chain is far from the process, whoever samples it.
+    assert_eq!(estimate(&problem, Settings::new().iterations(250)).warnings(), [Warning::TimeStep]);
 }
 
 #[test]

@@ -41,26 +41,35 @@ fn a_wrong_length_gives_its_key() {
 
 #[test]
 fn a_singular_diffusion_gives_its_step_time_and_state() {
+    let error = failure(Model::builder(["x"]).drift(["0"]).diffusion("t - 0.5"), &[1.0], &[0.0]);
+    assert!(error.message().contains("singular") && error.cure().contains("model.diffusion"));
+    let Place::Step { step: 25, time: 0.5, state, .. } = error.place() else { panic!("{error}") };
+    assert!(state[0].is_finite());
+}
+
+#[test]
+fn an_end_that_no_noise_reaches_is_refused() {
     let plane =
         Model::builder(["x", "y"]).drift(["0", "0"]).diffusion_matrix([["1", "2"], ["2", "4"]]);
-    let line = |diffusion| Model::builder(["x"]).drift(["0"]).diffusion(diffusion);
-    for (error, at) in [
-        (failure(plane, &[0.0; 2], &[1.0; 2]), 0),
-        (failure(line("x"), &[1.0], &[0.0]), 50),
-        (failure(line("t - 0.5"), &[1.0], &[0.0]), 25),
+    let line = Model::builder(["x"]).drift(["0"]).diffusion("x");
+    for (error, quantity) in [
+        (failure(plane, &[0.0; 2], &[1.0; 2]), "`-2*x + y`"),
+        (failure(line, &[1.0], &[0.0]), "`x`"),
     ] {
-        assert!(error.message().contains("singular") && error.cure().contains("model.diffusion"));
-        let Place::Step { step, time, state, .. } = error.place() else { panic!("{error}") };
-        assert_eq!((*step, *time), (at, at as f64 / 50.0));
-        assert!(state.iter().all(|x| x.is_finite()));
+        assert_eq!(
+            (error.kind(), error.place()),
+            (ErrorKind::Input, &Place::Key("bridge.end".into()))
+        );
+        assert!(error.message().contains(quantity));
     }
 }
 
 #[test]
-fn a_nan_gives_the_state_that_caused_it() {
-    let error = failure(Model::builder(["x"]).drift(["-sqrt(x)"]).diffusion("1"), &[0.1], &[0.1]);
+fn a_nan_on_every_path_gives_the_state_that_caused_it() {
+    let model = Model::builder(["x"]).drift(["sqrt(x^2 - 1)"]).diffusion("0.1");
+    let error = failure(model, &[-2.0], &[2.0]);
     let Place::Step { step, time, state, .. } = error.place() else { panic!("{error}") };
-    assert!(*step > 0 && *time == *step as f64 / 50.0 && state[0] < 0.0);
+    assert!(*step > 0 && *time == *step as f64 / 50.0 && state[0].abs() < 1.0);
     assert_eq!((error.kind(), error.message()), (ErrorKind::Numerical, "the drift of `x` is NaN"));
     assert!(error.cure().contains("model.positive"));
 }

@@ -59,7 +59,10 @@ impl<T: Real> Cpu<T> {
 
         let draws: Vec<TileDraws> = match &mut paths.draws {
             Draws::Streams(streams) => streams.iter_mut().map(TileDraws::Streams).collect(),
-            Draws::Given(all) => all.chunks(all.len() / count).map(TileDraws::Given).collect(),
+            Draws::Given(all) => {
+                let each = all.len() / count;
+                (0..count).map(|tile| TileDraws::Given(&all[tile * each..][..each])).collect()
+            }
         };
         let mut records = record.chunks_mut(LANES * points.len() * plan.rows.state.len);
         let mut gradients = gradients.iter_mut();

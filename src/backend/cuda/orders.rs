@@ -78,6 +78,7 @@ fn encode(&Instruction { opcode, out, operands: [a, b, c] }: &Instruction) -> Co
         Opcode::Cos => 14,
         Opcode::Atan => 15,
         Opcode::Pow => 16,
+        Opcode::Within => 17,
     };
     [number, out, a, b, c]
 }

@@ -9,7 +9,9 @@ use rand::Rng;
 use super::{agree, assert_telling};
 use crate::backend::{Backend, Ensemble, TrainStep, place};
 use crate::network::{Adam, AdamState, Eta};
-use crate::plan::{Component, Exploration, Part, PathInputs, Plan, PlanKind, ProposalSpec, Stage};
+use crate::plan::{
+    COLUMNS, Component, Exploration, Part, PathInputs, Plan, PlanKind, ProposalSpec, Stage,
+};
 use crate::problem::{Covariance, Device, Guide, Precision, Problem, ResolvedSettings, Settings};
 use crate::proposal::{Blocks, Feedback, Mixture, QuadraticValue, RouteGuide, Scales};
 use crate::scheme::PathContext;
@@ -246,15 +248,11 @@ pub fn cases_and_context(device: Device) {
         assert_telling(&agree(device, |settings| {
             let ProposalSpec { problem, settings, scales, .. } =
                 setup(2, 4, settings.eta(eta).batch(20));
-            let plan =
-                Plan::new(&problem, &settings, PlanKind::Train, 2, |tape, case| PathInputs {
-                    context: PathContext {
-                        end: Some(case.to_vec()),
-                        ..PathContext::new(tape, &problem)
-                    },
-                    scales: Some(Scales { context: case.to_vec(), ..scales.on(tape) }),
-                    mixture: Default::default(),
-                });
+            let plan = Plan::new(&problem, &settings, PlanKind::Train, 2, |tape, case| {
+                let context =
+                    PathContext { end: Some(case.to_vec()), ..PathContext::new(tape, &problem) };
+                PathInputs::new(context, Some(Scales { context: case.to_vec(), ..scales.on(tape) }))
+            });
             iterate(plan.unwrap(), &[20], ADAM)
         }));
     }
@@ -324,7 +322,12 @@ pub fn gradients_that_are_not_finite(device: Device) {
     agree(device, |settings| {
         let mut plan = setup(1, 3, settings.batch(2)).plan(PlanKind::Train).unwrap();
         let before = random(plan.shape.parameters, 0.3);
-        plan.table.fill(f64::NAN);
+        // Only the targets' memory is spoilt, since a path without weight would simply be left out.
+        plan.table
+            .iter_mut()
+            .skip(COLUMNS - 1)
+            .step_by(COLUMNS)
+            .for_each(|memory| *memory = f64::NAN);
         let numbers = iterate(plan, &[2], ADAM);
         assert!(numbers[0].is_nan() && numbers.ends_with(&before));
         numbers

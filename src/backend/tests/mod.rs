@@ -47,7 +47,8 @@ suite! {
     runs::whole_bridge,
     runs::whole_control_problem,
     runs::objectives,
-    runs::divergence,
+    runs::whole_local_linear_bridge,
+    runs::lost_paths,
 }
 
 /// Runs `work` with the reference's settings and with those of `device`, and requires the same

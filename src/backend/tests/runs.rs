@@ -1,8 +1,9 @@
 //! Whole small runs, through the public interface.
 
 use super::{agree, assert_telling};
-use crate::error::{ErrorKind, Place};
-use crate::problem::{Cost, Covariance, Device, End, Objective, Problem, Schedule, Settings};
+use crate::problem::{
+    Cost, Covariance, Device, End, Objective, Problem, Schedule, Scheme, Settings,
+};
 use crate::sde::Model;
 
 /// Trains, samples and measures, and returns every number that a user would see.
@@ -53,17 +54,30 @@ pub fn objectives(device: Device) {
     }
 }
 
-/// A path that leaves the model's domain is reported at the same step and state.
-pub fn divergence(device: Device) {
-    let model = Model::builder(["x"]).drift(["log(20 - x)/10"]).diffusion("1");
+/// Degenerate noise, a bound that paths reach and an angle, on the scheme of second order.
+pub fn whole_local_linear_bridge(device: Device) {
+    let model = Model::builder(["a", "v", "r"])
+        .drift(["v", "r - sin(a) - v", "0.1 - r"])
+        .diffusion_diagonal(["0", "1", "sqrt(r)"])
+        .positive(["r"])
+        .period("a", std::f64::consts::TAU);
+    let builder = Problem::builder(model.build().unwrap()).start(&[0.0, 0.5, 0.1]).horizon(1.0);
+    let builder =
+        builder.end(End::Pinned(vec![0.6, 0.0, 0.5])).steps(5).scheme(Scheme::LocalLinear);
+    let problem = builder.build().unwrap();
+    assert_telling(&agree(device, |settings| run(&problem, settings.iterations(3).batch(8))));
+}
+
+/// Paths that leave the model's domain lose their weight, and training goes on without them.
+pub fn lost_paths(device: Device) {
+    let model = Model::builder(["x"]).drift(["log(1.2 - x)/10"]).diffusion("1");
     let problem = Problem::bridge(model.build().unwrap(), &[0.0], &[1.0], 1.0, 4).unwrap();
     agree(device, |settings| {
-        let sampler = problem.train(&settings.iterations(0)).unwrap();
-        let mut noise = ndarray::Array3::zeros((18, 3, 1));
-        noise[[17, 1, 0]] = 200.0;
-        let error = sampler.replay(noise.view()).unwrap_err();
-        assert_eq!(error.kind(), ErrorKind::Numerical);
-        let Place::Step { step: 2, state, .. } = error.place() else { panic!("{error}") };
-        state.clone()
+        let sampler = problem.train(&settings.iterations(3)).unwrap();
+        assert!(sampler.history().iter().all(|iteration| iteration.learning_rate > 0.0));
+        let paths = sampler.sample(64).unwrap();
+        let weightless = paths.weights().iter().filter(|&&weight| weight == 0.0).count();
+        assert!(weightless > 3 && paths.lost() == weightless);
+        paths.log_weights().iter().chain(paths.states()).copied().collect()
     });
 }

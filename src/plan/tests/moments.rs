@@ -86,7 +86,7 @@ impl<F: Fn(f64, f64) -> f64> Recursion<F> {
         let ([x, u, slope, z], now) =
             (from_fn(|i| inputs[i]), StepCoefficients::read(&inputs[4..]));
         let context = PathContext::new(tape, problem);
-        let base = &BaseStep::new(problem, &context, now.fraction, &[x], &[]);
+        let base = &BaseStep::new(problem, &context, now.point, &[x], &[]);
         let gradient = vec![u + slope * (x - x.frozen())];
         let control = Control { mean: base.transition.noise.transposed_times(&gradient), gradient };
 

@@ -6,12 +6,12 @@ use rayon::prelude::*;
 use super::plain::PlainSampler;
 use crate::backend::Ensemble;
 use crate::error::{Error, Place, Result};
-use crate::plan::{Plan, PlanKind, ProposalSpec};
+use crate::plan::{PathStats, Plan, PlanKind, ProposalSpec};
 use crate::sample::Sampler;
-use crate::sample::islands::{Genealogy, States, Stretch, promise, reweigh};
+use crate::sample::islands::{Genealogy, States, Stretch, log_mean, promise, reweigh};
 use crate::sample::noise::PathNoise;
 use crate::simd::Purpose;
-use crate::weights::{log_sum_exp, normalised};
+use crate::weights::normalised;
 
 /// The plain tape's account of one path.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -61,25 +61,29 @@ impl Auditor<'_> {
         self.plain.cost() * self.plan.problem.steps() * self.sampler.particles()
     }
 
-    /// Whether path number `index` follows a guide, and leaves the finite numbers on the plain tape.
-    pub fn is_lost(&self, index: u64) -> bool {
+    /// Whether path number `index` has no weight: on the plain tape, if it is a single particle.
+    pub fn is_weightless(&self, index: u64) -> Result<bool> {
+        if self.sampler.particles() > 1 {
+            return Ok(!self.genealogy(index, &[])?.0.survivors[0].1.log_weight.is_finite());
+        }
         let (problem, settings) = (&self.plan.problem, &self.plan.settings);
-        let component = Ensemble::start(&self.plan, Purpose::Sampling, index, 1).components()[0];
+        let start = Ensemble::start(&self.plan, Purpose::Sampling, index, 1);
+        let component = start.components()[0];
         let mut noise = PathNoise::of_streams(problem, settings, Purpose::Sampling, (index, 1));
-        let (mut x, mut total) = (problem.start().to_vec(), 0.0);
+        let (mut x, mut total) = (problem.chain().start.clone(), 0.0);
         for (k, z) in noise.path(0).map(|z| *z).collect::<Vec<_>>().chunks(x.len()).enumerate() {
             let moved = self.plain.step(component, k, &x, z);
             (x, total) = (moved.next, total + moved.log_factor + moved.log_ratios[component]);
         }
-        component > 0
-            && self.sampler.particles() == 1
-            && !(total + self.plain.terminal(&x, &[])).is_finite()
+        let coins: Vec<f64> = start.values(0, self.plan.rows.coins).collect();
+        Ok(!judged(total + self.plain.terminal(&x, &coins)).is_finite())
     }
 
     /// Audits path number `index`, whose stored states are the rows of `path`.
     pub fn audit(&self, index: u64, path: ArrayView2<f64>) -> Result<Audit> {
-        let (islands, path) =
+        let (islands, mut path) =
             (self.sampler.effort.islands, path.iter().copied().collect::<Vec<_>>());
+        self.plan.problem.chain().encode(&mut path);
         let ProposalSpec { problem, settings, mixture, .. } = self.sampler.spec();
         let (start, (genealogy, survivor)) =
             (islands.start(&self.plan, Purpose::Sampling, index, 1), self.genealogy(index, &path)?);
@@ -104,7 +108,7 @@ impl Auditor<'_> {
             });
             let promise = |at: &Account| {
                 promise(
-                    at.log_factors + mixture.log_ratio(at.log_ratios.iter().copied()),
+                    judged(at.log_factors + mixture.log_ratio(at.log_ratios.iter().copied())),
                     at.log_twist,
                 )
             };
@@ -121,7 +125,7 @@ impl Auditor<'_> {
         }
         let log_weights: Vec<f64> =
             promises.iter().zip(corrections).map(|(own, correction)| own + correction).collect();
-        let log_weight = log_sum_exp(&log_weights) - libm::log(islands.particles as f64);
+        let log_weight = log_mean(&log_weights);
         Ok(Audit { log_weight, drift_error: accounts[survivor].drift_error })
     }
 
@@ -136,7 +140,10 @@ impl Auditor<'_> {
                 ancestors: vec![0],
                 resampled: vec![false],
             };
-            return Ok((Genealogy { stretches: vec![only], survivors: Vec::new() }, 0));
+            return Ok((
+                Genealogy { stretches: vec![only], survivors: Vec::new(), corrections: Vec::new() },
+                0,
+            ));
         }
         let genealogy = self.sampler.with_backend(|backend| {
             islands.run(backend, Purpose::Sampling, (index, 1), States::Recorded)
@@ -183,6 +190,10 @@ impl Auditor<'_> {
             account.log_twist = 0.0;
         }
     }
+}
+
+fn judged(log_weight: f64) -> f64 {
+    PathStats { log_weight, ..PathStats::default() }.judged().log_weight
 }
 
 /// Whether each particle of a `group` has its due number of descendants, to within one.

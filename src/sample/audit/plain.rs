@@ -5,7 +5,7 @@ use crate::network::{Eta, Oracle};
 use crate::plan::{COLUMNS, StepCoefficients, table};
 use crate::problem::Covariance;
 use crate::proposal::{Control, Feedback, ProposalFactor, QuadraticValue, RouteGuide};
-use crate::scheme::{BaseStep, PathContext, reflect};
+use crate::scheme::{BaseStep, PathContext, confine};
 use crate::tape::{Expr, Function, Layout, Tape};
 use crate::train::Trained;
 
@@ -49,13 +49,14 @@ impl<'a> PlainSampler<'a> {
             (StepCoefficients::read(&now), PathContext::new(tape, problem), spec.scales.on(tape));
         let (output, psi) = network(trained, &scales.inputs(problem, &x), &features);
 
-        let base = &BaseStep::new(problem, &context, now.fraction, &x, &[]);
+        let base = &BaseStep::new(problem, &context, now.point, &x, &[]);
         let route = spec.mixture.base.as_ref().map(|_| Feedback::read(blocks, &base_feedback));
         let guided = route.as_ref().map_or_else(
             || Control::guided(base, settings, now.pull),
             |route| Control::of(route, base),
         );
-        let control = guided.clone().corrected(base, settings.eta, &scales, &output);
+        let control =
+            guided.clone().corrected(base, (settings.eta, route.as_ref()), &scales, &output);
         let jacobian =
             |values: &[_]| values.iter().map(|&value| tape.gradient(value, &x)).collect::<Vec<_>>();
         let factor = match (settings.covariance, &route) {
@@ -65,7 +66,7 @@ impl<'a> PlainSampler<'a> {
             (Covariance::Hessian, _) => ProposalFactor::hessian(
                 base,
                 &jacobian(&control.gradient),
-                &jacobian(&base.transition.shift),
+                &jacobian(&base.simplified.shift),
             ),
         };
         let route_value = route.as_ref().map(|_| QuadraticValue::read(blocks, &base_value));
@@ -73,7 +74,7 @@ impl<'a> PlainSampler<'a> {
             psi.map(|psi| control.log_value(base, (&guided, route_value.as_ref()), &scales, psi));
 
         let (step, guide) = (&base.transition, Feedback::read(blocks, &feedback));
-        let deviations = step.noise.variances().iter().map(|variance| variance.sqrt()).collect();
+        let deviations = base.noise_units().iter().map(|variance| variance.sqrt()).collect();
         let function = |outputs: &[Expr]| Function::new(tape, outputs);
         Ok(PlainSampler {
             trained,
@@ -81,13 +82,13 @@ impl<'a> PlainSampler<'a> {
             learned_draws: function(&factor.draw(&control.mean, &z).draws),
             guided_draws: function(&guide.draw(&step.mean(), &z)),
             transition: function(
-                &[vec![base.log_factor()], reflect(problem, &step.apply(&z)), deviations].concat(),
+                &[vec![base.log_factor()], confine(problem, &step.apply(&z)), deviations].concat(),
             ),
             learned_ratio: function(&[factor.explain(&control.mean, &z).log_ratio]),
             guided_ratio: function(&[guide.log_ratio(&step.mean(), &z)]),
             learned_twist: function(&[twist.unwrap_or(tape.constant(0.0))]),
             guided_twist: function(&[-QuadraticValue::read(blocks, &value).at(&x)]),
-            terminal: function(&[base.terminal_log_density(&z[..base.coins()])]),
+            terminal: function(&[base.terminal_log_density(&z)]),
         })
     }
 

@@ -24,7 +24,7 @@ fn compare(sde: impl Sde, formulas: ModelBuilder, x: &[f64], v: &[f64]) {
     let [ours, theirs] = [&by_hand, &formulas].map(|model| model.probe().at(0.0, x));
     assert_relative_eq!(ours.drift[..], theirs.drift[..], epsilon = 1e-11, max_relative = 1e-12);
     assert_relative_eq!(ours.variances[..], theirs.variances[..], max_relative = 1e-14);
-    assert_eq!(by_hand.positive(), formulas.positive());
+    assert_eq!(by_hand.domains(), formulas.domains());
     let [ours, theirs] = [&by_hand, &formulas].map(|model| Vec::from_iter(model.potential(0.0, x)));
     assert_relative_eq!(ours[..], theirs[..], epsilon = 1e-11, max_relative = 1e-12);
 

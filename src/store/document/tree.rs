@@ -192,6 +192,12 @@ fn convert(value: &DeValue<'_>, key: &str, origins: &mut HashMap<String, Origin>
             .and_then(serde_json::Number::from_i128)
             .map(Value::Number)
             .ok_or_else(|| refuse("the whole number is too large", "write it like 1e30")),
+        // JSON has no number for these.
+        DeValue::Float(digits)
+            if key.starts_with("model.bounds.") && digits.as_str().ends_with("inf") =>
+        {
+            Ok(digits.as_str().into())
+        }
         DeValue::Float(digits) => (digits.as_str().parse().ok())
             .and_then(serde_json::Number::from_f64)
             .map(Value::Number)

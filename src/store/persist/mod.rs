@@ -1,6 +1,7 @@
 //! Samplers and trainers as tensors, and back.
 
 mod arrays;
+mod chain;
 mod routes;
 mod sampler;
 mod training;

@@ -71,6 +71,7 @@ impl Tensors {
             trials: trials.collect(),
             coverage: search.coverage(),
             budget_spent: numbers[3] != 0.0,
+            ..Evidence::default()
         };
         Ok((search, evidence))
     }

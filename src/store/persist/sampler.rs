@@ -7,20 +7,24 @@ use crate::problem::{Problem, ResolvedSettings, Settings};
 use crate::proposal::{Mixture, Scales};
 use crate::sample::{Effort, Sampler};
 use crate::train::Trained;
-use crate::weights::Evidence;
+use crate::weights::{Bias, Evidence};
 
 const SCALES: [&str; 3] = ["scale.centre", "scale.length", "scale.gain"];
 
 impl Sampler {
     /// All that [`Sampler::restore`] needs beside the problem and the settings.
     pub(crate) fn save(&self) -> Tensors {
-        let Trained { spec, parameters, history, search, evidence } = &self.trained;
+        let Trained { spec, parameters, history, search, evidence, .. } = &self.trained;
         let (mut tensors, Scales { centre, length, gain, .. }) = (Tensors::default(), &spec.scales);
         for (name, values) in SCALES.into_iter().zip([centre, length, gain]) {
             tensors.put(name, &[values.len()], values);
         }
         tensors.put_network(&spec.settings.shape(&spec.problem, 0), parameters);
         tensors.put_history(history);
+        tensors.put_chain(&spec.problem);
+        if let Some(bias) = evidence.bias {
+            tensors.put("bias", &[3], &[bias.value, bias.standard_error, evidence.lost]);
+        }
         if let Some(search) = search {
             tensors.put_search(&spec.problem, search, evidence);
             tensors.put_mixture(&spec.problem, &spec.mixture);
@@ -35,6 +39,7 @@ impl Sampler {
         settings: &Settings,
         tensors: &Tensors,
     ) -> Result<Sampler> {
+        let problem = &tensors.problem(problem)?;
         let settings = ResolvedSettings::new(problem, settings)?;
         let [centre, length, gain] =
             SCALES.map(|name| tensors.get(name, &[problem.model().dim()]).map(<[f64]>::to_vec));
@@ -47,13 +52,18 @@ impl Sampler {
         };
         let (parameters, history) =
             (tensors.network(&settings.shape(problem, 0))?, tensors.history()?);
-        let (search, evidence, mixture, effort) = if settings.route_search {
+        let (search, mut evidence, mixture, effort) = if settings.route_search {
             let (search, evidence) = tensors.search(problem)?;
             (Some(search), evidence, tensors.mixture(problem)?, tensors.effort()?)
         } else {
             (None, Evidence::default(), Mixture::default(), Effort::PLAIN)
         };
+        if tensors.rows("bias") > 0 {
+            let numbers = tensors.get("bias", &[3])?;
+            evidence.bias = Some(Bias { value: numbers[0], standard_error: numbers[1] });
+            (evidence.lost, evidence.tolerance) = (numbers[2], problem.continuous_tolerance());
+        }
         let spec = ProposalSpec { problem: problem.clone(), settings, scales, mixture };
-        Ok(Sampler::new(Trained { spec, parameters, history, search, evidence }, effort))
+        Ok(Sampler::new(Trained { spec, parameters, history, search, evidence, fit: None }, effort))
     }
 }

@@ -17,6 +17,7 @@ impl Trainer {
         let numbers = [adam.updates as f64, *floor, *setbacks as f64, *score, f64::from(*ended)];
         tensors.put("standing", &[numbers.len()], &numbers);
         tensors.put_history(self.history());
+        tensors.put_chain(self.problem());
         let (sigmoids, base) = self.architecture();
         tensors.put("architecture", &[2], &[sigmoids as f64, f64::from(base == Base::Route)]);
         Ok(tensors)
@@ -28,7 +29,7 @@ impl Trainer {
         settings: &Settings,
         tensors: &Tensors,
     ) -> Result<Trainer> {
-        let mut trainer = Trainer::new(problem, settings)?;
+        let mut trainer = Trainer::on_grid(&tensors.problem(problem)?, settings)?;
         // Format 1 has no such tensor, as its network never changed.
         if tensors.rows("architecture") > 0 {
             let numbers = tensors.get("architecture", &[2])?;

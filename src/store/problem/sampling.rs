@@ -5,7 +5,7 @@ use crate::error::{Error, Place, Result, nearest};
 use crate::sample::USUAL_PATHS;
 use crate::simd::LANES;
 use crate::store::{Item, TomlTable, limits};
-use crate::{Metropolis, Problem};
+use crate::{Metropolis, Problem, Sampler};
 
 pub(super) const KEYS: &[&str] = &[
     "paths",
@@ -46,7 +46,7 @@ impl Sampling {
     pub(super) fn read(table: &TomlTable<'_>, problem: &Problem) -> Result<Self> {
         table.only(KEYS)?;
         let path_bytes = problem.path_length() * size_of::<f64>();
-        let default = (DEFAULT_BYTES / path_bytes / LANES * LANES).clamp(LANES, USUAL_PATHS);
+        let default = default_paths(problem);
         let count = |name| table.optional(name, |item| path_count(item, path_bytes));
         let given = [count("paths")?, count("unweighted_paths")?];
         let paths = given[0].unwrap_or(default);
@@ -62,9 +62,10 @@ impl Sampling {
         })
     }
 
-    /// The same, with no more than `usual` paths where the file gives no number.
-    pub(crate) fn within(&self, usual: usize) -> Sampling {
-        let paths = self.given[0].unwrap_or(self.paths.min(usual));
+    /// The same, with no more paths than suit `sampler` where the file gives no number.
+    pub(crate) fn suited_to(&self, sampler: &Sampler) -> Sampling {
+        let paths =
+            self.given[0].unwrap_or(default_paths(sampler.problem()).min(sampler.usual_paths()));
         let unweighted = self.unweighted.map(|(how, _)| (how, self.given[1].unwrap_or(paths)));
         Sampling { paths, unweighted, ..self.clone() }
     }
@@ -77,6 +78,11 @@ impl Sampling {
             Error::input(Place::key("--first-path"), message, "start from a smaller number")
         })
     }
+}
+
+fn default_paths(problem: &Problem) -> usize {
+    (DEFAULT_BYTES / size_of::<f64>() / problem.path_length() / LANES * LANES)
+        .clamp(LANES, USUAL_PATHS)
 }
 
 fn path_count(item: &Item<'_>, path_bytes: usize) -> Result<usize> {

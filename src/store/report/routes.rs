@@ -12,7 +12,7 @@ pub(crate) struct RouteReport<'a> {
     pub shares: &'a [f64],
     /// The particles behind each path.
     pub particles: usize,
-    pub horizon: f64,
+    pub times: &'a [f64],
 }
 
 impl RouteReport<'_> {
@@ -93,9 +93,7 @@ impl RouteReport<'_> {
         let label =
             if let [name] = &sketch.names[..] { name.clone() } else { sketch.names.join(", ") };
         (0..sketch.names.len()).fold(Plot::new(title, "time", &label), |plot, i| {
-            let point = |step: usize| {
-                [self.horizon * step as f64 / last as f64, routes[index].path()[[step, i]]]
-            };
+            let point = |step: usize| [self.times[step], routes[index].path()[[step, i]]];
             plot.line(Colour::Blue, steps().map(point))
         })
     }

@@ -29,6 +29,10 @@ pub(crate) struct RunReport<'a> {
     pub figures: SummaryFigures,
     /// With any warning, the verdict is not to rely on the run.
     pub warnings: &'a [String],
+    /// The chain's steps and scheme, in words.
+    pub chain: &'a str,
+    /// The bias of its time step, and that figure's standard error.
+    pub bias: Option<(f64, f64)>,
     pub routes: RouteReport<'a>,
     pub training: &'a [Curve],
     /// The potential over the first two coordinates.
@@ -64,7 +68,7 @@ impl RunReport<'_> {
             ess_fraction * count as f64
         );
         if self.warnings.is_empty() && log_density.is_finite() {
-            let limits = "The weights are exact for this time grid.";
+            let limits = format!("The weights are exact for the chain of {}.", self.chain);
             page.verdict(
                 Tone::Sound,
                 "The weights look sound.",
@@ -82,6 +86,12 @@ impl RunReport<'_> {
             (
                 "Log transition density",
                 format!("{} ± {}", number(log_density), number(log_density_se)),
+            ),
+            (
+                "Bias of the time step",
+                self.bias.map_or("not measured".into(), |(bias, error)| {
+                    format!("{} ± {}", number(bias), number(error))
+                }),
             ),
             ("Effective sample size", format!("{:.1}%", 100.0 * ess_fraction)),
             ("KL to the bridge (the gap)", number(kl_to_bridge)),

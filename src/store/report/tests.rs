@@ -29,7 +29,9 @@ fn report(text: &str, scale: f64, log_weights: &[f64], warnings: &[String]) -> S
         warnings,
         training: &[Curve { label: text.into(), points: vec![[0.0, scale], [1.0, 0.01 * scale]] }],
         potential: Some(&|x, y| (x * y).ln()),
-        routes: RouteReport { search: None, shares: &[], particles: 1, horizon: 1.0 },
+        chain: "",
+        bias: None,
+        routes: RouteReport { search: None, shares: &[], particles: 1, times: &[] },
         facts: &[(text.into(), text.into())],
     }
     .page()

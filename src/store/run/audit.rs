@@ -88,7 +88,7 @@ fn recompute_weights(
                 return Err(stored.mismatch(&paths_name, message));
             }
             if log_weights[index as usize] == f64::NEG_INFINITY
-                && auditor.is_lost(first_path.wrapping_add(index))
+                && auditor.is_weightless(first_path.wrapping_add(index))?
             {
                 found.weights += 1;
                 continue;
@@ -130,7 +130,9 @@ fn recompute_weights(
 fn has_the_ends_of(problem: &Problem, path: &[f64]) -> bool {
     path.starts_with(problem.start())
         && match problem.end() {
-            End::Pinned(end) => path.ends_with(end),
+            End::Pinned(end) => {
+                path.ends_with(&problem.nearest_end(end, &path[path.len() - end.len()..]))
+            }
             _ => true,
         }
 }

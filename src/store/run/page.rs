@@ -24,8 +24,11 @@ pub(super) fn page(
         curve("Mean log weight", |at| at.mean_log_weight),
         curve("Spread of the log weights", |at| at.spread),
     ];
-    let potential =
-        |x, y| model.potential(0.0, &[&[x, y], &start[2..]].concat()).unwrap_or(f64::NAN);
+    let potential = |x, y| {
+        model
+            .potential(sampler.problem().start_time(), &[&[x, y], &start[2..]].concat())
+            .unwrap_or(f64::NAN)
+    };
     let in_plane = model.dim() >= 2 && loaded.file.molecule.is_none();
 
     let mut facts = Vec::new();
@@ -47,11 +50,13 @@ pub(super) fn page(
             kl_to_base,
         },
         warnings: &summary.warnings,
+        chain: &summary.chain().unwrap_or_default(),
+        bias: summary.log_density_bias.zip(summary.log_density_bias_se),
         routes: RouteReport {
             search: sampler.search(),
             shares: &shares,
             particles: sampler.particles(),
-            horizon: sampler.problem().horizon(),
+            times: &sampler.problem().times(),
         },
         training: if history.is_empty() { &[] } else { &curves },
         potential: (in_plane && summary.max_energy.is_some()).then_some(&potential),

@@ -16,13 +16,14 @@ use crate::store::driver::{Progress, Watcher};
 use crate::store::export::PathFiles;
 use crate::store::manifest::{Command, TaskRecord};
 use crate::store::molecule::Recorder;
-use crate::store::problem::{Correction, Sampling, settings_json};
+use crate::store::problem::{Correction, SCHEMES, Sampling, settings_json};
 use crate::store::report::PathSketch;
 use crate::weights::normalised;
 use crate::{Metropolis, Paths, Placement, Sampler, Search};
 
 pub(super) const PATHS: &str = "paths";
 pub(super) const LOG_WEIGHTS: &str = "log_weights.npy";
+const TIMES: &str = "times.npy";
 const UNWEIGHTED: &str = "unweighted_paths";
 
 /// Paths are drawn this many bytes at a time, if that keeps every thread busy.
@@ -30,7 +31,7 @@ const CHUNK_BYTES: usize = 16 << 20;
 const LARGEST_CHUNK_BYTES: usize = 512 << 20;
 const CHUNK_PATHS: usize = 1 << 15;
 
-/// Reflections at zero get a warning if there is more than one in this many paths.
+/// Reflections get a warning if there is more than one in this many paths.
 const PATHS_PER_REFLECTION: u64 = 100;
 
 /// Draws from a trained sampler what the `[sample]` table asks for.
@@ -50,7 +51,7 @@ impl<'a> Results<'a> {
         first_path: u64,
         train_seconds: f64,
     ) -> Result<Self> {
-        let sampling = loaded.file.sampling.within(sampler.usual_paths());
+        let sampling = loaded.file.sampling.suited_to(sampler);
         Ok(Results {
             loaded,
             sampler,
@@ -63,18 +64,19 @@ impl<'a> Results<'a> {
 
     /// Writes all files but the model and the manifest.
     pub(super) fn write(&self, out: &mut Outputs<'_>, watch: Watcher<'_>) -> Result<Summary> {
-        let (problem, sampling) = (&self.loaded.file.problem, &self.sampling);
-        let times: Vec<f64> = (0..=problem.steps()).map(|step| problem.time(step)).collect();
+        let (problem, sampling) = (self.sampler.problem(), &self.sampling);
+        let times = problem.times();
         let mut sketch = PathSketch::new(&times, problem.model().state());
         let mut recorder = self.loaded.file.molecule.as_ref().map(Recorder::new);
         let mut files = self.files(out, PATHS, sampling.paths)?;
         let (mut log_weights, mut reflections) = (Vec::with_capacity(sampling.paths), 0);
-        let mut nearest = Vec::new();
+        let (mut nearest, mut lost_paths) = (Vec::new(), 0);
         for chunk in chunks(self.sampler, sampling.paths) {
             let placement = Some(self.placement.clone());
             watch(Progress { placement, ..Phase::Sampling.at(chunk.start, sampling.paths) });
             let paths = self.sampler.sample_from(self.number(chunk.start), chunk.len())?;
             reflections += paths.reflections();
+            lost_paths += paths.lost();
             nearest.extend(self.sampler.nearest_routes(&paths));
             for (index, (path, log_weight)) in chunk.zip(each_path(&paths)) {
                 files.push(self.number(index), path, log_weight)?;
@@ -84,22 +86,29 @@ impl<'a> Results<'a> {
             }
         }
         files.close(out)?;
-        let mut array = out.array(LOG_WEIGHTS, &[sampling.paths])?;
-        array.extend(log_weights.iter().copied())?;
-        out.close_array(array)?;
+        self.sampler.check_survival(self.first_path, &log_weights)?;
+        for (name, values) in [(LOG_WEIGHTS, &log_weights), (TIMES, &times)] {
+            let mut array = out.array(name, &[values.len()])?;
+            array.extend(values.iter().copied())?;
+            out.close_array(array)?;
+        }
 
-        let mut summary =
-            Summary { reflections, folder: out.path().into(), ..self.summarise(&log_weights)? };
+        let mut summary = Summary {
+            reflections,
+            lost_paths,
+            folder: out.path().into(),
+            ..self.summarise(&log_weights)?
+        };
         let (found, shares) = (
             self.sampler.search().map_or(&[][..], Search::routes),
             self.sampler.shares(&nearest, normalised(&log_weights)),
         );
         summary.routes = routes::write(problem, found, &shares, out)?;
-        if reflections > sampling.paths as u64 / PATHS_PER_REFLECTION {
+        if !problem.is_continuous() && reflections > sampling.paths as u64 / PATHS_PER_REFLECTION {
             summary.warnings.push(format!(
-                "paths were reflected at zero {reflections} times. The weights are exact for the \
-                 reflected chain, which can be far from the continuous process: compare a run \
-                 with four times bridge.steps"
+                "paths were reflected at zero or another bound {reflections} times. The weights are \
+                 exact for the reflected chain, whose time step can take it far from the \
+                 continuous process: leave bridge.steps out"
             ));
         }
         match sampling.unweighted {
@@ -159,6 +168,7 @@ impl<'a> Results<'a> {
 
     fn summarise(&self, log_weights: &[f64]) -> Result<Summary> {
         let (estimate, sampling) = (self.sampler.estimate_from(log_weights)?, &self.sampling);
+        let problem = self.sampler.problem();
         let metrics = self.sampler.metrics_on(&sampling.metrics, sampling.metric_paths)?;
         let figures =
             [metrics.kl_to_base, estimate.kl_to_bridge, metrics.max_energy.unwrap_or(0.0)];
@@ -178,7 +188,21 @@ impl<'a> Results<'a> {
             train_seconds: self.train_seconds,
             paths: estimate.paths,
             first_path: self.first_path,
-            lost_paths: log_weights.iter().filter(|log_weight| !log_weight.is_finite()).count(),
+            log_density_bias: estimate.log_density_bias,
+            log_density_bias_se: estimate.log_density_bias_se,
+            steps: Some(problem.steps()),
+            scheme: SCHEMES
+                .iter()
+                .find(|pair| pair.1 == problem.scheme())
+                .map(|pair| pair.0.into()),
+            variables: problem
+                .chain()
+                .changes()
+                .iter()
+                .zip(problem.model().state())
+                .map(|(change, name)| change.formula(name))
+                .filter(|_| !problem.chain().is_plain())
+                .collect(),
             particles: self.sampler.particles(),
             search: self.sampler.search().map(SearchSummary::of),
             max_energy: metrics.max_energy,
@@ -238,7 +262,7 @@ impl<'a> Results<'a> {
     }
 
     fn files(&self, out: &Outputs<'_>, stem: &'static str, paths: usize) -> Result<PathFiles<'_>> {
-        let mut files = PathFiles::new(out, stem, &self.loaded.file.problem, paths)?;
+        let mut files = PathFiles::new(out, stem, self.sampler.problem(), paths)?;
         if self.loaded.file.sampling.csv {
             files.add_csv(out)?;
         }

@@ -19,10 +19,25 @@ const FORMAT_VERSION: u64 = 1;
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Summary {
-    /// The Euler chain's log transition density.
+    /// The chain's log transition density.
     pub log_density: f64,
     /// Its Monte Carlo standard error.
     pub log_density_se: f64,
+    /// How much of it is due to the time step. A model of version 0.1.0 has no such figure.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub log_density_bias: Option<f64>,
+    /// That figure's standard error.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub log_density_bias_se: Option<f64>,
+    /// The chain's steps. A folder of version 0.1.0 states neither this nor the next.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub steps: Option<usize>,
+    /// Its scheme, as a problem file names it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub scheme: Option<String>,
+    /// The formulas of the variables that it steps in, unless those are the states.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub variables: Vec<String>,
     /// The mean log weight.
     pub mean_log_weight: f64,
     /// The effective sample size over the number of paths.
@@ -39,9 +54,9 @@ pub struct Summary {
     pub paths: usize,
     /// The number of the first of them.
     pub first_path: u64,
-    /// How often a positive coordinate was reflected at zero.
+    /// How often a coordinate was reflected at a bound.
     pub reflections: u64,
-    /// The paths that followed a guide out of the finite numbers, and so have no weight.
+    /// The particles that exploded or left the domain of a formula, and so have no weight.
     #[serde(default)]
     pub lost_paths: usize,
     /// How many particles each path was chosen from.
@@ -85,6 +100,16 @@ impl Summary {
         tree["format"] = FORMAT.into();
         tree["format_version"] = FORMAT_VERSION.into();
         pretty(&tree)
+    }
+
+    /// The steps, the scheme and the variables, in words.
+    pub(crate) fn chain(&self) -> Option<String> {
+        let steps = format!("{} {} steps", self.steps?, self.scheme.as_ref()?);
+        Some(if self.variables.is_empty() {
+            steps
+        } else {
+            format!("{steps} in {}", self.variables.join(", "))
+        })
     }
 
     /// The summary in a finished folder.

@@ -8,6 +8,7 @@ use serde_json::json;
 use super::LoadedProblem;
 use crate::error::{Error, ErrorKind, Place, Result};
 use crate::phase::Phase;
+use crate::sample::Conclusion;
 use crate::store::driver::{Progress, Watcher};
 use crate::store::folder::CHECKPOINT;
 use crate::store::manifest::{VERSION, sha256};
@@ -51,7 +52,7 @@ pub(super) fn train(
     versions.dedup();
     let seconds = || earlier + started.elapsed().as_secs_f64();
     let mut due = Instant::now() + BETWEEN_CHECKPOINTS;
-    advance_to_end(&mut trainer, watch, |trainer| {
+    let mut save = |trainer: &mut Trainer| {
         let now = Instant::now();
         if let Some(folder) = folder.filter(|_| now >= due || trainer.is_done()) {
             let checkpoint = Checkpoint {
@@ -64,9 +65,22 @@ pub(super) fn train(
             due = now + BETWEEN_CHECKPOINTS.max(CHECKPOINT_SHARE * now.elapsed());
         }
         Ok(())
-    })?;
-    let placement = trainer.placement().clone();
-    Ok(TrainingOutcome { sampler: trainer.finish()?, seconds: seconds(), placement, versions })
+    };
+    loop {
+        advance_to_end(&mut trainer, watch, &mut save)?;
+        let placement = trainer.placement().clone();
+        trainer = match trainer.conclude_grid()? {
+            Conclusion::Finer(finer) => *finer,
+            Conclusion::Sampler(sampler) => {
+                return Ok(TrainingOutcome {
+                    sampler: *sampler,
+                    seconds: seconds(),
+                    placement,
+                    versions,
+                });
+            }
+        };
+    }
 }
 
 /// The clock decides only when `pause` is called, which changes no result.

@@ -99,8 +99,7 @@ impl Cover<'_> {
     pub fn spread(&mut self, most_rounds: usize) -> bool {
         const COPIES: usize = 2 * LANES;
         let problem = &self.newton.plan.problem;
-        let variances = problem.model().probe().at(0.0, problem.start()).variances;
-        let deviations: Vec<f64> = variances.into_iter().map(f64::sqrt).collect();
+        let deviations: Vec<f64> = problem.chain().rates.iter().map(|rate| rate.sqrt()).collect();
         let mut rng = stream(self.newton.plan.settings.seed, Purpose::Search, u64::MAX);
         let (mut idle, mut added) = (0, 0);
         for _ in 0..most_rounds {

@@ -4,7 +4,7 @@ use rayon::prelude::*;
 
 use crate::backend::{Tile, TileDraws, TileIo};
 use crate::plan::{NewtonPlan, PathStats, Sweep};
-use crate::proposal::{Regularisation, RouteGuide};
+use crate::proposal::{Blocks, Regularisation, RouteGuide, recentre};
 use crate::simd::{LANES, Row, set_lane};
 use crate::tape::Span;
 
@@ -27,13 +27,17 @@ pub(super) struct Quench {
     /// Gauss–Newton steps come first, since they are safe far from a minimum.
     pub gauss_newton_steps: usize,
     pub most_steps: usize,
+    /// On a long grid even slight damping holds a path back. A step without any solves a linear model.
+    pub ends_undamped: bool,
 }
 
 impl Quench {
     /// To the nearest minimum. Strong damping at first keeps a path in its basin.
-    pub const FULL: Quench = Quench { first_damping: 1.0, gauss_newton_steps: 14, most_steps: 80 };
+    pub const FULL: Quench =
+        Quench { first_damping: 1.0, gauss_newton_steps: 14, most_steps: 80, ends_undamped: true };
     /// To the floor of a valley, but not far along it.
-    pub const ACROSS: Quench = Quench { first_damping: 0.02, gauss_newton_steps: 7, most_steps: 7 };
+    pub const ACROSS: Quench =
+        Quench { first_damping: 0.02, gauss_newton_steps: 7, most_steps: 7, ends_undamped: false };
 }
 
 /// A step that gains less than this many nats, with little damping, ends a descent.
@@ -78,6 +82,15 @@ impl<'a> NewtonTile<'a> {
         std::array::from_fn(|lane| -PathStats::read(|row| rows[row].0[lane]).log_weight)
     }
 
+    /// Keeps that step where it lowers these `actions`. Returns the trials' actions, and those lanes.
+    fn improve(&mut self, actions: &[f64; LANES]) -> ([f64; LANES], [bool; LANES]) {
+        let trials = self.try_step();
+        let better =
+            std::array::from_fn(|lane| trials[lane].is_finite() && trials[lane] < actions[lane]);
+        self.accept(better);
+        (trials, better)
+    }
+
     fn accept(&mut self, lanes: [bool; LANES]) {
         for step in 0..=self.newton.plan.problem.moves() {
             let rows = self.tile.history(step);
@@ -103,11 +116,7 @@ impl<'a> NewtonTile<'a> {
         for count in 0..quench.most_steps {
             let curvature = f64::from(count >= quench.gauss_newton_steps);
             self.filter(|lane| Regularisation { damping: damping[lane], curvature });
-            let trials = self.try_step();
-            let better = std::array::from_fn(|lane| {
-                trials[lane].is_finite() && trials[lane] < actions[lane]
-            });
-            self.accept(better);
+            let (trials, better) = self.improve(&actions);
             for lane in 0..LANES {
                 let still = (actions[lane] - trials[lane]).abs() < SETTLED;
                 settled[lane] |=
@@ -119,7 +128,12 @@ impl<'a> NewtonTile<'a> {
                 break;
             }
         }
-        actions
+        if !quench.ends_undamped {
+            return actions;
+        }
+        self.filter(|_| Regularisation { damping: 0.0, curvature: 0.0 });
+        let (trials, better) = self.improve(&actions);
+        std::array::from_fn(|lane| if better[lane] { trials[lane] } else { actions[lane] })
     }
 
     /// After filtering, the lane's path.
@@ -127,7 +141,9 @@ impl<'a> NewtonTile<'a> {
         let NewtonPlan { plan, current, mean, feedback, .. } = self.newton;
         let (moves, dim) = (plan.problem.moves(), mean.len);
         let mut path = self.column(Span { len: dim, ..*current }, lane, moves + 1);
-        path.extend(plan.problem.pin().unwrap_or_default());
+        path.extend(
+            plan.problem.nearest_end(plan.problem.pin().unwrap_or_default(), &path[moves * dim..]),
+        );
         let log_determinant: f64 =
             self.column(Span { len: 1, ..*feedback }, lane, moves).iter().sum();
         Minimum {
@@ -174,8 +190,10 @@ pub(super) fn guides(newton: &NewtonPlan, minima: &[&Minimum]) -> Vec<Option<Rou
         let repairs = lanes.tile.rows(newton.repairs)[0];
         for (lane, guide) in guides.iter_mut().enumerate() {
             if guide.is_none() && repairs.0[lane] == 0.0 {
-                let [feedback, value] =
+                let [feedback, mut value] =
                     [newton.feedback, newton.value].map(|rows| lanes.column(rows, lane, moves));
+                // Nothing looks ahead from the start, where the model need not be differentiable.
+                value[..newton.value.len].fill(0.0);
                 let finite = feedback.iter().chain(&value).all(|x| x.is_finite());
                 *guide = finite.then_some(RouteGuide { feedback, value });
             }
@@ -185,4 +203,17 @@ pub(super) fn guides(newton: &NewtonPlan, minima: &[&Minimum]) -> Vec<Option<Rou
         }
     }
     guides
+}
+
+/// The guide of the chain linearised at the pinned end, which favours no route.
+pub(super) fn end_guide(newton: &NewtonPlan, blocks: &Blocks) -> Option<RouteGuide> {
+    let (problem, moves) = (&newton.plan.problem, newton.plan.problem.moves());
+    let path = problem.pin()?.repeat(moves + 1);
+    let mut lanes = NewtonTile::new(newton, &[[&path, &[]]]);
+    lanes.filter(|_| Regularisation { damping: 0.0, curvature: 0.0 });
+    let [mut feedback, value, steps] =
+        [newton.feedback, newton.value, newton.newton].map(|rows| lanes.column(rows, 0, moves));
+    let rows = feedback.chunks_mut(newton.feedback.len).zip(steps.chunks(newton.newton.len));
+    rows.for_each(|(row, step)| recentre(blocks, row, step));
+    feedback.iter().chain(&value).all(|x| x.is_finite()).then_some(RouteGuide { feedback, value })
 }

@@ -1,15 +1,19 @@
 //! Rounds of wild starts, until they find no further route.
 
+use std::sync::Arc;
+
 use ndarray::Array2;
 
 use super::cover::{Cover, NEGLIGIBLE_ROUTE};
-use super::newton::{Minimum, Quench, descend};
+use super::newton::{Minimum, Quench, descend, end_guide};
 use super::starts::wild;
 use crate::backend::on_cpu;
 use crate::error::Result;
 use crate::plan::{History, NewtonPlan, Part, Plan};
 use crate::problem::{Problem, ResolvedSettings};
-use crate::proposal::{Blocks, CurveMetric, Feedback, Mixture, Polyline, QuadraticValue, Route};
+use crate::proposal::{
+    Blocks, CurveMetric, Feedback, Mixture, Polyline, QuadraticValue, Route, RouteGuide,
+};
 use crate::simd::{LANES, Row};
 use crate::weights::Coverage;
 
@@ -83,6 +87,8 @@ pub(crate) struct Found {
     pub log_mass: Option<f64>,
     /// Whether the guides cover every timing of the routes.
     pub is_covered: bool,
+    /// What leads to a pin where the noise is degenerate, in place of the straight guide.
+    pub end_guide: Option<Arc<RouteGuide>>,
 }
 
 /// The minima of one route, by rising action.
@@ -141,12 +147,15 @@ pub(crate) fn search(problem: &Problem, settings: &ResolvedSettings) -> Result<F
         shares,
     });
     let log_mass = mixture.as_ref().map(|_| cover.top(None));
-    Ok(Found { search, mixture, guided_routes, log_mass, is_covered })
+    let end_guide =
+        problem.reach().is_degenerate().then(|| end_guide(newton, &blocks)).flatten().map(Arc::new);
+    Ok(Found { search, mixture, guided_routes, log_mass, is_covered, end_guide })
 }
 
 fn route(problem: &Problem, basin: &Basin) -> Route {
-    let path =
-        Array2::from_shape_vec((problem.steps() + 1, problem.model().dim()), basin[0].path.clone());
+    let mut path = basin[0].path.clone();
+    problem.present(&mut path);
+    let path = Array2::from_shape_vec((problem.steps() + 1, problem.model().dim()), path);
     Route {
         path: path.expect("a minimum is a whole path"),
         action: basin[0].action,
@@ -192,7 +201,11 @@ fn group(problem: &Problem, mut minima: Vec<Minimum>) -> Vec<Basin> {
     let least_loss = minima.iter().map(|m| -m.action - m.log_mass).fold(f64::MAX, f64::min);
     minima.retain(|minimum| -minimum.action - least_loss > top - NEGLIGIBLE_ROUTE);
     minima.sort_by(|a, b| a.action.total_cmp(&b.action));
-    let metric = CurveMetric::new(problem, minima.iter().map(|minimum| &minimum.path[..]));
+    let metric = CurveMetric::new(
+        &problem.chain().rates,
+        problem.duration(),
+        minima.iter().map(|minimum| &minimum.path[..]),
+    );
     let mut basins: Vec<(Polyline, Basin)> = Vec::new();
     for minimum in minima {
         let outline = metric.outline(&minimum.path);

@@ -9,8 +9,9 @@ use rayon::prelude::*;
 
 use super::generator::{Drift, Goal, Point, RandomProblem};
 
-/// A step is cut off this many standard deviations from its mean.
-const REACH: f64 = 9.0;
+/// A step is cut off this many standard deviations from its mean. A steep climb on a coarse grid
+/// takes draws of six or more.
+const REACH: f64 = 13.0;
 
 struct Axis {
     low: f64,

@@ -1,0 +1,286 @@
+//! Choosing the scheme, the variables and the grid.
+
+use std::sync::Arc;
+
+use super::chain::{Chain, Discretisation};
+use super::reach::{Linearisation, spectral_radius};
+use super::{End, Problem, Scheme, TimeGrid};
+use crate::error::{Error, Place, Result};
+use crate::sde::{Arguments, Boundary, Domain, Expansion, Observed};
+use crate::tape::{Expr, Matrix, Tape};
+
+/// The fewest steps that are chosen, and the most before any path has been drawn.
+const FEWEST_STEPS: usize = 64;
+const MOST_AT_FIRST: usize = 512;
+
+/// The coefficients at one held state.
+struct Sounding {
+    /// The drift's fastest rate.
+    rate: f64,
+    /// The entries of the held numbers' covariance in unit time.
+    covariance: Vec<f64>,
+}
+
+impl Problem {
+    /// The start and the pinned end, moved off any bound that they are on.
+    pub(super) fn inner_ends(&self) -> Vec<(f64, Vec<f64>)> {
+        let end =
+            if let End::Pinned(end) = self.end() { Some((self.horizon(), end)) } else { None };
+        let inward = |(i, &x): (usize, &f64)| {
+            let [lower, upper] = self.model().domains()[i].ends();
+            let way = (1e-2 * (upper - lower)).min(x.abs().max(1.0) * 1e-2);
+            let inner = if x <= lower {
+                x + way
+            } else if x >= upper {
+                x - way
+            } else {
+                x
+            };
+            end.filter(|_| inner != x).map_or(inner, |end| end.1[i])
+        };
+        let start = (self.start_time(), self.start().iter().enumerate().map(inward).collect());
+        [start].into_iter().chain(end.map(|(time, end)| (time, end.clone()))).collect()
+    }
+
+    /// The same problem on another chain. It is `None` if the model cannot have that scheme.
+    pub(crate) fn on_chain(&self, discretisation: Discretisation) -> Option<Problem> {
+        let (model, ends) = (self.model(), self.inner_ends());
+        let expansion = match (&self.chain().expansion, discretisation.scheme) {
+            (_, Scheme::Euler) => None,
+            (Some(known), _) if self.chain().changes() == discretisation.changes => {
+                Some(known.clone())
+            }
+            _ => Some(Arc::new(Expansion::new(model, &discretisation.changes)?)),
+        };
+        let (changes, grid) = (&discretisation.changes, &discretisation.grid);
+        let encode = |state: &[f64]| {
+            state.iter().zip(changes).map(|(&x, change)| change.encode(x)).collect()
+        };
+        let inner: Vec<f64> = encode(&ends[0].1);
+        let rate = |i: usize| self.reach().rates[i] / changes[i].slope(inner[i]).powi(2);
+        let blur = ends.get(1).filter(|_| self.reach().is_singular && expansion.is_none()).map(
+            |(time, state)| {
+                let last = grid.duration() * grid.share(grid.steps);
+                Linearisation::new(model, Observed { time: *time, state }, grid.duration())
+                    .blur(last)
+            },
+        );
+        let mut chain = Chain {
+            domains: changes
+                .iter()
+                .zip(model.domains())
+                .map(|(change, &of)| change.domain(of))
+                .collect(),
+            start: encode(self.start()),
+            pin: ends.get(1).map(|end| encode(&end.1)),
+            rates: (0..model.dim()).map(rate).collect(),
+            blur: blur.unwrap_or_default(),
+            is_multiplicative: model.is_multiplicative(),
+            expansion,
+            discretisation,
+        };
+        if chain.expansion.is_some() && chain.is_multiplicative {
+            let all = self.survey(&chain);
+            let differs = |at: &Sounding| {
+                let mut pairs = at.covariance.iter().zip(&all[0].covariance);
+                pairs.any(|(a, b)| (a - b).abs() > 1e-4 * a.abs().max(b.abs()))
+            };
+            chain.is_multiplicative = all.is_empty() || all.iter().any(differs);
+        }
+        Some(self.with_chain(chain))
+    }
+
+    /// The coefficients on the way between the ends, and to either side, where they are finite.
+    fn survey(&self, chain: &Chain) -> Vec<Sounding> {
+        const PLACES: [f64; 5] = [0.5, 0.25, 0.75, 0.0, 1.0];
+        let end = chain.pin.as_ref().unwrap_or(&chain.start);
+        let time = self.duration().min(0.5 / self.reach().fastest);
+        let sounding = |(place, side): (f64, f64)| {
+            let held = |i: usize| {
+                let aside = side * (chain.rates[i] * time).sqrt();
+                let middle = chain.start[i] + place * (end[i] - chain.start[i]);
+                // A drift may be singular at a bound, so no point comes near one.
+                let [lower, upper] = chain.domains[i].ends();
+                middle + aside.clamp(0.5 * (lower - middle), 0.5 * (upper - middle))
+            };
+            let held: Vec<f64> = (0..end.len()).map(held).collect();
+            self.sound(chain, self.start_time() + 0.5 * self.duration(), &held)
+        };
+        let places =
+            PLACES.into_iter().flat_map(|place| [0.0, 2.0, -2.0].map(|side| (place, side)));
+        places.filter_map(sounding).collect()
+    }
+
+    fn sound(&self, chain: &Chain, time: f64, held: &[f64]) -> Option<Sounding> {
+        let (tape, expansion) = (&Tape::new(), chain.expansion.as_ref()?);
+        let smooth = Expansion::variables(chain.changes(), &tape.constants(held));
+        let parameters = &tape.constants(&self.model().values());
+        let at = Arguments { time: tape.constant(time), state: &smooth.values, parameters };
+        let numbers = |matrix: &Matrix| -> Vec<Vec<f64>> {
+            matrix
+                .0
+                .iter()
+                .map(|row| row.iter().copied().filter_map(Expr::value).collect())
+                .collect()
+        };
+        let jacobians = expansion.drift(at, &smooth.sides).jacobians;
+        let rate = jacobians.iter().map(|j| spectral_radius(&numbers(j))).fold(0.0, f64::max);
+        let slope = |i: usize| smooth.slopes[i].value().unwrap_or(f64::NAN);
+        let mut covariance = Vec::new();
+        for (group, matrix) in
+            expansion.groups().iter().zip(expansion.covariances(at, &smooth.sides))
+        {
+            for (&i, row) in group.iter().zip(numbers(&matrix)) {
+                covariance
+                    .extend(group.iter().zip(row).map(|(&j, entry)| entry / (slope(i) * slope(j))));
+            }
+        }
+        covariance.iter().all(|entry| entry.is_finite()).then_some(Sounding { rate, covariance })
+    }
+
+    /// The same problem with [`Scheme::LocalLinear`] on its grid, if the model can have that.
+    pub(super) fn local_linear(&self) -> Option<Problem> {
+        let ends = self.inner_ends();
+        let points: Vec<_> =
+            ends.iter().map(|(time, state)| Observed { time: *time, state }).collect();
+        let mut changes = self.model().changes_of_variable(&points);
+        for (change, &x) in changes.iter_mut().zip(self.start()) {
+            *change = if change.encode(x).is_finite() { *change } else { change.reaching() };
+        }
+        let (scheme, grid) = (Scheme::LocalLinear, self.grid().clone());
+        let unsquared = self.on_chain(Discretisation { scheme, grid, changes, squarings: 0 })?;
+        unsquared.on_grid(self.grid().clone())
+    }
+
+    fn fastest_rate(&self) -> f64 {
+        let rates = self.survey(self.chain()).into_iter().map(|at| at.rate);
+        rates.reduce(f64::max).unwrap_or(self.reach().fastest)
+    }
+
+    /// The same problem on another grid, with as many squarings as that needs.
+    fn on_grid(&self, grid: TimeGrid) -> Option<Problem> {
+        let (chain, mut squarings) = (self.chain(), 0);
+        if let Some(expansion) = &chain.expansion {
+            // The series is accurate up to a quarter, and stable up to eleven times that.
+            let needed = libm::log2(4.0 * self.fastest_rate() * grid.longest_step()).ceil();
+            squarings = needed.clamp(f64::from(self.reach().is_degenerate()), 40.0) as usize;
+            // Constants cost nothing to square.
+            let is_constant = expansion.is_linear && !self.model().is_multiplicative();
+            squarings += if is_constant && grid.fractions.is_none() { 5 } else { 0 };
+        }
+        self.on_chain(Discretisation { grid, squarings, ..chain.discretisation.clone() })
+    }
+
+    /// The chain to begin with, for the scheme that the user named, if any.
+    pub(super) fn discretised(self, scheme: Option<Scheme>) -> Result<Problem> {
+        let wanted = scheme.unwrap_or(if self.is_continuous() {
+            Scheme::LocalLinear
+        } else {
+            Scheme::Euler
+        });
+        let second_order = (wanted == Scheme::LocalLinear).then(|| self.local_linear()).flatten();
+        if second_order.is_none() && scheme == Some(Scheme::LocalLinear) {
+            let message = "this scheme needs a model of formulas or closures, of moderate size";
+            return Err(Error::input(
+                Place::key("bridge.scheme"),
+                message,
+                "use \"euler\", or leave it out",
+            ));
+        }
+        let problem = second_order.unwrap_or(self);
+        if !problem.is_continuous() {
+            return Ok(problem);
+        }
+        // Learning needs a drift that changes little within a step, even where accuracy does not.
+        let is_linear =
+            problem.chain().expansion.as_ref().is_some_and(|expansion| expansion.is_linear);
+        let per_relaxation = if is_linear && problem.is_stiffly_stable() { 1.0 } else { 2.0 };
+        let needed = per_relaxation * problem.fastest_rate() * problem.duration();
+        let most = if problem.is_stiffly_stable() { MOST_AT_FIRST } else { problem.most_steps() };
+        let steps = (needed as usize).clamp(FEWEST_STEPS, most.min(problem.most_steps()));
+        let grid = problem.grid().resized(steps).graded(problem.end_steps());
+        Ok(problem.on_grid(grid).unwrap_or(problem))
+    }
+
+    fn is_stiffly_stable(&self) -> bool {
+        self.chain().expansion.as_ref().is_some_and(|expansion| expansion.has_exponentials())
+    }
+
+    /// The longest first and last steps that resolve the drift there, and keep the jump to the pin
+    /// clear of a bound.
+    fn end_steps(&self) -> [f64; 2] {
+        /// The standard deviations of that jump from the pin to a bound.
+        const CLEARANCE: f64 = 6.0;
+        let chain = self.chain();
+        let is_linear = chain.expansion.as_ref().is_some_and(|expansion| expansion.is_linear);
+        let resolving = |time: f64, held: &[f64]| {
+            self.sound(chain, time, held)
+                .filter(|_| !is_linear)
+                .map_or(f64::INFINITY, |at| 0.5 / at.rate)
+        };
+        let last = chain.pin.as_ref().map_or(f64::INFINITY, |pin| {
+            let clear = |(i, domain): (usize, &Domain)| {
+                domain.boundaries().map(|end| match end {
+                    Boundary::Clamping(at) => ((pin[i] - at) / CLEARANCE).powi(2) / chain.rates[i],
+                    _ => f64::INFINITY,
+                })
+            };
+            chain
+                .domains
+                .iter()
+                .enumerate()
+                .flat_map(clear)
+                .fold(resolving(self.horizon(), pin), f64::min)
+        });
+        [resolving(self.start_time(), &chain.start), last]
+    }
+
+    /// The most steps that are ever chosen.
+    pub(crate) fn most_steps(&self) -> usize {
+        const USUAL: f64 = 4096.0;
+        const NUMBERS: usize = 1 << 17;
+        let steps = (USUAL * self.strictness().clamp(1.0, 4.0)) as usize;
+        steps.min((NUMBERS / self.model().dim()).max(4 * FEWEST_STEPS))
+    }
+
+    /// The problem on a grid that would bring a `bias` of this size within its share of the
+    /// tolerance, if it is not, and if the steps were left open and can clearly grow.
+    pub(crate) fn refined(&self, bias: f64) -> Option<Problem> {
+        let excess = bias / (0.5 * self.tolerance());
+        let factor = libm::pow(1.5 * excess, self.chain().order().recip()).clamp(1.5, 8.0);
+        let steps = ((self.steps() as f64 * factor) as usize).min(self.most_steps());
+        let has_room = excess > 1.0 && self.is_continuous() && 5 * steps > 6 * self.steps();
+        has_room.then(|| self.on_grid(self.grid().resized(steps))).flatten()
+    }
+
+    /// The chain whose half steps this one is compared with, to estimate its bias.
+    ///
+    /// A guide for degenerate noise suits only the steps that it was made for.
+    pub(crate) fn reference(&self) -> Problem {
+        let is_rough = self.scheme() == Scheme::Euler && !self.reach().is_degenerate();
+        is_rough.then(|| self.local_linear()).flatten().unwrap_or_else(|| self.clone())
+    }
+
+    /// How many steps before a pin are not halved in that comparison. With degenerate noise, the
+    /// guide of the last Euler steps is far narrower than half steps would need.
+    pub(crate) fn unhalved_steps(&self) -> usize {
+        let is_sharp =
+            self.scheme() == Scheme::Euler && self.reach().is_degenerate() && self.pin().is_some();
+        usize::from(is_sharp) * (2 + self.reach().driven.iter().filter(|&&driven| driven).count())
+    }
+
+    /// This chain's bias, over the amount by which its log density exceeds that of half steps of
+    /// the `reference`.
+    pub(crate) fn bias_factor(&self, reference: &Problem) -> f64 {
+        let halved =
+            self.steps().saturating_sub(self.unhalved_steps()) as f64 / self.steps() as f64;
+        halved.recip()
+            * match (reference.scheme() == self.scheme(), reference.chain().order() > 1.0) {
+                (true, true) => 4.0 / 3.0,
+                (true, false) => 2.0,
+                (false, true) => 1.0,
+                // The reference does away with the drift's part of the error, and halves the rest.
+                (false, false) => 1.5,
+            }
+    }
+}

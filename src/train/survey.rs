@@ -1,0 +1,64 @@
+//! What the routes' guides alone say of a problem, before any training.
+
+use super::search::Found;
+use crate::backend::{Ensemble, on_cpu};
+use crate::error::Result;
+use crate::plan::{Level, Part, Plan, PlanKind, ProposalSpec};
+use crate::problem::{Problem, ResolvedSettings};
+use crate::proposal::Scales;
+use crate::simd::{LANES, Purpose};
+use crate::weights::{Bias, tempering};
+
+/// The [cost](Plan::cost) that the paths of one chain may have.
+const BUDGET: f64 = 1e8;
+
+fn guides_alone(
+    problem: &Problem,
+    settings: &ResolvedSettings,
+    found: &Found,
+) -> Option<ProposalSpec> {
+    let (scales, mixture) = (Scales::unlearned(problem.model().dim()), found.mixture.clone()?);
+    Some(ProposalSpec { problem: problem.clone(), settings: settings.clone(), scales, mixture })
+}
+
+fn log_weights(plan: Plan, paths: usize) -> Result<Vec<f64>> {
+    let start = Ensemble::start(&plan, Purpose::Pilot, 0, paths);
+    Ok(on_cpu(plan).simulate(start, &mut [])?.iter().map(|path| path.log_weight).collect())
+}
+
+/// Whether one guide gives all paths the same weight, as it does for a linear model.
+pub(super) fn is_exact(
+    problem: &Problem,
+    settings: &ResolvedSettings,
+    found: &Found,
+) -> Result<bool> {
+    const SAME: f64 = 1e-3;
+    let Some(spec) =
+        guides_alone(problem, settings, found).filter(|spec| spec.mixture.guides.len() == 1)
+    else {
+        return Ok(false);
+    };
+    let all = log_weights(spec.plan(PlanKind::Sample(settings.covariance))?, 4 * LANES)?;
+    Ok(all.iter().all(|log_weight| (log_weight - all[0]).abs() < SAME))
+}
+
+/// The size that the time step's bias clearly has, on paths of the guides.
+pub(super) fn evident_bias(
+    problem: &Problem,
+    settings: &ResolvedSettings,
+    found: &Found,
+) -> Result<f64> {
+    const EFFECTIVE: f64 = 64.0;
+    let Some(spec) = guides_alone(problem, settings, found) else { return Ok(0.0) };
+    let reference = &problem.reference();
+    let (whole, halved) = (spec.compared(Level::Whole)?, spec.compared(Level::Halved(reference))?);
+    let tiles = ((BUDGET / halved.cost(Part::Move) as f64) as usize).clamp(16, 128);
+    let (whole, halved) = (log_weights(whole, tiles * LANES)?, log_weights(halved, tiles * LANES)?);
+    // Both weights of a pair are tempered by the same factor, so that their ratio stays.
+    let larger: Vec<f64> = whole.iter().zip(&halved).map(|(a, b)| a.max(*b)).collect();
+    let relief = 1.0 - tempering(&larger, EFFECTIVE);
+    let tempered = |all: &[f64]| -> Vec<f64> {
+        all.iter().zip(&larger).map(|(own, larger)| own - relief * larger.max(f64::MIN)).collect()
+    };
+    Ok(Bias::of(&tempered(&whole), &tempered(&halved), problem.bias_factor(reference)).least(1.0))
+}
