@@ -34,7 +34,9 @@ impl<'t> Writer<'_, 't> {
     /// Hands v to the step before, as a derivative by the state before it was confined.
     fn carry(&mut self, adjoint: Span, v: &[Expr<'t>]) {
         let raw = self.rows.raw.read(self.base.tape);
-        self.builder.assign(adjoint, &confined_slopes(self.base.problem, &raw, v));
+        // A state that is held on a bound may have no finite derivative.
+        let chained = |slope: Expr<'t>, v: Expr<'t>| slope.abs().select(slope * v, slope);
+        self.builder.assign(adjoint, &zip(&confined_slopes(self.base.problem, &raw), v, chained));
     }
 
     fn seed(&mut self, adjoint: Span) -> Vec<Stage> {

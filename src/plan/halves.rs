@@ -8,7 +8,7 @@ use super::rows::Stat;
 use super::stage::Stage;
 use super::writer::Writer;
 use crate::problem::{GridPoint, Problem, Scheme};
-use crate::scheme::{BaseStep, Halving, PathContext, confine};
+use crate::scheme::{BaseStep, Halving, PathContext, confine, confined_slopes};
 use crate::sde::Boundary;
 use crate::tape::{Expr, Matrix, zip};
 
@@ -81,7 +81,13 @@ impl<'a, 't> Writer<'a, 't> {
         let Some(reference) = self.comparison.reference() else { return self.builder.take() };
         let (stages, second) = self.first_half(reference, |writer, halving| {
             let [early, late] = halving.split(&writer.draws.read(tape), &fresh);
-            writer.builder.assign(writer.draws, &late);
+            // After a reflection in the middle, mirrored draws end where the whole step does.
+            let middle = halving.first.transition.apply(&early);
+            let slopes = confined_slopes(reference.0, &middle);
+            writer.builder.assign(
+                writer.draws,
+                &zip(&slopes, &late, |slope, late| (-slope).select(-late, late)),
+            );
             (early, tape.constant(0.0))
         });
         let next = second.transition.apply(&self.draws.read(tape));

@@ -6,7 +6,7 @@ use super::chain::{Chain, Discretisation};
 use super::reach::{Linearisation, spectral_radius};
 use super::{End, Problem, Scheme, TimeGrid};
 use crate::error::{Error, Place, Result};
-use crate::sde::{Arguments, Boundary, Domain, Expansion, Observed};
+use crate::sde::{Arguments, Domain, Expansion, Observed};
 use crate::tape::{Expr, Matrix, Tape};
 
 /// The fewest steps that are chosen, and the most before any path has been drawn.
@@ -79,7 +79,7 @@ impl Problem {
             expansion,
             discretisation,
         };
-        if chain.expansion.is_some() && chain.is_multiplicative {
+        if chain.expansion.is_some() && (chain.is_multiplicative || !chain.is_plain()) {
             let all = self.survey(&chain);
             let differs = |at: &Sounding| {
                 let mut pairs = at.covariance.iter().zip(&all[0].covariance);
@@ -220,9 +220,9 @@ impl Problem {
         };
         let last = chain.pin.as_ref().map_or(f64::INFINITY, |pin| {
             let clear = |(i, domain): (usize, &Domain)| {
-                domain.boundaries().map(|end| match end {
-                    Boundary::Clamping(at) => ((pin[i] - at) / CLEARANCE).powi(2) / chain.rates[i],
-                    _ => f64::INFINITY,
+                domain.boundaries().map(|end| match end.value() {
+                    Some(at) => ((pin[i] - at) / CLEARANCE).powi(2) / chain.rates[i],
+                    None => f64::INFINITY,
                 })
             };
             chain

@@ -53,6 +53,12 @@ impl Mixture {
         Mixture { blocks: self.blocks.clone(), base: self.base.clone(), ..Mixture::default() }
     }
 
+    /// Gives all the paths to the first guide.
+    pub fn keep_first_guide(&mut self) {
+        self.guides.truncate(1);
+        self.shares = vec![0.0, 1.0];
+    }
+
     pub fn has_learned(&self) -> bool {
         self.shares[0] > 0.0
     }

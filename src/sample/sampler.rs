@@ -74,7 +74,7 @@ impl Trainer {
         }
         let (bias, lost) = sampler.measure_bias()?;
         // A grid on which training cannot even start leaves this sampler as the best there is.
-        let finer = sampler.problem().refined(bias.least(1.0));
+        let finer = sampler.problem().refined(bias.least(1.5));
         if let Some(finer) =
             finer.and_then(|finer| Trainer::after(&sampler.trained, &finer, &given).ok())
         {

@@ -2,7 +2,7 @@
 
 use crate::problem::Problem;
 use crate::sde::{Boundary, Domain};
-use crate::tape::{Expr, sum};
+use crate::tape::{Expr, Function, Tape, sum};
 
 /// A `raw` number, brought into `domain`.
 pub(super) fn confine_one(domain: Domain, raw: Expr<'_>) -> Expr<'_> {
@@ -38,13 +38,12 @@ pub(crate) fn confine<'t>(problem: &Problem, raw: &[Expr<'t>]) -> Vec<Expr<'t>> 
         .collect()
 }
 
-/// A derivative by the `raw` state, from one by the confined state.
-pub(crate) fn confined_slopes<'t>(
-    problem: &Problem,
-    raw: &[Expr<'t>],
-    v: &[Expr<'t>],
-) -> Vec<Expr<'t>> {
-    raw[0].tape().pullback(&confine(problem, raw), v, raw)
+/// Each confined coordinate's derivative by its `raw` one: 1, −1 or 0.
+pub(crate) fn confined_slopes<'t>(problem: &Problem, raw: &[Expr<'t>]) -> Vec<Expr<'t>> {
+    let own = &Tape::new();
+    let leaves = own.inputs(0..raw.len());
+    let slopes = own.gradient(sum(own, confine(problem, &leaves)), &leaves);
+    Function::new(own, &slopes).apply(raw[0].tape(), raw)
 }
 
 /// How many coordinates of a `raw` state are reflected.

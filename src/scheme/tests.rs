@@ -129,7 +129,7 @@ fn chain_density(
 }
 
 fn order(density: impl Fn(usize) -> f64, exact: f64) -> f64 {
-    ((density(8) - exact) / (density(32) - exact)).abs().log2() / 2.0
+    ((density(16) - exact) / (density(64) - exact)).abs().log2() / 2.0
 }
 
 /// Beneš's drift k tanh(kx) has the density of Brownian motion, tilted by cosh.

@@ -23,7 +23,7 @@ pub(crate) enum ChangeOfVariable {
     /// Of the distance from an edge, as are the next two.
     Root(Edge),
     Logarithm(Edge),
-    /// (distance/unit)^−power.
+    /// (distance/unit)^−power. The power −1 is for a drift that is singular at the edge.
     Power {
         edge: Edge,
         unit: f64,
@@ -89,6 +89,11 @@ impl Edge {
         (state - self.at) * self.inward
     }
 
+    /// The sign that makes the distance to the −`power` rise with the state.
+    fn side(self, power: f64) -> f64 {
+        -self.inward * power.signum()
+    }
+
     pub fn state<N: Number>(self, distance: N) -> N {
         distance * self.inward + self.at
     }
@@ -101,7 +106,7 @@ impl ChangeOfVariable {
             Self::Root(edge) => edge.distance(state).powf(0.5) * edge.inward,
             Self::Logarithm(edge) => edge.distance(state).ln() * edge.inward,
             Self::Power { edge, unit, power } => {
-                (edge.distance(state) / unit).powf(-power) * -edge.inward
+                (edge.distance(state) / unit).powf(-power) * edge.side(power)
             }
             Self::Arcsine([lower, upper]) => ((state - lower) / (upper - lower)).powf(0.5).asin(),
             Self::Logit([lower, upper]) => ((state - lower) / (state - upper) * -1.0).ln(),
@@ -114,7 +119,7 @@ impl ChangeOfVariable {
             Self::Root(edge) => edge.state(held * held),
             Self::Logarithm(edge) => edge.state((held * edge.inward).exp()),
             Self::Power { edge, unit, power } => {
-                edge.state((held * -edge.inward).powf(-power.recip()) * unit)
+                edge.state((held * edge.side(power)).powf(-power.recip()) * unit)
             }
             Self::Arcsine([lower, upper]) => held.sin() * held.sin() * (upper - lower) + lower,
             Self::Logit([lower, upper]) => {
@@ -130,7 +135,7 @@ impl ChangeOfVariable {
             Self::Root(edge) => held * (2.0 * edge.inward),
             Self::Logarithm(edge) => (held * edge.inward).exp(),
             Self::Power { edge, unit, power } => {
-                (held * -edge.inward).powf(-power.recip() - 1.0) * (unit / power)
+                (held * edge.side(power)).powf(-power.recip() - 1.0) * (unit / power.abs())
             }
             Self::Arcsine([lower, upper]) => (held * 2.0).sin() * (upper - lower),
             Self::Logit([lower, upper]) => {
@@ -142,7 +147,7 @@ impl ChangeOfVariable {
 
     /// The domain of the held number, for a state in `domain`.
     pub fn domain(self, domain: Domain) -> Domain {
-        /// A power stops short of zero, where the state would be infinite.
+        /// A power stops short of zero, where the state or its drift would be infinite.
         const LEAST_POWER: f64 = 1e-4;
         let mut ends = match self {
             Self::Identity => return domain,
@@ -154,9 +159,11 @@ impl ChangeOfVariable {
         };
         match self {
             Self::Root(edge) => ends[usize::from(edge.inward < 0.0)] = Boundary::Clamping(0.0),
-            Self::Power { edge, .. } if ends[usize::from(edge.inward > 0.0)] == Boundary::Open => {
-                ends[usize::from(edge.inward > 0.0)] =
-                    Boundary::Clamping(-edge.inward * LEAST_POWER);
+            Self::Power { edge, power, .. } => {
+                let end = &mut ends[usize::from(edge.side(power) < 0.0)];
+                if end.value().is_none_or(|at| at == 0.0) {
+                    *end = Boundary::Clamping(edge.side(power) * LEAST_POWER);
+                }
             }
             _ => {}
         }
@@ -177,7 +184,7 @@ impl ChangeOfVariable {
             Self::Identity => name.into(),
             Self::Root(edge) => format!("sqrt({})", distance(edge)),
             Self::Logarithm(edge) => format!("log({})", distance(edge)),
-            Self::Power { edge, power, .. } => format!("({})^-{power}", distance(edge)),
+            Self::Power { edge, power, .. } => format!("({})^{}", distance(edge), -power),
             Self::Arcsine(ends) => format!("asin(sqrt(({})/{}))", above(ends), ends[1] - ends[0]),
             Self::Logit(ends) => format!("log(({})/({}))", above(ends), below(ends)),
         }
@@ -200,7 +207,7 @@ impl ChangeOfVariable {
         };
         match self {
             Self::Root(edge) => Some(at_zero(edge.inward)),
-            Self::Power { edge, .. } => Some(at_zero(-edge.inward)),
+            Self::Power { edge, power, .. } => Some(at_zero(edge.side(power))),
             Self::Arcsine(_) => {
                 Some(Square { origin: nearer(0.0, FRAC_PI_2), side: nearer(1.0, -1.0) })
             }
@@ -214,7 +221,7 @@ impl ChangeOfVariable {
         match self {
             Self::Root(edge) => smooth + edge.at,
             Self::Power { edge, unit, power } => {
-                edge.state((smooth * -edge.inward).powf(-0.5 / power) * unit)
+                edge.state((smooth * edge.side(power)).powf(-0.5 / power) * unit)
             }
             Self::Arcsine([lower, upper]) => {
                 // sin²√z as its series, whose derivatives keep their digits at zero.

@@ -37,7 +37,7 @@ impl Approach<'_> {
         libm::log(self.at(point, near)[1] / self.at(point, far)[1]) / (2.0 * libm::log(near / far))
     }
 
-    /// The change that suits noise which vanishes at the edge, if it does.
+    /// The change that suits noise which vanishes at the edge, or a drift that is singular there.
     fn change(&self, is_declared: bool) -> Option<ChangeOfVariable> {
         const CLOSE: [f64; 2] = [1e-5, 1e-9];
         let all = |holds: &dyn Fn(&Observed) -> bool| self.points.iter().all(holds);
@@ -48,7 +48,16 @@ impl Approach<'_> {
         });
         let is_natural = all(&|point| self.distance(point) > 0.0) && !leaves;
         if !(follows(0.05) && (is_declared || is_natural)) {
-            return None;
+            // A drift like 1/distance, as a radius has, is smooth in the squared distance.
+            let push = |point: &Observed, share: f64| share * self.at(point, share)[0];
+            let is_radial =
+                all(&|point| (push(point, CLOSE[1]) / push(point, CLOSE[0]) - 1.0).abs() < 0.01);
+            let unit = self.distance(&self.points[0]);
+            return (is_declared && is_radial).then_some(ChangeOfVariable::Power {
+                edge: self.edge,
+                unit,
+                power: -1.0,
+            });
         } else if leaves || !follows(0.95) {
             return Some(ChangeOfVariable::Root(self.edge));
         }
@@ -73,12 +82,14 @@ impl Model {
     /// The change of variable for each state, from how its noise vanishes at its bounds, or at zero
     /// if it has none. Paths pass these `points`, which are inside the bounds.
     pub(crate) fn changes_of_variable(&self, points: &[Observed]) -> Vec<ChangeOfVariable> {
-        use ChangeOfVariable::{Arcsine, Identity, Logit, Root};
+        use ChangeOfVariable::{Arcsine, Identity, Logit, Power, Root};
         let probe = &self.probe();
         let change = |(coordinate, &domain): (usize, &Domain)| {
             let approach =
                 |at, inward| Approach { probe, points, coordinate, edge: Edge { at, inward } };
-            if matches!(domain, Domain::Circle(_)) || !self.is_multiplicative() {
+            if matches!(domain, Domain::Circle(_))
+                || domain == Domain::LINE && !self.is_multiplicative()
+            {
                 return Identity;
             } else if domain == Domain::LINE {
                 let side = points[0].state[coordinate].signum();
@@ -88,6 +99,8 @@ impl Model {
                 approach(domain.boundaries()[end].value()?, inward).change(true)
             });
             match (lower, upper) {
+                (Some(Power { power: ..0.0, .. }), Some(_))
+                | (Some(_), Some(Power { power: ..0.0, .. })) => Identity,
                 (Some(Root(_)), Some(_)) | (Some(_), Some(Root(_))) => Arcsine(domain.ends()),
                 (Some(_), Some(_)) => Logit(domain.ends()),
                 (lower, upper) => lower.or(upper).unwrap_or(Identity),

@@ -37,8 +37,10 @@ impl<'a> Family<'a> {
         });
         let ends: Vec<_> = ends.map(|(time, state)| Observed { time, state }).collect();
         let for_euler_steps = |change| match change {
-            ChangeOfVariable::Power { edge, .. } => ChangeOfVariable::Logarithm(edge),
-            ChangeOfVariable::Arcsine(_) => ChangeOfVariable::Identity,
+            ChangeOfVariable::Power { edge, power: 0.0.., .. } => ChangeOfVariable::Logarithm(edge),
+            ChangeOfVariable::Power { .. } | ChangeOfVariable::Arcsine(_) => {
+                ChangeOfVariable::Identity
+            }
             other => other,
         };
         let changes = model.changes_of_variable(&ends).into_iter().map(for_euler_steps).collect();

@@ -26,18 +26,19 @@ fn log_weights(plan: Plan, paths: usize) -> Result<Vec<f64>> {
     Ok(on_cpu(plan).simulate(start, &mut [])?.iter().map(|path| path.log_weight).collect())
 }
 
-/// Whether one guide gives all paths the same weight, as it does for a linear model.
+/// Whether the first guide of a lone route gives all paths the same weight, as it does for a linear model.
 pub(super) fn is_exact(
     problem: &Problem,
     settings: &ResolvedSettings,
     found: &Found,
 ) -> Result<bool> {
     const SAME: f64 = 1e-3;
-    let Some(spec) =
-        guides_alone(problem, settings, found).filter(|spec| spec.mixture.guides.len() == 1)
+    let Some(mut spec) =
+        guides_alone(problem, settings, found).filter(|_| found.search.found() == 1)
     else {
         return Ok(false);
     };
+    spec.mixture.keep_first_guide();
     let all = log_weights(spec.plan(PlanKind::Sample(settings.covariance))?, 4 * LANES)?;
     Ok(all.iter().all(|log_weight| (log_weight - all[0]).abs() < SAME))
 }
@@ -60,5 +61,5 @@ pub(super) fn evident_bias(
     let tempered = |all: &[f64]| -> Vec<f64> {
         all.iter().zip(&larger).map(|(own, larger)| own - relief * larger.max(f64::MIN)).collect()
     };
-    Ok(Bias::of(&tempered(&whole), &tempered(&halved), problem.bias_factor(reference)).least(1.0))
+    Ok(Bias::of(&tempered(&whole), &tempered(&halved), problem.bias_factor(reference)).least(1.5))
 }

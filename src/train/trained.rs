@@ -81,7 +81,7 @@ impl Trainer {
                 Some(_) => Quality::Fair,
             };
             if self.is_exact {
-                self.spec.mixture.shares = vec![0.0, 1.0];
+                self.spec.mixture.keep_first_guide();
             } else if let Some(all) = &found.mixture {
                 let mut balance = |quality| {
                     self.spec.mixture =
@@ -102,7 +102,10 @@ impl Trainer {
                 }
             }
             let rests_on_guides = quality != Quality::Good && self.spec.mixture.shares[0] < 0.5;
-            let exhaustive = found.search.exhaustive && (found.is_covered || !rests_on_guides);
+            // Minima that one nearly perfect control covers all at once are kinks, and not routes.
+            let is_smooth = quality == Quality::Good && variance < 0.03;
+            let exhaustive =
+                (found.search.exhaustive || is_smooth) && (found.is_covered || !rests_on_guides);
             evidence.coverage =
                 search.insert(Search { exhaustive, ..found.search.clone() }).coverage();
         }

@@ -50,7 +50,7 @@ fn any_flipped_byte_or_lost_file_fails() {
     }
     let verdict: serde_json::Value =
         serde_json::from_str(&scratch.ok("verify a --json --portable --threads 1")).unwrap();
-    assert_eq!((&verdict["files"], &verdict["weights"]), (&10.into(), &40.into()));
+    assert_eq!((&verdict["files"], &verdict["weights"]), (&11.into(), &40.into()));
     assert_eq!((&verdict["replay"], verdict.get("not_replayed")), (&"whole".into(), None));
     let error = verdict["weight_error"].as_f64().unwrap();
     assert!(0.0 < error && error < 1e-5, "f32 against f64 gave {error}");

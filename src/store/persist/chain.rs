@@ -25,7 +25,7 @@ fn change(&[kind, a, b, unit, power]: &[f64; 5]) -> Option<ChangeOfVariable> {
         0.0 => Some(ChangeOfVariable::Identity),
         1.0 => edge.map(ChangeOfVariable::Root),
         2.0 => edge.map(ChangeOfVariable::Logarithm),
-        3.0 if unit > 0.0 && power > 0.0 => {
+        3.0 if unit > 0.0 && power != 0.0 => {
             edge.map(|edge| ChangeOfVariable::Power { edge, unit, power })
         }
         4.0 if a < b => Some(ChangeOfVariable::Arcsine([a, b])),

@@ -34,6 +34,9 @@ const LISTED: usize = 16;
 /// A route that is within this many nats of the heaviest should have been found more than once.
 const HEAVY: f64 = 4.0;
 
+/// Routes whose draws are within this many nats of each other count each other's starts.
+const NEAR: f64 = 1.0;
+
 /// What a search for routes did.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Search {
@@ -178,8 +181,15 @@ fn find_basins(newton: &NewtonPlan, most_starts: usize) -> Result<(Vec<Basin>, S
 
         let heaviest = |basin: &Basin| basin.iter().map(|m| m.log_mass).fold(f64::MIN, f64::max);
         let top = basins.iter().map(heaviest).fold(f64::MIN, f64::max);
-        let rarest =
-            basins.iter().filter(|basin| heaviest(basin) > top - HEAVY).map(Vec::len).min();
+        // The noise itself covers a minimum whose draws hardly differ from a well-known one's.
+        let is_near = |a: &Basin, b: &Basin| {
+            a[0].draws.iter().zip(&b[0].draws).map(|(a, b)| 0.5 * (a - b) * (a - b)).sum::<f64>()
+                < NEAR
+        };
+        let starts = |basin: &Basin| {
+            basins.iter().filter(|other| is_near(basin, other)).map(Vec::len).sum::<usize>()
+        };
+        let rarest = basins.iter().filter(|basin| heaviest(basin) > top - HEAVY).map(starts).min();
         search.exhaustive = rarest.is_some_and(|starts| starts > 1);
         // Noise this many times larger makes the least action as likely as a plain path.
         let needed = basins

@@ -74,6 +74,15 @@ fn a_steeper_power_of_the_noise_is_changed_too() {
     assert_honest(paths.estimate(), reciprocal - 2.0 * 1.5f64.ln());
 }
 
+/// The distance from the origin of Brownian motion in space, whose bridge avoids the origin.
+#[test]
+fn a_drift_that_is_singular_at_a_bound_loses_no_path() {
+    let (_, paths) = solve(&bridge(scalar("1/x", "1").positive(["x"]), 0.3, 0.4));
+    let killed = ((-0.5 * 0.01f64).exp() - (-0.5 * 0.49f64).exp()) / TAU.sqrt();
+    assert_honest(paths.estimate(), (killed * 0.4 / 0.3).ln());
+    assert_eq!(paths.lost(), 0);
+}
+
 fn free_paths(model: ModelBuilder, start: f64) -> driftbridge::Paths {
     let builder = Problem::builder(model.build().unwrap()).start(&[start]).horizon(1.0);
     let problem = builder.end(End::Cost(Cost::terminal("0"))).build().unwrap();

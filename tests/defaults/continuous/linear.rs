@@ -107,7 +107,9 @@ fn given_steps_answer_for_the_euler_chain_and_state_its_bias() {
             |[whole, spread]: [Matrix; 2]| log_normal(&(&end - whole.dot(&start)), &spread);
         let (chain, process) = (density(linear.euler(1.5, doublings)), density(linear.exact(1.5)));
         let problem = linear.builder(&start, &end).steps(1 << doublings).build().unwrap();
-        let found = problem.train(&Settings::new()).unwrap().estimate(200).unwrap();
+        let sampler = problem.train(&Settings::new()).unwrap();
+        assert!(sampler.history().is_empty(), "case {case}");
+        let found = sampler.estimate(200).unwrap();
         assert_abs_diff_eq!(found.log_density, chain, epsilon = 2e-3);
         let (bias, error) = (found.log_density_bias.unwrap(), found.log_density_bias_se.unwrap());
         assert!((bias - (chain - process)).abs() < 3.0 * error, "{} {found:?}", chain - process);
