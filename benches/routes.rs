@@ -8,7 +8,7 @@ mod random;
 
 use std::time::Instant;
 
-use driftbridge::Settings;
+use driftbridge::{Settings, Warning};
 use random::{RandomProblem, log_density};
 
 struct Outcome {
@@ -21,7 +21,7 @@ struct Outcome {
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
     let numbers: Vec<u64> = arguments.iter().filter_map(|word| word.parse().ok()).collect();
-    let [first, count] = [(0, 1000), (1, 200)].map(|(i, usual)| *numbers.get(i).unwrap_or(&usual));
+    let [first, count] = [(0, 3000), (1, 200)].map(|(i, usual)| *numbers.get(i).unwrap_or(&usual));
     let refinement =
         arguments.iter().find_map(|a| a.strip_prefix("--refine=")).map_or(Ok(1.0), str::parse)?;
     let mut outcomes = Vec::new();
@@ -50,7 +50,10 @@ fn run(seed: u64, random: &RandomProblem, truth: f64) -> Outcome {
     let seconds = started.elapsed().as_secs_f64();
     let (error, standard_error, warnings) = match estimate {
         Ok(found) => {
-            (found.log_density - truth, found.log_density_se, format!("{:?}", found.warnings()))
+            // The truth is the chain's own, so its time step is no fault.
+            let warnings: Vec<_> =
+                found.warnings().into_iter().filter(|&w| w != Warning::TimeStep).collect();
+            (found.log_density - truth, found.log_density_se, format!("{warnings:?}"))
         }
         Err(error) => (f64::INFINITY, 0.0, error.message().into()),
     };

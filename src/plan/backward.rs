@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::exploration::{fade, log_variance_gradient, noise_average};
+use super::exploration::{Exploration, fade, log_variance_gradient, noise_average};
 use super::rows::{Stat, WEIGHTLESS};
 use super::stage::Stage;
 use super::targets;
@@ -87,12 +87,26 @@ impl<'t> Writer<'_, 't> {
         self.builder.take()
     }
 
+    /// One for a path whose targets count, and zero for one that is lost or nearly so.
+    fn is_sound(&self) -> Expr<'t> {
+        let log_weight = self.rows.stat(Stat::LogWeight).read(self.base.tape)[0];
+        if self.kind != PlanKind::Explore {
+            return log_weight.is_within(WEIGHTLESS);
+        }
+        let Exploration { baseline, strictness, .. } = self.exploration();
+        log_weight.is_within(WEIGHTLESS) * ((log_weight - baseline) * strictness).is_within(1.0)
+    }
+
+    /// Along a lost path the network is drawn back to the guide. If such paths were only left out,
+    /// nothing would stop it from losing ever more.
     fn score(&mut self, target: Span) -> Vec<Stage> {
-        let tape = self.base.tape;
-        let loss = targets::loss(&self.base, self.settings, &self.control.mean, &target.read(tape));
+        let (tape, is_sound) = (self.base.tape, self.is_sound());
+        let target =
+            zip(&target.read(tape), &self.guided.mean, |own, guide| is_sound.select(own, guide));
+        let loss = targets::loss(&self.base, self.settings, &self.control.mean, &target);
         let cotangent = tape.pullback(&[loss], &self.rows.share.read(tape), &self.on.output);
-        let has_weight = self.rows.stat(Stat::LogWeight).read(tape)[0].is_within(WEIGHTLESS);
-        let counted = |&entry: &Expr<'t>| has_weight.select(entry, tape.constant(0.0));
+        let counted =
+            |&entry: &Expr<'t>| (is_sound + entry.is_within(1.0)).select(entry, tape.constant(0.0));
         let rows = self.builder.keep(&cotangent.iter().map(counted).collect::<Vec<_>>());
         self.builder.push(Stage::Accumulate(rows));
         self.builder.take()

@@ -24,19 +24,27 @@ pub(crate) struct Exploration<V = f64> {
     pub fade: V,
     /// The extra gain of the path's slow noise.
     pub noise_gain: V,
+    /// One over the distance from the baseline beyond which a path counts as lost.
+    pub strictness: V,
 }
 
 impl Exploration {
-    pub(super) const ROWS: usize = 4;
+    pub(super) const ROWS: usize = 5;
 
     pub fn row(self) -> [f64; Exploration::ROWS] {
-        [self.baseline, self.reward, self.fade, self.noise_gain]
+        [self.baseline, self.reward, self.fade, self.noise_gain, self.strictness]
     }
 }
 
 impl<'t> Exploration<Expr<'t>> {
     pub(super) fn read(row: &[Expr<'t>]) -> Self {
-        Exploration { baseline: row[0], reward: row[1], fade: row[2], noise_gain: row[3] }
+        Exploration {
+            baseline: row[0],
+            reward: row[1],
+            fade: row[2],
+            noise_gain: row[3],
+            strictness: row[4],
+        }
     }
 }
 

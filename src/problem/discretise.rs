@@ -6,6 +6,7 @@ use super::chain::{Chain, Discretisation};
 use super::reach::{Linearisation, spectral_radius};
 use super::{End, Problem, Scheme, TimeGrid};
 use crate::error::{Error, Place, Result};
+use crate::sde::ChangeOfVariable::{Logarithm, Power};
 use crate::sde::{Arguments, Domain, Expansion, Observed};
 use crate::tape::{Expr, Matrix, Tape};
 
@@ -150,6 +151,24 @@ impl Problem {
         let (scheme, grid) = (Scheme::LocalLinear, self.grid().clone());
         let unsquared = self.on_chain(Discretisation { scheme, grid, changes, squarings: 0 })?;
         unsquared.on_grid(self.grid().clone())
+    }
+
+    /// The positive coordinates that Euler steps hold as they are, although their noise grows at least
+    /// as fast as they do. Their paths span orders of magnitude.
+    pub(crate) fn logarithmic(&self) -> Vec<usize> {
+        let (model, start) =
+            (self.model(), Observed { time: self.start_time(), state: self.start() });
+        let is_plain = |&i: &usize| {
+            self.scheme() == Scheme::Euler
+                && model.domains()[i] == Domain::POSITIVE
+                && start.state[i] > 0.0
+        };
+        let mut plain: Vec<usize> = (0..model.dim()).filter(is_plain).collect();
+        if !plain.is_empty() {
+            let changes = model.changes_of_variable(&[start]);
+            plain.retain(|&i| matches!(changes[i], Logarithm(_) | Power { power: 0.0.., .. }));
+        }
+        plain
     }
 
     fn fastest_rate(&self) -> f64 {

@@ -1,4 +1,4 @@
-//! What is to be sampled, the user's settings, and the chain that stands for the process. No path is drawn here.
+//! What is to be sampled, the user's settings, and the chain that stands for the process.
 
 mod builder;
 mod chain;

@@ -20,6 +20,8 @@ pub(crate) struct Scales<V = f64> {
     pub gain: Vec<V>,
     /// How many sigmoids of each coordinate follow the coordinates among the inputs.
     pub sigmoids: usize,
+    /// The coordinates that enter by their logarithm. Their other scales are those of it.
+    pub logarithmic: Vec<usize>,
 }
 
 /// One for a state of a few coordinates, and inversely proportional to their number beyond.
@@ -37,20 +39,26 @@ impl Scales {
             context: Vec::new(),
             gain: zeros,
             sigmoids: 0,
+            logarithmic: Vec::new(),
         }
     }
 
     /// From the band of one standard deviation about the mean of some `paths`.
     pub fn measure(problem: &Problem, settings: &ResolvedSettings, paths: &[f64]) -> Scales {
         let (dim, count) = (problem.model().dim(), (paths.len() / problem.path_length()) as f64);
-        let (mut low, mut high) = (problem.chain().start.clone(), problem.chain().start.clone());
+        let (logarithmic, mut variances) = (problem.logarithmic(), problem.chain().rates.clone());
+        let mut paths = paths.to_vec();
+        for &i in &logarithmic {
+            variances[i] /= paths[i] * paths[i];
+            paths[i..].iter_mut().step_by(dim).for_each(|x| *x = libm::log(*x));
+        }
+        let (mut low, mut high) = (paths[..dim].to_vec(), paths[..dim].to_vec());
         for index in 0..problem.path_length() {
             let (i, values) = (index % dim, paths[index..].iter().step_by(problem.path_length()));
             let mean = values.clone().sum::<f64>() / count;
             let deviation = (values.map(|x| (x - mean) * (x - mean)).sum::<f64>() / count).sqrt();
             (low[i], high[i]) = (low[i].min(mean - deviation), high[i].max(mean + deviation));
         }
-        let variances = &problem.chain().rates;
         let each = |f: &dyn Fn(usize) -> f64| (0..dim).map(f).collect::<Vec<_>>();
         // Noise that is lost in rounding leaves no band to measure.
         let span = each(&|i| {
@@ -78,13 +86,21 @@ impl Scales {
             context: Vec::new(),
             gain,
             sigmoids: settings.sigmoids,
+            logarithmic,
         }
     }
 
     pub fn on<'t>(&self, tape: &'t Tape) -> Scales<Expr<'t>> {
         let [centre, length, context, gain] =
             [&self.centre, &self.length, &self.context, &self.gain].map(|v| tape.constants(v));
-        Scales { centre, length, context, gain, sigmoids: self.sigmoids }
+        Scales {
+            centre,
+            length,
+            context,
+            gain,
+            sigmoids: self.sigmoids,
+            logarithmic: self.logarithmic.clone(),
+        }
     }
 }
 
@@ -135,9 +151,11 @@ impl<'t> Scales<Expr<'t>> {
     ) -> impl Iterator<Item = (Expr<'t>, Expr<'t>)> {
         let bent = problem.chain().is_multiplicative;
         x.iter().enumerate().map(move |(i, &x)| {
+            let (x, slope) =
+                if self.logarithmic.contains(&i) { (x.ln(), x) } else { (x, x.constant(1.0)) };
             let y = (x - self.centre[i]) / self.length[i];
             let stretch = (1.0 + (y / BEND).powi(2)).sqrt();
-            if bent { (BEND * (y / BEND + stretch).ln(), stretch) } else { (y, y.constant(1.0)) }
+            if bent { (BEND * (y / BEND + stretch).ln(), slope * stretch) } else { (y, slope) }
         })
     }
 

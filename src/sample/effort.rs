@@ -5,7 +5,7 @@ use crate::backend::{Backend, Ensemble};
 use crate::error::Result;
 use crate::plan::Part;
 use crate::simd::{LANES, Purpose};
-use crate::weights::{Estimate, Evidence, Trial};
+use crate::weights::{Estimate, Evidence, Trial, Warning};
 
 /// The paths of a run, unless they are dear, and the fewest that it then gets.
 pub(crate) const USUAL_PATHS: usize = 4000;
@@ -88,7 +88,7 @@ pub(super) fn choose(
                 true => &[1, STRETCHES],
                 false => &[before.stretches],
             };
-        let count = (affordable / 10 / particles).clamp(32, 512);
+        let count = (affordable / 10 / particles).clamp(32, 2048);
         let mut trials = Vec::new();
         for &stretches in stretches {
             let islands = Islands { particles, stretches };
@@ -109,7 +109,11 @@ pub(super) fn choose(
         } else {
             0.0
         };
-        variance = match best.filter(|best| !evidence.contradicts(&best.1)) {
+        // The variance of a trial with a heavy tail says little, unless its weights are nearly equal.
+        let is_heavy = |trial: &Estimate| {
+            trial.ess_fraction < 0.9 && trial.warnings().contains(&Warning::HeavyTail)
+        };
+        variance = match best.filter(|best| !evidence.contradicts(&best.1) && !is_heavy(&best.1)) {
             Some((_, estimate)) => inherited.max(1.0 / estimate.ess_fraction - 1.0),
             None => f64::INFINITY,
         };

@@ -12,8 +12,8 @@ use crate::tape::{Function, Tape, dot, zip};
 const LEFT_OUT: usize = 5;
 
 impl Sampler {
-    /// KL to truth, E ½∫‖σᵀ(u* − u)‖² dt, over `paths` paths of the chain under the true control. The last
-    /// five steps before a pinned end are left out.
+    /// KL to truth, E ½∫‖σᵀ(u* − u)‖² dt, over `paths` paths of the chain under the true
+    /// control. The last five steps before a pinned end are left out.
     ///
     /// `truth(t, x, out)` fills `out` with the true control u* = ∇ log p, for example from
     /// [`exact`](crate::exact). Unlike the gap, this figure sees routes that the sampler misses.

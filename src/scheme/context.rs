@@ -3,7 +3,8 @@
 use crate::problem::Problem;
 use crate::tape::{Expr, Tape};
 
-/// States are as the chain holds them. For one problem these are constants. A family of problems reads them from registers.
+/// States are as the chain holds them. For one problem these are constants. A
+/// family of problems reads them from registers.
 #[derive(Clone)]
 pub(crate) struct PathContext<'t> {
     pub start: Vec<Expr<'t>>,

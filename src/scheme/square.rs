@@ -13,6 +13,8 @@ use crate::tape::Expr;
 
 /// Below the first V/M², the clamp has no effect. Above the second, the variance is cut back.
 const DISPERSIONS: [f64; 2] = [0.18, 1e8];
+/// A mean that stands for zero.
+const NOTHING: f64 = 1e-60;
 const TERMS: usize = 15;
 
 pub(super) struct Root<'t> {
@@ -67,7 +69,7 @@ fn chebyshev<'t>(coefficients: &[f64], x: Expr<'t>) -> Expr<'t> {
 /// The Gaussian whose clamped square has this `mean` and `variance`.
 pub(super) fn root<'t>(mean: Expr<'t>, variance: Expr<'t>) -> Root<'t> {
     let ([least, most], [first, last]) = (DISPERSIONS, span());
-    let mean = mean.max(mean.constant(1e-60));
+    let (is_free, mean) = (mean - 1e10 * NOTHING, mean.max(mean.constant(NOTHING)));
     let inverse = 1.0 / (mean * mean).max(variance / most);
     let (dispersion, unit) = (variance * inverse, (mean * inverse).sqrt());
     let is_near = dispersion - least;
@@ -78,7 +80,8 @@ pub(super) fn root<'t>(mean: Expr<'t>, variance: Expr<'t>) -> Root<'t> {
     let [b, spread] = [0, 1].map(|which| chebyshev(&SERIES[which], place));
     let near = b * spread * (mean * is_near.select(dispersion, mean.constant(least))).sqrt();
     Root {
-        mean: is_near.select(near, (mean * kept).sqrt()),
+        // No draw takes a path off a bound that holds it.
+        mean: is_free.select(is_near.select(near, (mean * kept).sqrt()), mean.constant(-1e-10)),
         scale: unit * is_near.select(spread, 1.0 / (2.0 + 2.0 * kept).sqrt()),
     }
 }

@@ -76,7 +76,17 @@ impl Learned {
             let [centre, length, gain] = [0, 1, 2].map(|i| rest[i * dim..][..dim].to_vec());
             let context = [&rest[3 * dim..], &[tape.constant(8.0 / steps as f64)]].concat();
             let path = bridges::context(problem, case, tape.constants(&self.model.values()));
-            PathInputs::new(path, Some(Scales { centre, length, context, gain, sigmoids: 0 }))
+            PathInputs::new(
+                path,
+                Some(Scales {
+                    centre,
+                    length,
+                    context,
+                    gain,
+                    sigmoids: 0,
+                    logarithmic: Vec::new(),
+                }),
+            )
         })
     }
 

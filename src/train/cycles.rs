@@ -94,7 +94,7 @@ impl Trainer {
         const BUDGET: f64 = 3.3e9;
         let (deficit, (sigmoids, base)) =
             (trial.map_or(f64::MAX, |trial| self.deficit(&trial)), self.architecture());
-        let is_astray = trial.is_some_and(|trial| deficit > trial.kl_to_bridge + HOPELESS);
+        let is_astray = trial.is_some_and(|trial| deficit > trial.score_and_gap().1 + HOPELESS);
         let had_its_chance = is_astray || !cycle.is_first() || self.descent.recovery.setbacks > 0;
         let is_narrow = deficit > TOO_NARROW
             && self.given.sigmoids.is_none()

@@ -69,5 +69,13 @@ fn boldest(descent: &Descent) -> Exploration {
     let reward = 0.6 * share * share / variance.max(1.0);
     // A residual of the usual size fades by a factor e over the horizon.
     let usual = 2.0 * median(recent, |i| i.loss).max(1e-9) / problem.duration();
-    Exploration { baseline, reward, fade: 1.0 / (usual * problem.steps() as f64), noise_gain }
+    // A path that nearly explodes has targets that would outweigh all the others.
+    let strictness = 1e-3 / (1.0 + variance.sqrt());
+    Exploration {
+        baseline,
+        reward,
+        strictness,
+        fade: 1.0 / (usual * problem.steps() as f64),
+        noise_gain,
+    }
 }

@@ -1,12 +1,14 @@
 //! The record of a training run.
 
 use crate::plan::PathStats;
+use crate::weights::stray_below;
 
-/// What one training iteration measured on its batch, leaving out paths that were not finite.
+/// What one training iteration measured on its batch, leaving out paths that were lost or nearly so.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Iteration {
-    /// The mean log weight, which rises toward the log density as the gap closes.
+    /// The mean log weight, plus the log of the share of paths that count. It rises toward the log
+    /// density as the gap closes.
     pub mean_log_weight: f64,
     /// The standard deviation of the log weights.
     pub spread: f64,
@@ -24,7 +26,9 @@ impl Iteration {
         paths: impl Iterator<Item = &'a PathStats> + Clone,
         learning_rate: f64,
     ) -> Self {
-        let sound = paths.filter(|path| path.log_weight.abs() + path.loss < Iteration::HUGE);
+        let all = paths.clone().count() as f64;
+        let least = stray_below(paths.clone().map(|path| path.log_weight));
+        let sound = paths.filter(|path| path.log_weight >= least && path.loss < Iteration::HUGE);
         let count = sound.clone().count() as f64;
         if count == 0.0 {
             return Iteration {
@@ -37,6 +41,7 @@ impl Iteration {
         let mean_log_weight = mean(&|path| path.log_weight);
         let excess = |path: &PathStats| path.log_weight - mean_log_weight;
         let spread = mean(&|path| excess(path) * excess(path)).sqrt();
+        let mean_log_weight = mean_log_weight + libm::log(count / all);
         Iteration { mean_log_weight, spread, loss: mean(&|path| path.loss), learning_rate }
     }
 }

@@ -26,7 +26,8 @@ fn log_weights(plan: Plan, paths: usize) -> Result<Vec<f64>> {
     Ok(on_cpu(plan).simulate(start, &mut [])?.iter().map(|path| path.log_weight).collect())
 }
 
-/// Whether the first guide of a lone route gives all paths the same weight, as it does for a linear model.
+/// Whether the first guide of a lone route gives all paths the same weight, as it does for a
+/// linear model.
 pub(super) fn is_exact(
     problem: &Problem,
     settings: &ResolvedSettings,

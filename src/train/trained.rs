@@ -73,7 +73,7 @@ impl Trainer {
                 Some(own) if self.deficit(&own) > HOPELESS => Quality::Poor,
                 Some(own)
                     if own.ess_fraction > even
-                        && own.kl_to_bridge < 0.3
+                        && own.score_and_gap().1 < 0.3
                         && self.deficit(&own) < 2.0 =>
                 {
                     Quality::Good

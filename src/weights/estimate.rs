@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::pareto;
+use super::{pareto, stray_below};
 use crate::error::{Error, Place, Result};
 
 /// The estimate of a transition density from importance weights.
@@ -37,8 +37,8 @@ pub struct Estimate {
     pub pareto_k: Option<f64>,
     /// Which of [`Warning::BEYOND_WEIGHTS`] hold.
     pub(super) doubts: [bool; 7],
-    /// The share of the paths that have any weight.
-    pub(super) surviving: f64,
+    /// The share of the paths that have not gone astray, and their mean log weight.
+    pub(super) typical: (f64, f64),
 }
 
 /// A reason to distrust an [`Estimate`].
@@ -158,6 +158,9 @@ impl Estimate {
         let kept = log_weights.iter().filter(|log_weight| log_weight.is_finite());
         let count = kept.clone().count() as f64;
         let below_top = kept.map(|log_weight| (log_weight - top) / count).sum::<f64>();
+        let least = stray_below(log_weights.iter().copied());
+        let others = log_weights.iter().filter(|&&log_weight| log_weight >= least);
+        let typical = others.clone().count() as f64;
         Estimate {
             paths: log_weights.len(),
             log_density: top + libm::log(mean),
@@ -170,14 +173,14 @@ impl Estimate {
             largest_weight: 1.0 / mean,
             pareto_k: pareto::shape(log_weights),
             doubts: [false; 7],
-            surviving: count / n,
+            typical: (typical / n, others.map(|x| x / typical).sum()),
         }
     }
 
-    /// The mean log weight and the gap, both made worse by the paths that have no weight.
+    /// The mean log weight and the gap, in which paths that have gone astray count only by their share.
     pub(crate) fn score_and_gap(&self) -> (f64, f64) {
-        let loss = -libm::log(self.surviving);
-        let score = self.mean_log_weight - loss;
+        let loss = -libm::log(self.typical.0);
+        let score = self.typical.1 - loss;
         (score, (self.log_density - score).max(0.0) + loss)
     }
 

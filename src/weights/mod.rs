@@ -11,4 +11,6 @@ mod tests;
 pub(crate) use bias::Bias;
 pub use estimate::{Estimate, Warning};
 pub(crate) use evidence::{Coverage, Evidence, Trial};
-pub(crate) use resample::{Categorical, log_sum_exp, normalised, systematic, tempering};
+pub(crate) use resample::{
+    Categorical, log_sum_exp, normalised, stray_below, systematic, tempering,
+};

@@ -19,6 +19,19 @@ pub(crate) fn normalised(log_weights: &[f64]) -> Vec<f64> {
     weights.map(|weight| weight / total.max(f64::MIN_POSITIVE)).collect()
 }
 
+/// The log weight below which a path has gone astray, as one does that nearly explodes. Such paths
+/// count for nothing in an estimate, but would decide a mean of logarithms.
+pub(crate) fn stray_below(log_weights: impl IntoIterator<Item = f64>) -> f64 {
+    const SPREADS: f64 = 30.0;
+    let mut finite: Vec<f64> = log_weights.into_iter().filter(|x| x.is_finite()).collect();
+    if finite.is_empty() {
+        return f64::MIN;
+    }
+    let (top, middle) = (top(&finite), finite.len() / 2);
+    let median = *finite.select_nth_unstable_by(middle, f64::total_cmp).1;
+    median - SPREADS * (1.0 + top - median)
+}
+
 /// The highest power, up to one, to which weights can be raised with `effective` of them counting.
 pub(crate) fn tempering(log_weights: &[f64], effective: f64) -> f64 {
     let is_even = |&power: &f64| {

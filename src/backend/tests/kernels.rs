@@ -181,8 +181,14 @@ fn iterate(plan: Plan, batches: &[usize], adam: Adam) -> Vec<f64> {
         let mut paths = Ensemble::start(backend.plan(), Purpose::Training(iteration), 0, batch);
         paths.fill(rows.case, |path| random(rows.case.len + path, 1.0));
         paths.fill(rows.exploration, |path| {
-            Exploration { baseline: -1.0, reward: 0.3, fade: 0.1, noise_gain: 0.1 * path as f64 }
-                .row()
+            Exploration {
+                baseline: -1.0,
+                strictness: 0.01,
+                reward: 0.3,
+                fade: 0.1,
+                noise_gain: 0.1 * path as f64,
+            }
+            .row()
         });
         paths.fill(rows.component, |path| {
             Component::Guide { index: path % 2, until: 0.05 * path as f64 }.row()

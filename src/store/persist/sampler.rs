@@ -11,6 +11,8 @@ use crate::weights::{Bias, Evidence};
 
 const SCALES: [&str; 3] = ["scale.centre", "scale.length", "scale.gain"];
 
+const LOGARITHMIC: &str = "scale.logarithmic";
+
 impl Sampler {
     /// All that [`Sampler::restore`] needs beside the problem and the settings.
     pub(crate) fn save(&self) -> Tensors {
@@ -19,6 +21,8 @@ impl Sampler {
         for (name, values) in SCALES.into_iter().zip([centre, length, gain]) {
             tensors.put(name, &[values.len()], values);
         }
+        let logarithmic: Vec<f64> = spec.scales.logarithmic.iter().map(|&i| i as f64).collect();
+        tensors.put(LOGARITHMIC, &[logarithmic.len()], &logarithmic);
         tensors.put_network(&spec.settings.shape(&spec.problem, 0), parameters);
         tensors.put_history(history);
         tensors.put_chain(&spec.problem);
@@ -49,6 +53,10 @@ impl Sampler {
             context: Vec::new(),
             gain: gain?,
             sigmoids: settings.sigmoids,
+            logarithmic: match tensors.rows(LOGARITHMIC) {
+                0 => Vec::new(),
+                count => tensors.get(LOGARITHMIC, &[count])?.iter().map(|&i| i as usize).collect(),
+            },
         };
         let (parameters, history) =
             (tensors.network(&settings.shape(problem, 0))?, tensors.history()?);

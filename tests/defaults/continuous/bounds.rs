@@ -83,6 +83,17 @@ fn a_drift_that_is_singular_at_a_bound_loses_no_path() {
     assert_eq!(paths.lost(), 0);
 }
 
+/// The noise of x vanishes at zero, but y can push it through.
+#[test]
+fn a_state_without_bounds_may_cross_where_its_noise_vanishes() {
+    let model = Model::builder(["x", "y"]).drift(["y", "-2"]).diffusion_diagonal(["0.3*x", "1"]);
+    let builder = Problem::builder(model.build().unwrap()).start(&[0.1, 0.3]).horizon(1.0);
+    let problem = builder.end(End::Cost(Cost::terminal("0"))).build().unwrap();
+    let paths = problem.train(&Settings::new().iterations(0)).unwrap().sample(2000).unwrap();
+    let mean = paths.weights().dot(&paths.states().slice(s![.., -1, 0]));
+    assert!(paths.lost() == 0 && (mean + 0.6).abs() < 0.05, "{mean}");
+}
+
 fn free_paths(model: ModelBuilder, start: f64) -> driftbridge::Paths {
     let builder = Problem::builder(model.build().unwrap()).start(&[start]).horizon(1.0);
     let problem = builder.end(End::Cost(Cost::terminal("0"))).build().unwrap();
