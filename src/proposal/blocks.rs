@@ -28,6 +28,7 @@ impl Blocks {
     }
 
     /// The blocks of coordinates with equal labels, in the order of their first coordinates.
+    #[cfg(feature = "files")]
     pub fn from_labels(labels: &[usize]) -> Blocks {
         let mut blocks: Vec<Vec<usize>> = Vec::new();
         for (i, label) in labels.iter().enumerate() {
