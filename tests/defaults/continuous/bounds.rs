@@ -90,7 +90,7 @@ fn a_state_without_bounds_may_cross_where_its_noise_vanishes() {
     let builder = Problem::builder(model.build().unwrap()).start(&[0.1, 0.3]).horizon(1.0);
     let problem = builder.end(End::Cost(Cost::terminal("0"))).build().unwrap();
     let paths = problem.train(&Settings::new().iterations(0)).unwrap().sample(2000).unwrap();
-    let mean = paths.weights().dot(&paths.states().slice(s![.., -1, 0]));
+    let mean = (paths.weights() * paths.states().slice(s![.., -1, 0])).sum();
     assert!(paths.lost() == 0 && (mean + 0.6).abs() < 0.05, "{mean}");
 }
 
