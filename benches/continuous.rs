@@ -1,7 +1,7 @@
 //! The example problems without their steps: the whole run's time beside that with them, and in one
-//! dimension the distance from the continuous answer. Each figure is the median of three seeds.
+//! dimension the distance from the continuous answer. Each figure is the median over seeds.
 //!
-//! `cargo bench --bench continuous`
+//! `cargo bench --bench continuous -- --seeds=N` takes N seeds, or three.
 
 use std::path::Path;
 use std::time::Instant;
@@ -65,13 +65,15 @@ fn median(values: impl Iterator<Item = f64>) -> f64 {
 }
 
 fn main() -> Result<()> {
+    let given = std::env::args().find_map(|word| word.strip_prefix("--seeds=").map(str::parse));
+    let seeds: u64 = given.unwrap_or(Ok(3))?;
     println!(
         "| problem | Euler's bias | steps chosen | seconds | over those with steps | standard error | bias | worst error | warned |"
     );
     println!("|{}", "---|".repeat(9));
     for name in PROBLEMS {
         let pair = |seed| Ok((run(name, seed, &[])?, run(name, seed, &["bridge.steps=auto"])?));
-        let (chains, processes): (Vec<_>, Vec<_>) = (1..=3).map(pair).collect::<Result<_>>()?;
+        let (chains, processes): (Vec<_>, Vec<_>) = (1..=seeds).map(pair).collect::<Result<_>>()?;
         let seconds = [&chains, &processes].map(|runs| median(runs.iter().map(|run| run.0)));
         let bias = [&chains, &processes]
             .map(|runs| median(runs.iter().filter_map(|run| run.1.log_density_bias)));

@@ -14,8 +14,10 @@ use crate::seeded;
 /// Both the rate and the mean. With noise 0.5 the process spends long near zero.
 const A: f64 = 0.1;
 
+/// Up to `paths` paths, with at most twenty times as many particles behind them.
 fn sample(eps: f64, ends: [f64; 2], steps: usize, paths: usize) -> Paths {
-    problem(eps, ends, steps).train(&Settings::new()).unwrap().sample(paths).unwrap()
+    let sampler = problem(eps, ends, steps).train(&Settings::new()).unwrap();
+    sampler.sample(paths.min(20 * paths / sampler.particles())).unwrap()
 }
 
 fn problem(eps: f64, [start, end]: [f64; 2], steps: usize) -> Problem {
@@ -54,10 +56,9 @@ fn reflected_chain([start, end]: [f64; 2], steps: usize) -> f64 {
 
 /// Samples with noise 0.5, and checks that paths are reflected, counted and never floored.
 fn reflected_estimate(ends: [f64; 2]) -> (Estimate, f64) {
-    const PATHS: usize = 100_000;
-    let paths = sample(0.5, ends, 25, PATHS);
+    let paths = sample(0.5, ends, 25, 100_000);
     let (estimate, exact) = (paths.estimate(), reflected_chain(ends, 25));
-    let reflections = paths.reflections() as f64 / PATHS as f64;
+    let reflections = paths.reflections() as f64 / estimate.paths as f64;
     println!("{ends:?}: {reflections:.2} reflections a path, exact {exact:.4}, {estimate:.4?}");
     assert!(reflections > 0.1);
     // A floor would make the lowest states equal.

@@ -38,7 +38,7 @@ pub(super) struct Cover<'a> {
 }
 
 impl Cover<'_> {
-    fn covers(&self, minimum: &Minimum) -> bool {
+    pub fn covers(&self, minimum: &Minimum) -> bool {
         let covers = |anchor: &Anchor| {
             anchor.guide.covers(self.blocks, &minimum.means, &minimum.draws, COVERED)
         };

@@ -131,9 +131,10 @@ pub(crate) fn search(problem: &Problem, settings: &ResolvedSettings) -> Result<F
 
     let guided = |route: &usize| cover.anchors.iter().any(|anchor| anchor.route == *route);
     let kept = (0..basins.len()).filter(guided).count();
-    // A heavy route for which there was no room, or no stable guide, is as good as not found.
+    // A heavy route that no guide covers, for lack of room or of stability, is as good as not found.
     let heavy = |basin: &Basin| basin[0].log_mass > cover.top(None) - HEAVY;
-    search.exhaustive &= (0..basins.len()).all(|route| guided(&route) || !heavy(&basins[route]));
+    search.exhaustive &= (0..basins.len())
+        .all(|route| guided(&route) || !heavy(&basins[route]) || cover.covers(&basins[route][0]));
     // The anchors begin with each route's heaviest, by falling mass.
     let mut listed: Vec<usize> =
         cover.anchors.iter().take(kept.min(LISTED)).map(|anchor| anchor.route).collect();
