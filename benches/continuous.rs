@@ -37,7 +37,7 @@ fn run(name: &str, seed: u64, overrides: &[&str]) -> Result<(f64, Summary, Optio
     Ok((seconds, summary, error))
 }
 
-/// The coordinates of the wells are independent, so their densities multiply.
+/// The coordinates of these problems are independent, so their densities multiply.
 fn exact(name: &str, problem: &Problem) -> Result<Option<f64>> {
     let (End::Pinned(end), start, time) = (problem.end(), problem.start(), problem.horizon())
     else {
@@ -49,7 +49,10 @@ fn exact(name: &str, problem: &Problem) -> Result<Option<f64>> {
         Kolmogorov::solve(drift, |_, _| 1.0, -2.5..=2.5, end, time, 500)?.log_density(0.0, start)
     };
     Ok(match name {
-        "ou" => Some(Ou::new(p[0], 0.0, p[1])?.log_density(time, start[0], end[0])?),
+        "ou" => {
+            let ou = Ou::new(p[0], 0.0, p[1])?;
+            Some(ou.log_density(time, start[0], end[0])? + ou.log_density(time, start[1], end[1])?)
+        }
         "cir" => Some(Cir::new(p[0], p[1], p[2])?.log_density(time, start[0], end[0])?),
         _ if name.starts_with("double-well") => {
             Some(start.iter().zip(end).map(well).sum::<driftbridge::Result<f64>>()?)
