@@ -33,6 +33,7 @@ LAYERS = [
     "proposal",
     "plan",
     "backend",
+    "particles",
     "train",
     "sample",
     "series",

@@ -23,6 +23,7 @@ mod error;
 mod limits;
 pub mod molecule;
 mod network;
+mod particles;
 mod phase;
 mod plan;
 mod problem;
@@ -54,11 +55,11 @@ pub use error::{Error, ErrorKind, Place, Result};
 pub use ndarray;
 pub use network::Eta;
 pub use problem::{
-    Cost, Covariance, Decay, Device, End, Guide, Objective, Precision, Problem, ProblemBuilder,
-    Schedule, Scheme, Settings,
+    Cost, Covariance, Decay, Device, Distribution, End, Guide, Initial, Objective, Observation,
+    Precision, Problem, ProblemBuilder, Schedule, Scheme, Settings,
 };
 pub use proposal::Route;
-pub use sample::{Metrics, Metropolis, Paths, Sampler};
+pub use sample::{Mean, MeanEstimate, Metrics, Metropolis, Paths, Sampler};
 pub use sde::{Model, ModelBuilder, Noise, Sde, exact, models};
 pub use simd::InstructionSet;
 pub use tape::Expr;

@@ -10,6 +10,13 @@ pub(crate) const OPERATIONS: usize = 500_000;
 pub(crate) const DIMENSION: usize = 1024;
 /// Coordinates of a state whose diffusion is a full matrix, which is inverted on the tape.
 pub(crate) const FULL_DIMENSION: usize = 64;
+/// Inequalities in one region.
+pub(crate) const INEQUALITIES: usize = 64;
+/// Quantities that are observed, and the readings of them all.
+pub(crate) const OBSERVED: usize = 256;
+pub(crate) const READINGS: usize = 100_000;
+/// Means of formulas from one set of paths.
+pub(crate) const MEANS: usize = 64;
 /// Time steps.
 pub(crate) const STEPS: usize = 10_000_000;
 /// Units in a layer.

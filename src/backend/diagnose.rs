@@ -1,26 +1,43 @@
 //! Saying where and why a path left the finite numbers.
 
 use super::{Backend, Ensemble};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Place, Result};
 use crate::plan::PathStats;
-use crate::problem::{Condition, Problem, Scheme};
+use crate::problem::{Condition, Observer, Problem, ReadingLaw, Region, Scheme};
+use crate::tape::{Expr, Tape};
 
 /// Explains why `path` has no finite weight.
 fn explain(problem: &Problem, path: &[f64]) -> Error {
+    let last = problem.moves() - problem.lead();
     let (model, probe) = (problem.model(), problem.model().probe());
     let numerical = |step: usize, message: String, cure: &str| {
         let state = &path[step * model.dim()..][..model.dim()];
         Error::new(ErrorKind::Numerical, problem.place(step, state), message, cure)
     };
     let size = |state: &[f64]| state.iter().fold(0.0, |most: f64, x| most.max(x.abs()));
-    let spread = (size(&problem.reach().rates) * problem.duration()).sqrt();
+    let spread = (size(&problem.spread().rates) * problem.duration()).sqrt();
     let end = problem.pin().map_or(0.0, |_| size(&path[path.len() - model.dim()..]));
-    let usual = size(problem.start()) + end + spread;
+    let usual = size(problem.start()) + size(&problem.start_deviations()) + end + spread;
     let unstable = "leave bridge.steps out or raise it if the step is too long for this drift; shorten \
                     bridge.horizon if the model itself explodes; and if the learned drift does, \
                     leave train.objective, train.eta and train.learning_rate unset";
-    for (step, state) in path.chunks(model.dim()).enumerate().take(problem.moves() + 1) {
-        if size(state) > 1e8 * usual {
+    for (step, state) in path.chunks(model.dim()).enumerate().take(last + 1) {
+        let is_read = |observer: &&Observer| {
+            observer.law.is_exact()
+                && observer.readings.iter().any(|at| problem.grid().nearest(at[0]) == step)
+        };
+        let is_lost = state.iter().any(|x| x.is_nan());
+        if let Some(observer) = problem.observers().filter(|_| is_lost).find(is_read) {
+            let message = format!(
+                "at time {} no noise reaches this, or other exact readings fix it, so it has no density",
+                problem.time(step)
+            );
+            return Error::input(
+                Place::key(&observer.key),
+                message,
+                "drop it, or give it an sd above zero",
+            );
+        } else if size(state) > 1e8 * usual {
             return numerical(step, "the path explodes".into(), unstable);
         } else if state.iter().any(|x| x.is_nan()) {
             let message = "the drift's derivative, or the learned drift, is not finite here";
@@ -29,7 +46,7 @@ fn explain(problem: &Problem, path: &[f64]) -> Error {
         }
         let time = problem.time(step);
         let reading = probe.at(time, state);
-        let is_inverted = problem.scheme() == Scheme::Euler && !problem.reach().is_singular;
+        let is_inverted = problem.scheme() == Scheme::Euler && !problem.spread().is_singular;
         if let Some((message, cure)) = reading.fault(model.state()) {
             return numerical(step, message, cure);
         } else if let Some(i) = (0..state.len()).find(|&i| is_inverted && reading.is_singular_in(i))
@@ -57,7 +74,38 @@ fn explain(problem: &Problem, path: &[f64]) -> Error {
             }
         }
     }
-    numerical(problem.moves(), "no path has a finite weight above zero".into(), unstable)
+    unmet_condition(problem, path).unwrap_or_else(|| {
+        numerical(last, "no path has a finite weight above zero".into(), unstable)
+    })
+}
+
+/// The region or the reading that rules out a `path` on which the model is defined.
+fn unmet_condition(problem: &Problem, path: &[f64]) -> Option<Error> {
+    let (model, dim) = (problem.model(), problem.model().dim());
+    for observer in problem.observers() {
+        let ReadingLaw::Noisy(family, formulas) = &observer.law else { continue };
+        for &[time, value] in &observer.readings {
+            let (tape, state) = (&Tape::new(), &path[problem.grid().nearest(time) * dim..][..dim]);
+            let arguments =
+                formulas.evaluate(&[&[time], state, &model.values(), &[value]].concat());
+            let ln = |x: Expr<'_>| x.value().map(|x| libm::log(x + 1e-300)).unwrap_or(f64::NAN);
+            let log_density =
+                family.log_density(tape.constant(value), &tape.constants(&arguments), |x| {
+                    tape.constant(ln(x))
+                });
+            if !log_density.value().is_some_and(f64::is_finite) {
+                let named =
+                    family.keys().iter().zip(arguments).map(|(key, x)| format!("{key} = {x}"));
+                let named = named.collect::<Vec<_>>().join(", ");
+                let message = format!(
+                    "no path has any weight: at time {time}, the reading {value} has no density with {named}"
+                );
+                let cure = "keep these formulas within the distribution's range, with [model.bounds] or max()";
+                return Some(Error::input(Place::key(&observer.key), message, cure));
+            }
+        }
+    }
+    problem.unmet_region(path).map(Region::out_of_reach)
 }
 
 /// [`Backend::simulate`], which fails with the cause if no path has any weight.
@@ -80,6 +128,6 @@ pub(crate) fn explain_loss(backend: &mut dyn Backend, paths: &Ensemble) -> Error
     if let Err(error) = backend.simulate(tile, &mut states) {
         return error;
     }
-    backend.plan().problem.present(&mut states[..length]);
-    explain(&backend.plan().problem, &states[..length])
+    let problem = &backend.plan().problem;
+    explain(problem, problem.present(&mut states[..length]))
 }

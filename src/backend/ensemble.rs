@@ -107,16 +107,17 @@ impl<'a> Ensemble<'a> {
     }
 
     /// One path's numbers in some carried rows.
-    pub fn values(&self, path: usize, rows: Span) -> impl Iterator<Item = f64> {
+    pub fn values(&self, path: usize, rows: Span) -> impl Iterator<Item = f64> + Clone {
         rows.range().map(move |row| self.get(path, row))
     }
 
     /// Each path's sums so far. The log weight is that under the plan's whole mixture.
     pub fn stats(&self, plan: &Plan) -> Vec<PathStats> {
+        let balance = plan.mixture.balance();
         let read = |path| {
             let mut stats = PathStats::read(|row| self.get(path, plan.rows.stats.start + row));
             if plan.rows.log_ratios.len > 0 {
-                stats.log_weight += plan.mixture.log_ratio(self.values(path, plan.rows.log_ratios));
+                stats.log_weight += balance(self.values(path, plan.rows.log_ratios));
             }
             stats.judged()
         };
@@ -130,6 +131,14 @@ impl<'a> Ensemble<'a> {
         for (row, values) in rows.iter_mut().enumerate() {
             values.0[path % LANES] = other.get(ancestor, row);
         }
+    }
+
+    /// Starts a path's weight afresh, on another `component` and from these `log_ratios`.
+    pub fn renew(&mut self, plan: &Plan, path: usize, component: usize, log_ratios: &[f64]) {
+        self.components[path] = component;
+        self.set(path, plan.rows.component, &Component::of(component).row());
+        self.set(path, plan.rows.log_ratios, log_ratios);
+        self.set(path, plan.rows.log_weight(), &[0.0]);
     }
 
     /// Gives each path what its ancestor carries.

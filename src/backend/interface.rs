@@ -19,6 +19,11 @@ pub(crate) struct TrainStep {
 pub(crate) trait Backend: Send {
     fn plan(&self) -> &Plan;
 
+    /// Whether its work is done by the threads of the pool.
+    fn is_cpu(&self) -> bool {
+        false
+    }
+
     /// Takes the parameters and the optimiser's state.
     fn load(&mut self, state: &AdamState) -> Result<()>;
 
@@ -40,7 +45,7 @@ pub(crate) trait Backend: Send {
 
     /// Takes paths from their start to their end.
     fn simulate(&mut self, mut paths: Ensemble, record: &mut [f64]) -> Result<Vec<PathStats>> {
-        self.advance(&mut paths, 0..self.plan().problem.steps(), record)?;
+        self.advance(&mut paths, 0..self.plan().problem.transitions(), record)?;
         Ok(paths.stats(self.plan()))
     }
 }

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use super::flags::{CommonArgs, HardwareArgs};
 use super::output::{note, print};
 use super::progress::watcher;
+use crate::MeanEstimate;
 use crate::error::Result;
 use crate::store::{Run, Sample, Summary};
 
@@ -105,6 +106,13 @@ fn describe(summary: &Summary) -> String {
     let bias = summary.log_density_bias.zip(summary.log_density_bias_se);
     let lines = [
         ("log density", Some(format!("{log_density:.4} ± {log_density_se:.4}"))),
+        (
+            "hitting time",
+            summary.hitting_time.map(|own| {
+                let ([low, .., high], mean, error) = (own.quantiles, own.mean, own.standard_error);
+                format!("{mean:.4} ± {error:.4} on average, 90% from {low:.4} to {high:.4}")
+            }),
+        ),
         ("time-step bias", bias.map(|(bias, error)| format!("{bias:.4} ± {error:.4}"))),
         ("chain", summary.chain()),
         (
@@ -132,9 +140,20 @@ fn describe(summary: &Summary) -> String {
         ("resampled", summary.distinct_paths.map(|count| format!("{count} distinct paths"))),
         ("Metropolis", summary.acceptance.map(|share| format!("{:.1}% accepted", 100.0 * share))),
         ("training", Some(training)),
-        ("paths", Some(summary.folder.join("paths.npy").display().to_string())),
+        (
+            "paths",
+            Some(summary.folder.join("paths.npy"))
+                .filter(|file| file.exists())
+                .map(|file| file.display().to_string()),
+        ),
         ("report", Some(summary.folder.join("report.html").display().to_string())),
     ];
     let line = |(label, value): (&str, Option<String>)| Some(format!("{label:16} {}\n", value?));
-    lines.into_iter().filter_map(line).collect()
+    let mut lines: Vec<String> = lines.into_iter().filter_map(line).collect();
+    let mean = |(name, own): (&String, &MeanEstimate)| {
+        let label = format!("mean {}", name.escape_debug());
+        line((&label, Some(format!("{:.5e} ± {:.1e}", own.mean, own.standard_error))))
+    };
+    lines.splice(1..1, summary.means.iter().filter_map(mean));
+    lines.concat()
 }

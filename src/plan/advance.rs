@@ -7,7 +7,7 @@ use super::table::StepCoefficients;
 use super::writer::{PlanKind, Writer};
 use crate::problem::Covariance;
 use crate::proposal::{ProposalFactor, Proposed};
-use crate::scheme::reflections;
+use crate::scheme::{confine, midway, reflections};
 use crate::tape::{Expr, Span, zip};
 
 impl<'t> Writer<'_, 't> {
@@ -70,7 +70,7 @@ impl<'t> Writer<'_, 't> {
             proposed = factor.explain(&self.control.mean, &self.follow(guide, &proposed.draws));
         }
         let Proposed { draws, innovations, mut log_ratio } = proposed;
-        let next = self.base.transition.apply(&draws);
+        let next = self.base.next(&draws);
         match self.kind {
             PlanKind::Train => self.builder.assign(self.draws, &draws),
             PlanKind::Explore => {
@@ -90,17 +90,27 @@ impl<'t> Writer<'_, 't> {
             }
         }
         self.builder.assign(rows.raw, &next);
-        let mut log_factor = self.base.log_factor();
+        let confined = confine(self.base.problem, &next);
+        let fresh = self.fresh.read(self.base.tape);
+        self.base.midway = (!fresh.is_empty()).then(|| midway(self.base.problem, &fresh));
+        let mut log_factor = self.base.log_factor() + self.base.log_passage(&confined);
+        let mut log_hit: Vec<_> = self.base.hit(&confined).iter().map(|hit| hit.log_hit).collect();
+        self.time_hit(&confined);
+        self.base.midway = None;
         // A halved chain takes the step again afterwards, with its own factors.
         if self.comparison.reference().is_some() {
             self.builder.assign(self.draws, &draws);
-            log_factor = self.base.tape.constant(0.0);
+            log_factor = self.is_whole().select(log_factor, self.base.tape.constant(0.0));
+            log_hit = zip(&log_hit, &rows.log_hit.read(self.base.tape), |new, old| {
+                self.is_whole().select(new, old)
+            });
         }
+        self.builder.assign(rows.log_hit, &log_hit);
         match guide.filter(|_| rows.log_ratios.len > 0) {
             None => self.builder.add(rows.stat(Stat::LogWeight), log_ratio + log_factor),
             Some(guide) => {
                 self.builder.add(rows.stat(Stat::LogWeight), log_factor);
-                if self.scales.is_some() {
+                if self.mixture.has_learned() {
                     self.builder.add(Span { len: 1, ..rows.log_ratios }, log_ratio);
                 }
                 self.weigh_guides(&draws, guide);

@@ -25,9 +25,11 @@ pub(super) struct Regression {
 
 impl<'t> Writer<'_, 't> {
     pub fn regression(&mut self) -> Regression {
-        let [adjoint, target] =
-            [self.base.state().len(), self.base.draws()].map(|len| self.builder.layout.span(len));
-        let (seed, recur) = (self.seed(adjoint), self.recur(adjoint, target));
+        let [adjoint, hit_adjoint, target] =
+            [self.base.state().len(), self.rows.log_hit.len, self.base.draws()]
+                .map(|len| self.builder.layout.span(len));
+        let adjoints = [adjoint, hit_adjoint];
+        let (seed, recur) = (self.seed(adjoints), self.recur(adjoints, target));
         Regression { seed, recur, score: self.score(target), target }
     }
 
@@ -39,18 +41,30 @@ impl<'t> Writer<'_, 't> {
         self.builder.assign(adjoint, &zip(&confined_slopes(self.base.problem, &raw), v, chained));
     }
 
-    fn seed(&mut self, adjoint: Span) -> Vec<Stage> {
+    /// Sets `adjoint` to the derivative of `value` by the log chance of having reached the region.
+    fn carry_hit(&mut self, adjoint: Span, value: Expr<'t>) {
+        if adjoint.len > 0 {
+            let tape = self.base.tape;
+            self.builder.assign(adjoint, &tape.gradient(value, &self.rows.log_hit.read(tape)));
+        }
+    }
+
+    fn seed(&mut self, [adjoint, hit_adjoint]: [Span; 2]) -> Vec<Stage> {
         self.clear_average();
         let first = targets::seed(&self.base, self.settings, self.terminal_log_density());
         let slope = self.builder.gradients(&[first.potential], &self.on);
         self.carry(adjoint, &zip(&first.value, &slope[0], |value, slope| value + slope));
+        self.carry_hit(hit_adjoint, first.potential);
         self.builder.take()
     }
 
-    fn recur(&mut self, adjoint: Span, target_rows: Span) -> Vec<Stage> {
+    fn recur(&mut self, [adjoint, hit_adjoint]: [Span; 2], target_rows: Span) -> Vec<Stage> {
         let (tape, base, explores) = (self.base.tape, &self.base, self.kind == PlanKind::Explore);
         let (v, draws) = (adjoint.read(tape), self.draws.read(tape));
-        let terms = targets::recursion(base, &self.control, self.settings, &draws, &v);
+        let mut terms = targets::recursion(base, &self.control, self.settings, &draws, &v);
+        if let [slope] = hit_adjoint.read(tape)[..] {
+            terms.later = terms.later + slope * base.smooth_log_hit();
+        }
         let average = self.average.read(tape);
         if explores {
             let next = noise_average(&self.departure.read(tape), &average, self.settings.stride);
@@ -84,6 +98,7 @@ impl<'t> Writer<'_, 't> {
         self.builder.assign(target_rows, &aim);
         self.builder.add(self.rows.stat(Stat::Loss), loss);
         self.carry(adjoint, &targets::earlier(&control, &target, &slopes[1], memory));
+        self.carry_hit(hit_adjoint, terms.now + terms.later);
         self.builder.take()
     }
 

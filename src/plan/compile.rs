@@ -47,14 +47,17 @@ fn forward(writer: &mut Writer, encode: &[Stage]) -> Draft {
         return vec![(Part::Move, vec![encode, evaluate, writer.read_out(&values)])];
     }
 
-    let [keep_state, keep_draws] = slots(History::Path, rows.raw, writer.kept()).map(Stage::Keep);
+    let [keep_state, keep_draws] =
+        slots(History::Path, rows.position(), writer.kept()).map(Stage::Keep);
     let (at_point, after_move, at_end) = match writer.kind {
         PlanKind::Sample(_) | PlanKind::Measure(_) => {
             (Stage::Record { rows: rows.state, ahead: 0 }, Vec::new(), writer.record_pin())
         }
         _ => (keep_state, vec![keep_draws], Vec::new()),
     };
-    let (point, draw) = ([encode.clone(), vec![at_point]].concat(), vec![Stage::Draw(rows.noise)]);
+    let draws = [rows.noise, writer.fresh].into_iter().filter(|rows| rows.len > 0);
+    let (point, draw) =
+        ([encode.clone(), vec![at_point]].concat(), draws.map(Stage::Draw).collect());
     let finish = match writer.kind {
         PlanKind::Innovations => Vec::new(),
         _ => writer.halved_finish().unwrap_or_else(|| writer.finish()),
@@ -68,14 +71,7 @@ fn forward(writer: &mut Writer, encode: &[Stage]) -> Draft {
         (Part::Begin, vec![writer.begin()]),
         (
             Part::Move,
-            vec![
-                point.clone(),
-                evaluate,
-                draw,
-                writer.advance(),
-                writer.compared_move(),
-                after_move,
-            ],
+            vec![point.clone(), evaluate, draw, writer.advance(), writer.halved_move(), after_move],
         ),
         (Part::Finish, vec![point, finish, at_end]),
     ]
@@ -83,7 +79,8 @@ fn forward(writer: &mut Writer, encode: &[Stage]) -> Draft {
 
 fn backward(writer: &mut Writer, encode: &[Stage]) -> Draft {
     let (rows, encode) = (writer.rows, encode.to_vec());
-    let recall = |history, other| slots(history, rows.raw, other).map(Stage::Recall).to_vec();
+    let recall =
+        |history, other| slots(history, rows.position(), other).map(Stage::Recall).to_vec();
     match writer.kind.clone() {
         PlanKind::Sensitivity(entries) => {
             let [seed, step] = writer.adjoint_steps(entries);
@@ -104,7 +101,9 @@ fn backward(writer: &mut Writer, encode: &[Stage]) -> Draft {
             let mut revisit = Vec::new();
             if writer.settings.inner_steps > 1 {
                 back.push(
-                    slots(History::Scored, rows.raw, regression.target).map(Stage::Keep).to_vec(),
+                    slots(History::Scored, rows.position(), regression.target)
+                        .map(Stage::Keep)
+                        .to_vec(),
                 );
                 let point = recall(History::Scored, regression.target);
                 revisit = vec![scored, point, encode, vec![Stage::Evaluate], regression.score];

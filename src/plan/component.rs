@@ -1,6 +1,7 @@
 //! A mixture's components, as a plan's registers and table hold them.
 
-use super::table::COLUMNS;
+use super::table::table_width;
+use crate::problem::Problem;
 use crate::proposal::{Feedback, Mixture, QuadraticValue};
 
 /// Which component of the mixture a path follows.
@@ -32,7 +33,7 @@ impl Component {
     }
 }
 
-/// Where the parts of a row of the table begin. It holds the step's coefficients, the feedback of
+/// Where the parts of a row of the table begin. It holds the step's coefficients and events, the feedback of
 /// the base and of each guide, and then their values in the same order.
 #[derive(Clone, Copy)]
 pub(crate) struct TableColumns {
@@ -42,9 +43,9 @@ pub(crate) struct TableColumns {
 }
 
 impl TableColumns {
-    pub fn of(mixture: &Mixture) -> TableColumns {
+    pub fn of(problem: &Problem, mixture: &Mixture) -> TableColumns {
         let (width, bases) = (Feedback::width(&mixture.blocks), mixture.base.iter().len());
-        let feedback = COLUMNS + bases * width;
+        let feedback = table_width(problem) + bases * width;
         let base_value = feedback + mixture.guides.len() * width;
         let value = base_value + bases * QuadraticValue::width(&mixture.blocks);
         TableColumns { feedback, base_value, value }

@@ -3,12 +3,11 @@
 //! The two chains' paths stay close together, so the ratio of their mean weights is known far
 //! better than either. That ratio gives the bias of the time step.
 
-use super::comparison::Comparison;
 use super::rows::Stat;
 use super::stage::Stage;
 use super::writer::Writer;
-use crate::problem::{GridPoint, Problem, Scheme};
-use crate::scheme::{BaseStep, Halving, PathContext, confine, confined_slopes};
+use crate::problem::{GridPoint, Problem};
+use crate::scheme::{BaseStep, Halving, PathContext, confine, confined_slopes, propagates};
 use crate::sde::Boundary;
 use crate::tape::{Expr, Matrix, zip};
 
@@ -40,11 +39,9 @@ impl<'a, 't> Writer<'a, 't> {
         ]
     }
 
-    /// The Jacobian of a half step's mean, where it matters and can be afforded.
+    /// The Jacobian of a half step's mean, if it is used.
     fn propagator(&mut self, first: &BaseStep<'_, 't>) -> Option<Matrix<'t>> {
-        const MOST_COORDINATES: usize = 16;
-        let is_needed = self.base.problem.scheme() == Scheme::LocalLinear;
-        (is_needed && first.draws() <= MOST_COORDINATES)
+        propagates(self.base.problem)
             .then(|| Matrix(self.builder.gradients(&first.simplified.shift, &self.on)).shifted(1.0))
     }
 
@@ -56,29 +53,46 @@ impl<'a, 't> Writer<'a, 't> {
     ) -> (Vec<Stage>, BaseStep<'a, 't>) {
         let ([start, middle], x) =
             (self.half_points(), convert(self.base.problem, reference, &self.on.x));
-        let first = &BaseStep::over(reference, context, start, &x, &self.on.supplied);
+        let log_hit = self.rows.log_hit.read(self.base.tape);
+        let first = BaseStep::over(reference, context, start, &x, &self.on.supplied);
+        let first = &first.after(&log_hit).with_readings(&self.events);
         let halving = Halving { first, propagator: self.propagator(first) };
         let (draws, log_ratio) = draws(self, &halving);
-        self.builder.add(self.rows.stat(Stat::LogWeight), log_ratio + first.log_factor());
-        self.builder.assign(self.rows.state, &confine(reference, &first.transition.apply(&draws)));
+        let next = confine(reference, &first.transition.apply(&draws));
+        self.weigh_half(first, &next, log_ratio);
+        self.builder.assign(self.rows.state, &next);
         let second = BaseStep::over(reference, context, middle, &self.on.x, &self.on.supplied);
-        (self.supply(second.arguments().time), second)
+        let stages = self.supply(second.arguments().time);
+        (stages, second.after(&log_hit))
     }
 
-    fn draw_fresh(&mut self) -> Vec<Expr<'t>> {
-        let rows = self.builder.layout.span(2 * self.draws.len);
-        self.builder.push(Stage::Draw(rows));
-        rows.read(self.base.tape)
-    }
-
-    /// What a comparison adds after a move. For the halved chain that is the step itself, from
-    /// `draws` to the next `raw`.
-    pub fn compared_move(&mut self) -> Vec<Stage> {
-        if matches!(self.comparison, Comparison::None) {
-            return Vec::new();
+    /// Positive if this transition is not halved.
+    pub fn is_whole(&self) -> Expr<'t> {
+        let (problem, is_constrained) = (self.base.problem, self.base.is_constrained());
+        if problem.unhalved_steps() == 0 {
+            return is_constrained;
         }
-        let (tape, fresh) = (self.base.tape, self.draw_fresh());
-        let Some(reference) = self.comparison.reference() else { return self.builder.take() };
+        let last =
+            problem.grid().fraction(problem.steps().saturating_sub(problem.unhalved_steps()));
+        is_constrained.max(self.base.point.fraction + 0.5 * self.base.point.share - last)
+    }
+
+    /// Adds the factors of a `half` step that leads to `next`.
+    fn weigh_half(&mut self, half: &BaseStep<'_, 't>, next: &[Expr<'t>], log_ratio: Expr<'t>) {
+        let (tape, is_whole) = (self.base.tape, self.is_whole());
+        let log_factor = log_ratio + half.log_factor() + half.log_passage(next);
+        self.builder
+            .add(self.rows.stat(Stat::LogWeight), is_whole.select(tape.constant(0.0), log_factor));
+        if let Some(hit) = half.hit(next) {
+            let before = self.rows.log_hit.read(tape)[0];
+            self.builder.assign(self.rows.log_hit, &[is_whole.select(before, hit.log_hit)]);
+        }
+    }
+
+    /// The halved chain's step after a move, from `draws` to the next `raw`.
+    pub fn halved_move(&mut self) -> Vec<Stage> {
+        let Some(reference) = self.comparison.reference() else { return Vec::new() };
+        let (tape, fresh) = (self.base.tape, self.fresh.read(self.base.tape));
         let (stages, second) = self.first_half(reference, |writer, halving| {
             let [early, late] = halving.split(&writer.draws.read(tape), &fresh);
             // After a reflection in the middle, mirrored draws end where the whole step does.
@@ -91,18 +105,11 @@ impl<'a, 't> Writer<'a, 't> {
             (early, tape.constant(0.0))
         });
         let next = second.transition.apply(&self.draws.read(tape));
-        let (problem, mut next) =
-            (self.base.problem, convert(reference.0, self.base.problem, &next));
-        if problem.unhalved_steps() > 0 {
-            let last =
-                problem.grid().fraction(problem.steps().saturating_sub(problem.unhalved_steps()));
-            let is_late = self.base.point.fraction + 0.5 * self.base.point.share - last;
-            next = zip(&self.rows.raw.read(tape), &next, |whole, halved| {
-                is_late.select(whole, halved)
-            });
-        }
+        self.weigh_half(&second, &confine(reference.0, &next), tape.constant(0.0));
+        let (next, is_whole) = (convert(reference.0, self.base.problem, &next), self.is_whole());
+        let next =
+            zip(&self.rows.raw.read(tape), &next, |whole, halved| is_whole.select(whole, halved));
         self.builder.assign(self.rows.raw, &next);
-        self.builder.add(self.rows.stat(Stat::LogWeight), second.log_factor());
         [stages, self.builder.take()].concat()
     }
 
@@ -113,7 +120,8 @@ impl<'a, 't> Writer<'a, 't> {
             self.comparison.reference().filter(|_| self.base.problem.unhalved_steps() == 0)?,
         );
         let (stages, last) = if self.base.problem.pin().is_some() {
-            let fresh = self.draw_fresh();
+            self.builder.push(Stage::Draw(self.fresh));
+            let fresh = self.fresh.read(tape);
             self.first_half(reference, |_, halving| {
                 halving.toward(&halving.first.nearest_pin().unwrap_or_default(), &fresh)
             })
@@ -127,7 +135,9 @@ impl<'a, 't> Writer<'a, 't> {
                     self.half_points()[0],
                     &x,
                     &self.on.supplied,
-                ),
+                )
+                .after(&self.rows.log_hit.read(tape))
+                .with_readings(&self.events),
             )
         };
         let log_density = last.terminal_log_density(&self.rows.coins.read(tape));

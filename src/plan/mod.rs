@@ -34,5 +34,5 @@ pub(crate) use stage::{Call, History, Slot, Stage};
 #[cfg(any(test, feature = "files"))]
 pub(crate) use table::COLUMNS;
 #[cfg(feature = "files")]
-pub(crate) use table::{StepCoefficients, table};
+pub(crate) use table::{StepCoefficients, table, table_width};
 pub(crate) use writer::{PathInputs, PlanKind};

@@ -83,7 +83,7 @@ impl Plan {
     pub fn forward(&self, steps: Range<usize>) -> impl Iterator<Item = Sweep> + use<> {
         let moves = self.problem.moves();
         let begin = (steps.start == 0).then(|| Sweep::at(Part::Begin, 0));
-        let part = if steps.end == self.problem.steps() { Part::Finish } else { Part::Twist };
+        let part = if steps.end == self.problem.transitions() { Part::Finish } else { Part::Twist };
         let last = Sweep::at(part, steps.end.min(moves));
         let moving = Sweep { part: Part::Move, steps: steps.start..steps.end.min(moves) };
         begin.into_iter().chain([moving, last])
@@ -97,7 +97,7 @@ impl Plan {
 
     /// The passes of each Adam step on one batch.
     pub fn inner_steps(&self) -> impl Iterator<Item = Vec<Sweep>> + use<> {
-        let first = self.forward(0..self.problem.steps()).chain(self.backward()).collect();
+        let first = self.forward(0..self.problem.transitions()).chain(self.backward()).collect();
         let revisit = Sweep { part: Part::Revisit, steps: 0..self.problem.moves() };
         let again = vec![Sweep::at(Part::Clear, 0), revisit];
         [first].into_iter().chain(std::iter::repeat_n(again, self.settings.inner_steps - 1))
@@ -105,7 +105,7 @@ impl Plan {
 
     /// The grid points that [`Plan::forward`] records over these steps.
     pub fn recorded(&self, steps: &Range<usize>) -> Range<usize> {
-        steps.start..steps.end + usize::from(steps.end == self.problem.steps())
+        steps.start..steps.end + usize::from(steps.end == self.problem.transitions())
     }
 
     /// Whether the loss counts `step` in this iteration.
@@ -119,6 +119,12 @@ impl Plan {
 
     pub fn uses_network(&self) -> bool {
         self.parts.iter().flatten().any(|stage| matches!(stage, Stage::Evaluate))
+    }
+
+    /// Whether resampling gives each particle a new component. That suits a mixture of guides and the
+    /// unlearned control, each of which is good on some stretches only.
+    pub fn renews(&self) -> bool {
+        self.mixture.has_learned() && !self.mixture.guides.is_empty() && !self.uses_network()
     }
 
     /// About how long a part takes on one tile over all the moves, in additions of rows. Budgets of

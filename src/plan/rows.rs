@@ -9,7 +9,7 @@ pub(crate) const WEIGHTLESS: f64 = 1e20;
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Rows {
     /// The first rows of the file, which hold all that a path carries from one step to the next.
-    /// They include the spans down to `raw`.
+    /// They include the spans down to `log_hit`.
     pub carried: Span,
     /// What tells the path's problem from the others of its family.
     pub case: Span,
@@ -17,20 +17,22 @@ pub(crate) struct Rows {
     pub exploration: Span,
     /// The path's weight in the loss.
     pub share: Span,
-    /// Uniform numbers for the last factor.
+    /// Uniform numbers for the last factor, and then one that chooses the hitting time.
     pub coins: Span,
     /// A [`Component`](super::Component), if the mixture has guides.
     pub component: Span,
     /// For each component of such a mixture, the log of the path's density under the base process
     /// over that under the component. The log weight in `stats` then leaves the densities out.
     pub log_ratios: Span,
-    /// Between ranges of steps, the component's estimate of the log of the conditions' remaining
+    /// Between ranges of steps, each component's estimate of the log of the conditions' remaining
     /// probability, up to a constant.
-    pub log_twist: Span,
+    pub log_twists: Span,
     /// The fields of [`PathStats`], in order.
     pub stats: Span,
     /// The state before it is confined to its domain.
     pub raw: Span,
+    /// The log of the chance that the path has reached its region, if it has one.
+    pub log_hit: Span,
 
     /// The step's row of the table.
     pub coefficients: Span,
@@ -60,6 +62,8 @@ pub(crate) struct PathStats {
     pub highest_potential: f64,
     /// The loss before the first update.
     pub loss: f64,
+    /// When it first reached its region.
+    pub hitting_time: f64,
 }
 
 /// The rows of [`PathStats`].
@@ -70,16 +74,25 @@ pub(super) enum Stat {
     ControlEnergy,
     HighestPotential,
     Loss,
+    HittingTime,
 }
 
 impl PathStats {
-    pub(super) const ROWS: usize = 5;
+    pub(super) const ROWS: usize = 6;
 
     /// From the numbers in the `stats` rows.
     pub fn read(row: impl Fn(usize) -> f64) -> Self {
-        let [log_weight, reflections, control_energy, highest_potential, loss] =
+        let [log_weight, reflections, control_energy, highest_potential, loss, hitting_time] =
             std::array::from_fn(row);
-        PathStats { log_weight, lost: 0, reflections, control_energy, highest_potential, loss }
+        PathStats {
+            log_weight,
+            lost: 0,
+            reflections,
+            control_energy,
+            highest_potential,
+            loss,
+            hitting_time,
+        }
     }
 
     /// The same, with no weight unless its log weight is that of a sound path.
@@ -95,6 +108,16 @@ impl PathStats {
 }
 
 impl Rows {
+    /// All that the future of a path depends on.
+    pub(super) fn position(&self) -> Span {
+        Span { start: self.raw.start, len: self.raw.len + self.log_hit.len }
+    }
+
+    /// The row of [`PathStats::log_weight`].
+    pub fn log_weight(&self) -> Span {
+        self.stat(Stat::LogWeight)
+    }
+
     pub(super) fn stat(&self, stat: Stat) -> Span {
         Span { start: self.stats.start + stat as usize, len: 1 }
     }

@@ -10,7 +10,7 @@ use crate::proposal::{
     Blocks, Feedback, Filtered, Linearised, QuadraticValue, Regularisation, filter_step,
     terminal_value,
 };
-use crate::scheme::{confine, way_to};
+use crate::scheme::{Smoothing, confine, way_to};
 use crate::tape::{Expr, Layout, Span, Tape, dot, zip};
 
 /// How one wild path is drawn: the case of a [`Plan::wild`].
@@ -31,7 +31,8 @@ impl Wildness {
 }
 
 /// A plan whose pass back filters about each lane's path, and whose pass forward takes the Newton
-/// step that this gives. Its case is a [`Regularisation`].
+/// step that this gives. Its case is a [`Regularisation`], and then the share of the horizon at which a
+/// region to be reached must hold.
 ///
 /// The spans are columns of its history.
 pub(crate) struct NewtonPlan {
@@ -55,7 +56,8 @@ impl Plan {
         /// No step's drift is longer than this many times its noise, so that none explodes.
         const LONGEST: f64 = 30.0;
         let (tape, mut layout) = (&Tape::new(), Layout::default());
-        let (case, inputs) = (layout.span(3), &PathInputs::unlearned(tape, problem));
+        let (case, inputs) =
+            (layout.span(3), &PathInputs::unlearned(tape, problem, Smoothing::Walls));
         let mut writer = Writer::new(problem, settings, PlanKind::Search, (layout, case), inputs);
         let (rows, encode, begin, pin) =
             (writer.rows, writer.encode(), writer.begin(), writer.record_pin());
@@ -98,7 +100,12 @@ impl NewtonPlan {
         blocks: &Blocks,
     ) -> Result<NewtonPlan> {
         let (tape, mut layout, dim) = (&Tape::new(), Layout::default(), problem.model().dim());
-        let (case, inputs) = (layout.span(2), &PathInputs::unlearned(tape, problem));
+        let case = layout.span(4);
+        let inputs = &PathInputs::unlearned(
+            tape,
+            problem,
+            Smoothing::Barriers { hit_at: case.read(tape)[3] },
+        );
         let mut writer = Writer::new(problem, settings, PlanKind::Search, (layout, case), inputs);
         let (rows, draws, encode) = (writer.rows, writer.draws, writer.encode());
         let widths = [dim, Feedback::width(blocks), draws.len, QuadraticValue::width(blocks)];
@@ -165,7 +172,12 @@ struct Registers {
     repairs: Span,
 }
 
-impl Writer<'_, '_> {
+impl<'t> Writer<'_, 't> {
+    fn regularisation(&self) -> Regularisation<Expr<'t>> {
+        let case = self.rows.case.read(self.base.tape);
+        Regularisation { damping: case[0], curvature: case[1], firmness: case[2] }
+    }
+
     /// One step under the feedback. The log weight is minus the action.
     fn rollout(&mut self, blocks: &Blocks, at: Registers) -> Vec<Stage> {
         let (tape, step) = (self.base.tape, &self.base.transition);
@@ -173,31 +185,29 @@ impl Writer<'_, '_> {
             .draw(&step.mean(), &at.newton.read(tape));
         let log_weight = self.base.log_factor() - 0.5 * dot(tape, &draws, &draws);
         self.builder.add(self.rows.stat(Stat::LogWeight), log_weight);
-        self.builder.assign(self.rows.raw, &confine(self.base.problem, &step.apply(&draws)));
+        self.builder.assign(self.rows.raw, &confine(self.base.problem, &self.base.next(&draws)));
         self.builder.assign(self.draws, &draws);
         self.builder.take()
     }
 
     fn terminal_value(&mut self, blocks: &Blocks, at: Registers) -> Vec<Stage> {
-        let log_factor = self.terminal_log_density();
-        let gradient = self.builder.gradients(&[log_factor], &self.on);
-        self.builder
-            .assign(at.value, &terminal_value(&self.base, blocks, log_factor, &gradient[0]).row());
+        let gradient = self.builder.gradients(&[self.terminal_log_density()], &self.on);
+        let value = terminal_value(&self.base, blocks, &gradient[0], self.regularisation());
+        self.builder.assign(at.value, &value.row());
         self.builder.assign(at.repairs, &[self.base.tape.constant(0.0)]);
         self.builder.take()
     }
 
     fn filter_step(&mut self, blocks: &Blocks, at: Registers) -> Vec<Stage> {
         let (tape, step) = (self.base.tape, &self.base.transition);
-        let (draws, case) = (self.draws.read(tape), self.rows.case.read(tape));
+        let draws = self.draws.read(tape);
         let mut scalars = zip(&step.shift, &step.noise.times(&draws), |shift, kick| shift + kick);
         scalars.push(self.base.log_factor());
         let mut jacobian = self.builder.gradients(&scalars, &self.on);
         let derivatives = Linearised { log_factor: jacobian.remove(step.from.len()), jacobian };
         let next = QuadraticValue::read(blocks, &at.value.read(tape));
-        let regularisation = Regularisation { damping: case[0], curvature: case[1] };
         let Filtered { feedback, newton, value, repairs } =
-            filter_step(&self.base, &draws, &derivatives, next, regularisation);
+            filter_step(&self.base, &draws, &derivatives, next, self.regularisation());
         self.builder.assign(at.mean, &step.mean());
         self.builder.assign(at.feedback, &feedback.row());
         self.builder.assign(at.newton, &newton);

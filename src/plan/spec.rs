@@ -5,7 +5,7 @@ use super::{PathInputs, Plan, PlanKind};
 use crate::error::Result;
 use crate::problem::{Covariance, Problem, ResolvedSettings};
 use crate::proposal::{Mixture, Scales};
-use crate::scheme::PathContext;
+use crate::scheme::{PathContext, Smoothing};
 
 /// What a proposal is made of, apart from the network's weights.
 #[derive(Clone, Debug)]
@@ -17,29 +17,53 @@ pub(crate) struct ProposalSpec {
 }
 
 impl ProposalSpec {
+    /// The guide that the settings name, alone.
+    pub fn unlearned(problem: &Problem, settings: &ResolvedSettings) -> ProposalSpec {
+        let (scales, mixture) = (Scales::unlearned(problem.model().dim()), Mixture::default());
+        ProposalSpec { problem: problem.clone(), settings: settings.clone(), scales, mixture }
+    }
+
+    /// Whether sampling runs the network. One with no effect is left out, and beside guides so is its base.
+    pub fn samples_network(&self) -> bool {
+        let is_idle = self.scales.gain.iter().all(|&gain| gain == 0.0);
+        self.mixture.has_learned()
+            && (!is_idle || self.mixture.guides.is_empty() && self.mixture.base.is_some())
+    }
+
     /// Only sampling and exploring use the mixture's guides.
     pub fn plan(&self, kind: PlanKind) -> Result<Plan> {
-        self.plan_at(kind, None)
+        let is_exact = matches!(kind, PlanKind::Sample(_));
+        self.plan_at(kind, if is_exact { Smoothing::None } else { Smoothing::Walls }, None)
+    }
+
+    /// The plan that samples with the smooth factors that the network is trained on.
+    pub fn rehearsal(&self, covariance: Covariance) -> Result<Plan> {
+        self.plan_at(PlanKind::Sample(covariance), Smoothing::Walls, None)
     }
 
     /// The plan that samples one of two chains that are compared.
     pub fn compared(&self, level: Level) -> Result<Plan> {
-        self.plan_at(PlanKind::Sample(self.settings.covariance), Some(level))
+        self.plan_at(PlanKind::Sample(self.settings.covariance), Smoothing::None, Some(level))
     }
 
-    fn plan_at(&self, kind: PlanKind, level: Option<Level>) -> Result<Plan> {
+    fn plan_at(
+        &self,
+        kind: PlanKind,
+        smoothing: Smoothing<'static>,
+        level: Option<Level>,
+    ) -> Result<Plan> {
         let ProposalSpec { problem, settings, scales, mixture } = self;
-        let learned = mixture.has_learned() || !matches!(kind, PlanKind::Sample(_));
+        let learned = self.samples_network() || !matches!(kind, PlanKind::Sample(_));
         let (kind, mixture) = match kind {
-            // Without the network, its base and the covariance of its draws have no use.
-            _ if !learned => {
-                (PlanKind::Sample(Covariance::Plain), Mixture { base: None, ..mixture.clone() })
+            // Without the network, its base and the Hessian have no use.
+            _ if !learned && !mixture.guides.is_empty() => {
+                (PlanKind::Sample(Covariance::Shrunk), Mixture { base: None, ..mixture.clone() })
             }
             PlanKind::Sample(_) | PlanKind::Explore => (kind, mixture.clone()),
             _ => (kind, mixture.learned()),
         };
         Plan::new(problem, settings, kind, 0, |tape, _| PathInputs {
-            context: PathContext::new(tape, problem),
+            context: PathContext { smoothing, ..PathContext::new(tape, problem) },
             scales: learned.then(|| scales.on(tape)),
             mixture,
             comparison: Comparison::new(tape, level),

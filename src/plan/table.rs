@@ -1,7 +1,7 @@
 //! The numbers that change with the step but not with the path.
 
 use crate::error::{Error, Place, Result};
-use crate::problem::{GridPoint, Problem, ResolvedSettings, Schedule};
+use crate::problem::{Events, GridPoint, Problem, ResolvedSettings, Schedule};
 use crate::tape::Expr;
 
 /// The table's entries for one step.
@@ -32,22 +32,36 @@ impl<'t> StepCoefficients<Expr<'t>> {
     }
 }
 
+/// The numbers in a row of the [`table`]: the coefficients, and then the [events](Problem::events).
+pub(crate) fn table_width(problem: &Problem) -> usize {
+    COLUMNS + problem.event_width()
+}
+
 /// One row for each move, and one for the point after the last.
-pub(crate) fn table(problem: &Problem, settings: &ResolvedSettings) -> Result<Vec<[f64; COLUMNS]>> {
+pub(crate) fn table(problem: &Problem, settings: &ResolvedSettings) -> Result<Vec<f64>> {
     let (grid, tails) = (problem.grid(), tails(problem, &settings.schedule)?);
-    let row = |k: usize| {
+    let (events, width) = (problem.events(), problem.event_width());
+    let row = |transition: usize| {
+        let (k, events) =
+            (transition.saturating_sub(problem.lead()), &events[transition * width..][..width]);
+        // The straight guide would ask a constrained transition for noise that it lacks.
+        let is_free = !Events::read(problem, events).is_constrained(problem);
         let left = grid.steps_left(k).max(1.0);
-        let variance = if problem.pin().is_some() && left > 1.0 { 1.0 - 1.0 / left } else { 1.0 };
+        let shrinks = problem.pin().is_some() && left > 1.0 && is_free;
+        let variance = if shrinks { 1.0 - 1.0 / left } else { 1.0 };
         let memory = match settings.schedule {
             Schedule::NextStep => 0.0,
             _ if k == 0 || tails[k - 1] == 0.0 => 1.0,
             _ => tails[k] / tails[k - 1],
         };
-        let pull = settings.guide_scale.min((0.5 * left).max(1.0)) / left;
+        let pull =
+            if is_free { settings.guide_scale.min((0.5 * left).max(1.0)) / left } else { 0.0 };
         let [fraction, share, before] = grid.point(k).row();
-        [fraction, share, before, pull, variance.sqrt(), 0.5 * libm::log(variance), memory]
+        let own =
+            [fraction, share, before, pull, variance.sqrt(), 0.5 * libm::log(variance), memory];
+        own.into_iter().chain(events.iter().copied())
     };
-    Ok((0..=problem.moves()).map(row).collect())
+    Ok((0..=problem.moves()).flat_map(row).collect())
 }
 
 /// A_k = ∫ α from t_k to the horizon, by the midpoint rule, in units of the duration. Where it is

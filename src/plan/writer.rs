@@ -9,11 +9,11 @@ use super::exploration::Exploration;
 use super::order::{Part, Plan};
 use super::rows::{PathStats, Rows, Stat};
 use super::stage::{Call, Stage};
-use super::table::{COLUMNS, StepCoefficients, table};
+use super::table::{COLUMNS, StepCoefficients, table, table_width};
 use crate::error::Result;
-use crate::problem::{Covariance, GridPoint, Problem, ResolvedSettings};
+use crate::problem::{Covariance, Events, GridPoint, Problem, ResolvedSettings};
 use crate::proposal::{Control, Feedback, Mixture, Scales};
-use crate::scheme::{BaseStep, PathContext, confine};
+use crate::scheme::{BaseStep, NEVER, PathContext, Smoothing, confine};
 use crate::sde::{Arguments, Domain};
 use crate::tape::{Expr, Layout, Span, Tape, sum};
 
@@ -56,8 +56,8 @@ impl<'t> PathInputs<'t> {
         PathInputs { context, scales, mixture: Mixture::default(), comparison: Comparison::None }
     }
 
-    pub(super) fn unlearned(tape: &'t Tape, problem: &Problem) -> Self {
-        PathInputs::new(PathContext::new(tape, problem), None)
+    pub(super) fn unlearned(tape: &'t Tape, problem: &Problem, smoothing: Smoothing<'t>) -> Self {
+        PathInputs::new(PathContext { smoothing, ..PathContext::new(tape, problem) }, None)
     }
 }
 
@@ -71,6 +71,7 @@ pub(super) struct Writer<'a, 't> {
     pub kind: PlanKind<'a>,
     pub settings: &'a ResolvedSettings,
     pub coefficients: StepCoefficients<Expr<'t>>,
+    pub events: Events<Expr<'t>>,
     pub base: BaseStep<'a, 't>,
     /// The control of the guide alone, and with the network's correction.
     pub guided: Control<'t>,
@@ -87,6 +88,8 @@ pub(super) struct Writer<'a, 't> {
     /// When exploring, the part of a move's draws that a high weight reinforces.
     pub departure: Span,
     pub supplied: Span,
+    /// In a comparison, the further draws of two half steps.
+    pub fresh: Span,
     pub comparison: &'a Comparison<'t>,
 }
 
@@ -102,27 +105,38 @@ impl<'a, 't> Writer<'a, 't> {
         let (tape, model, dim) = (context.duration.tape(), problem.model(), problem.model().dim());
         let (draws, coins) =
             (dim, comparison.reference().map_or(0, |to| coins(to.0)).max(coins(problem)));
+        let hits = usize::from(problem.target().is_some());
         let explores = usize::from(kind == PlanKind::Explore);
         let trains = usize::from(matches!(kind, PlanKind::Train | PlanKind::Explore));
         let samples = usize::from(matches!(kind, PlanKind::Sample(_)));
         let mixes = usize::from(!mixture.guides.is_empty());
-        let [component, log_ratios, log_twist] =
-            [mixes * Component::ROWS, mixes * samples * mixture.shares.len(), samples]
-                .map(|len| layout.span(len));
-        let [exploration, share, coins, stats, average, raw] =
-            [explores * Exploration::ROWS, trains, coins, PathStats::ROWS, explores * draws, dim]
-                .map(|len| layout.span(len));
+        let [component, log_ratios, log_twists] = [
+            mixes * Component::ROWS,
+            mixes * samples * mixture.shares.len(),
+            samples * mixture.shares.len(),
+        ]
+        .map(|len| layout.span(len));
+        let [exploration, share, coins, stats, average, raw, log_hit] = [
+            explores * Exploration::ROWS,
+            trains,
+            coins + hits,
+            PathStats::ROWS,
+            explores * draws,
+            dim,
+            hits,
+        ]
+        .map(|len| layout.span(len));
         let outputs = dim * (1 + settings.sigmoids);
         let inputs = scales.as_ref().map_or(0, |scales| outputs + scales.context.len());
         let readout = if let PlanKind::Sensitivity(entries) = &kind { entries.len() } else { dim };
-        let coefficients = layout.span(TableColumns::of(mixture).feedback);
+        let coefficients = layout.span(TableColumns::of(problem, mixture).feedback);
         let [time, state, input, output, noise, readout, supplied] =
             [1, dim, inputs, outputs, draws, readout, model.supplied()].map(|len| layout.span(len));
-        let carried = Span { start: 0, len: raw.range().end };
+        let carried = Span { start: 0, len: log_hit.range().end };
         #[rustfmt::skip]
         let rows = Rows {
-            carried, case, exploration, share, coins, component, log_ratios, log_twist, stats, raw,
-            coefficients, time, state, input, output, noise, readout,
+            carried, case, exploration, share, coins, component, log_ratios, log_twists, stats, raw,
+            log_hit, coefficients, time, state, input, output, noise, readout,
         };
 
         // Without a network or a record, nothing reads the confined state but the step itself.
@@ -130,15 +144,22 @@ impl<'a, 't> Writer<'a, 't> {
         let x = if direct { confine(problem, &raw.read(tape)) } else { state.read(tape) };
         let row = coefficients.read(tape);
         let coefficients = StepCoefficients::read(&row);
-        let base_guide =
-            mixture.base.as_ref().map(|_| Feedback::read(&mixture.blocks, &row[COLUMNS..]));
+        let base_guide = mixture
+            .base
+            .as_ref()
+            .map(|_| Feedback::read(&mixture.blocks, &row[table_width(problem)..]));
+        let events = Events::read(problem, &row[COLUMNS..]);
         let on = Dependence {
             input: scales.as_ref().map_or(Vec::new(), |scales| scales.inputs(problem, &x)),
             output: output.read(tape),
             supplied: supplied.read(tape),
             x,
         };
-        let base = BaseStep::new(problem, context, coefficients.point, &on.x, &on.supplied);
+        let compares = usize::from(!matches!(comparison, Comparison::None));
+        let fresh = layout.span(compares * 2 * draws);
+        let base = BaseStep::new(problem, context, coefficients.point, &on.x, &on.supplied)
+            .after(&log_hit.read(tape))
+            .with_events(&events);
         let guided = match &base_guide {
             Some(feedback) => Control::of(feedback, &base),
             None => Control::guided(&base, settings, coefficients.pull),
@@ -152,12 +173,14 @@ impl<'a, 't> Writer<'a, 't> {
             ),
             None => guided.clone(),
         };
+        let [guided, control] = [guided, control].map(|own| own.while_pending(&base));
         let [draws, departure] = [draws, explores * draws].map(|len| layout.span(len));
         let builder = StageBuilder::new(tape, layout);
         #[rustfmt::skip]
         let writer = Writer {
             builder, rows, kind, settings, coefficients, base, guided, control, on, draws, average,
             base_guide, departure, supplied, scales: scales.as_ref(), mixture, comparison,
+            events, fresh,
         };
         writer
     }
@@ -167,7 +190,9 @@ impl<'a, 't> Writer<'a, 't> {
         let mut parts: [Vec<Stage>; Part::COUNT] = Default::default();
         draft.into_iter().for_each(|(part, lists)| parts[part as usize] = lists.concat());
         let mut numbers = Vec::new();
-        for (step, coefficients) in table(problem, settings)?.iter().enumerate() {
+        for (step, coefficients) in
+            table(problem, settings)?.chunks(table_width(problem)).enumerate()
+        {
             table_row(coefficients, self.mixture, step, &mut numbers);
         }
         Ok(Plan {
@@ -201,6 +226,10 @@ impl<'a, 't> Writer<'a, 't> {
         stats[Stat::HighestPotential as usize] = self.base.tape.constant(f64::MIN);
         self.builder.assign(self.rows.stats, &stats);
         self.builder.assign(self.rows.raw, &self.base.context.start);
+        self.builder.assign(
+            self.rows.log_hit,
+            &vec![self.base.tape.constant(NEVER); self.rows.log_hit.len],
+        );
         self.clear_average();
         self.builder.take()
     }
@@ -251,8 +280,28 @@ impl<'a, 't> Writer<'a, 't> {
             None => vec![self.base.tape.constant(0.0); self.base.draws()],
         };
         self.measure(&jump);
+        if let Some(end) = self.base.nearest_pin() {
+            self.time_hit(&end);
+        }
         self.builder.add(self.rows.stat(Stat::LogWeight), self.terminal_log_density());
         self.builder.take()
+    }
+
+    /// Chooses the hitting time among the transitions by their shares of the chance, one at a time
+    /// and with a single coin. This transition leads to `next`.
+    pub fn time_hit(&mut self, next: &[Expr<'t>]) {
+        let is_sampling = matches!(self.kind, PlanKind::Sample(_));
+        let Some(hit) = self.base.hit(next).filter(|_| is_sampling) else { return };
+        let (coin_row, time_row) = (
+            Span { start: self.rows.coins.range().end - 1, len: 1 },
+            self.rows.stat(Stat::HittingTime),
+        );
+        let [coin, time] = [coin_row, time_row].map(|row| row.read(self.base.tape)[0]);
+        let is_chosen = hit.share - coin;
+        let unspent =
+            is_chosen.select(coin / hit.share, -is_chosen / (1.0 - hit.share + f64::EPSILON));
+        self.builder.assign(coin_row, &[unspent]);
+        self.builder.assign(time_row, &[is_chosen.select(hit.time, time)]);
     }
 
     /// Records the pinned end, if there is one.

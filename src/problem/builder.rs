@@ -1,14 +1,17 @@
 //! Putting a problem together, and checking it.
 
+use std::sync::Arc;
+
+use super::checks::check_point;
 use super::conditions::{Condition, Cost, End};
 use super::definition::{Subject, TOLERANCE};
-use super::reach::{Linearisation, Reach};
-use super::{Problem, Scheme, TimeGrid};
+use super::{Initial, Observation, Observer, Problem, ReadingLaw, Region, Scheme, TimeGrid};
 use crate::error::{Error, Place, Result};
-use crate::limits::FULL_DIMENSION;
-use crate::sde::{Domain, Model, Observed, check_length};
+use crate::limits::{OBSERVED, READINGS};
+use crate::sde::{Domain, Model};
+use crate::tape::Function;
 
-/// Collects the parts of a [`Problem`]. It needs a start, a horizon and a condition.
+/// Collects the parts of a [`Problem`]. It needs a start, a horizon and at least one condition.
 ///
 /// ```
 /// use driftbridge::{End, Model, Problem};
@@ -23,8 +26,13 @@ use crate::sde::{Domain, Model, Observed, check_length};
 #[must_use]
 pub struct ProblemBuilder {
     model: Model,
-    start: Option<Vec<f64>>,
+    start: Option<Start>,
     end: Option<End>,
+    cost: Option<Cost>,
+    observations: Vec<Observation>,
+    end_in: Option<String>,
+    stay_in: Option<String>,
+    reach: Option<String>,
     start_time: f64,
     horizon: Option<f64>,
     steps: Option<usize>,
@@ -32,14 +40,26 @@ pub struct ProblemBuilder {
     tolerance: f64,
 }
 
+#[derive(Clone, Debug)]
+enum Start {
+    Fixed(Vec<f64>),
+    Drawn(Initial),
+}
+
 impl Problem {
     /// Starts a problem about this model.
     pub fn builder(model: Model) -> ProblemBuilder {
         let (start, end, horizon, steps, scheme) = Default::default();
+        let (cost, observations, end_in, stay_in, reach) = Default::default();
         ProblemBuilder {
             model,
             start,
             end,
+            cost,
+            observations,
+            end_in,
+            stay_in,
+            reach,
             start_time: 0.0,
             horizon,
             steps,
@@ -78,7 +98,38 @@ fn required<T>(value: Option<T>, key: &str) -> Result<T> {
 impl ProblemBuilder {
     /// The state at the start time.
     pub fn start(self, state: &[f64]) -> Self {
-        ProblemBuilder { start: Some(state.to_vec()), ..self }
+        ProblemBuilder { start: Some(Start::Fixed(state.to_vec())), ..self }
+    }
+
+    /// The law of the state at the start time, in place of a fixed start.
+    pub fn initial(self, law: Initial) -> Self {
+        ProblemBuilder { start: Some(Start::Drawn(law)), ..self }
+    }
+
+    /// Costs beside the other conditions.
+    pub fn cost(self, cost: Cost) -> Self {
+        ProblemBuilder { cost: Some(cost), ..self }
+    }
+
+    /// Adds the readings of one quantity. Their times become grid points.
+    pub fn observe(mut self, observation: Observation) -> Self {
+        self.observations.push(observation);
+        self
+    }
+
+    /// Inequalities, joined by `and` and `or`, that hold at the horizon.
+    pub fn end_in(self, region: impl Into<String>) -> Self {
+        ProblemBuilder { end_in: Some(region.into()), ..self }
+    }
+
+    /// Inequalities that hold at all times, between the grid points too.
+    pub fn stay_in(self, region: impl Into<String>) -> Self {
+        ProblemBuilder { stay_in: Some(region.into()), ..self }
+    }
+
+    /// Inequalities that hold at some time, which may be between the grid points.
+    pub fn reach(self, region: impl Into<String>) -> Self {
+        ProblemBuilder { reach: Some(region.into()), ..self }
     }
 
     /// The condition at the horizon.
@@ -115,7 +166,7 @@ impl ProblemBuilder {
 
     /// Checks the parts, and chooses a first chain.
     pub fn build(self) -> Result<Problem> {
-        let ProblemBuilder { model, tolerance, .. } = self;
+        let tolerance = self.tolerance;
         let horizon = required(self.horizon, "bridge.horizon")?;
         let grid = TimeGrid::uniform(self.start_time, horizon, self.steps.unwrap_or(1))?;
         if !(1e-6..=10.0).contains(&tolerance) {
@@ -126,118 +177,119 @@ impl ProblemBuilder {
                 "use from 1e-6 to 10",
             ));
         }
-        let (start, end) =
-            (required(self.start, "bridge.start")?, required(self.end, "bridge.end")?);
-        check_point(&model, "bridge.start", &start, |domain, x| {
-            (domain.ends()[0]..=domain.ends()[1]).contains(&x)
-        })?;
-        let conditions = match &end {
-            End::Pinned(end) => {
-                check_point(&model, "bridge.end", end, Domain::is_inside)?;
-                vec![Condition::Pin]
-            }
-            End::Cost(Cost { running, terminal }) => {
-                let formula = |key: &str, text: &str| model.formulas([(key.into(), text)]);
-                vec![
-                    Condition::RunningCost(formula("bridge.running_cost", running)?),
-                    Condition::TerminalCost(formula("bridge.terminal_cost", terminal)?),
-                ]
-            }
-        };
+        let (start, initial) = self.start_law()?;
+        let end = self.whole_end()?;
+        let conditions = self.conditions(&end, &grid)?;
         let subject = if self.steps.is_some() { Subject::Chain } else { Subject::Process };
-        let problem =
-            Problem { subject, tolerance, ..Problem::bare(model, start, end, conditions, grid) };
+        let bare = Problem::bare(self.model, start, end, conditions, grid);
+        let problem = Problem { subject, tolerance, initial: initial.map(Arc::new), ..bare };
         problem.check_ends()?;
         problem.check_periods()?;
-        problem.measured()?.discretised(self.scheme)
+        problem.check_regions()?;
+        let problem = problem.measured()?.discretised(self.scheme)?;
+        problem.check_exact_readings().map(|()| problem)
     }
-}
 
-impl Problem {
-    /// Refuses a model that is undefined at the start or the pinned end.
-    fn check_ends(&self) -> Result<()> {
-        let (probe, end) = (self.model.probe(), self.pin().map(|end| (self.steps(), end)));
-        for (step, state) in [(0, self.start())].into_iter().chain(end) {
-            let reading = probe.at(self.time(step.min(self.moves())), state);
-            if let Some((message, cure)) = reading.fault(self.model.state()) {
-                return Err(Error::input(self.place(step, state), message, cure));
+    /// The start or its mean, and its moments unless it is fixed.
+    fn start_law(&self) -> Result<(Vec<f64>, Option<Function>)> {
+        let model = &self.model;
+        let is_within = |domain: Domain, x| (domain.ends()[0]..=domain.ends()[1]).contains(&x);
+        let moments = match required(self.start.as_ref(), "bridge.start")? {
+            Start::Fixed(start) => {
+                check_point(model, "bridge.start", start, is_within)?;
+                return Ok((start.clone(), None));
             }
+            Start::Drawn(law) => law.moments(model)?,
+        };
+        let mut mean = model.evaluate(&moments, self.start_time, &vec![0.0; model.dim()]);
+        let deviations = mean.split_off(model.dim());
+        check_point(model, "initial.mean", &mean, is_within)?;
+        for (i, &deviation) in deviations.iter().enumerate() {
+            let (message, cure) = match deviation {
+                0.0 => continue,
+                _ if !(0.0..f64::INFINITY).contains(&deviation) => {
+                    (format!("this is {deviation}"), "give a finite number from 0 up")
+                }
+                _ if model.domains()[i].is_inside(mean[i]) => continue,
+                _ => ("the mean is on a bound".into(), "move the mean inside, or make this 0"),
+            };
+            return Err(Error::input(Place::key(format!("initial.sd[{i}]")), message, cure));
         }
-        Ok(())
+        Ok((mean, deviations.iter().any(|&deviation| deviation > 0.0).then_some(moments)))
     }
 
-    /// Refuses coefficients that do not repeat with a coordinate's period.
-    fn check_periods(&self) -> Result<()> {
-        for (i, &domain) in self.model.domains().iter().enumerate() {
-            let Domain::Circle(period) = domain else { continue };
-            let (probe, name) = (self.model.probe(), &self.model.state()[i]);
-            let at = |turns: f64| {
-                let mut state = self.start.clone();
-                state[i] += turns * period;
-                let reading = probe.at(self.start_time() + 0.3 * self.duration(), &state);
-                [reading.drift, reading.variances].concat()
-            };
-            let pairs = [0.07, 0.31, 0.62].map(|turns| [at(turns), at(turns + 1.0)]);
-            let differs = |entry: usize| {
-                let size = pairs.iter().map(|pair| pair[0][entry].abs()).fold(0.0, f64::max);
-                pairs.iter().any(|[a, b]| (a[entry] - b[entry]).abs() > 1e-2 * size)
-            };
-            if (0..2 * self.start.len()).any(differs) {
-                let message = format!("the model changes when `{name}` moves by {period}");
-                let cure = "give the period of the formulas, or write them with sin and cos";
+    /// The end, as a pin if it names every coordinate.
+    fn whole_end(&self) -> Result<End> {
+        let others = [&self.end_in, &self.stay_in, &self.reach];
+        let is_enough = self.cost.is_some()
+            || !self.observations.is_empty()
+            || others.iter().any(|own| own.is_some());
+        let end = required(self.end.clone().or(is_enough.then_some(End::Free)), "bridge.end")?;
+        let End::Partial(named) = &end else { return Ok(end) };
+        let value = |name: &String| named.iter().find(|pair| &pair.0 == name).map(|pair| pair.1);
+        let all: Option<Vec<f64>> = self.model.state().iter().map(value).collect();
+        Ok(all.filter(|all| all.len() == named.len()).map_or(end, End::Pinned))
+    }
+
+    fn conditions(&self, end: &End, grid: &TimeGrid) -> Result<Vec<Condition>> {
+        let (model, mut all, mut costs) = (&self.model, Vec::new(), Vec::from_iter(&self.cost));
+        match end {
+            End::Pinned(end) => {
+                check_point(model, "bridge.end", end, Domain::is_inside)?;
+                all.push(Condition::Pin);
+            }
+            End::Partial(named) => {
+                for (name, value) in named {
+                    let key = format!("bridge.end.{name}");
+                    let law = ReadingLaw::Coordinate(model.coordinate(&key, name)?);
+                    if let Some((fault, cure)) = law.fault(model, *value) {
+                        return Err(Error::input(
+                            Place::Key(key),
+                            format!("{value} is {fault}"),
+                            cure,
+                        ));
+                    }
+                    all.push(Condition::Observed(Observer {
+                        key,
+                        law,
+                        readings: vec![[grid.horizon, *value]],
+                    }));
+                }
+            }
+            End::Cost(cost) => costs.push(cost),
+            End::Free => {}
+        }
+        for Cost { running, terminal } in costs {
+            let formula = |key: &str, text: &str| model.formulas([(key.into(), text)]);
+            all.push(Condition::RunningCost(formula("bridge.running_cost", running)?));
+            all.push(Condition::TerminalCost(formula("bridge.terminal_cost", terminal)?));
+        }
+        let mut readings = 0;
+        for (index, observation) in self.observations.iter().enumerate() {
+            let observer = Observer::new(model, grid, observation)?;
+            readings += observer.readings.len();
+            if index == OBSERVED || readings > READINGS {
+                let message =
+                    format!("there are over {OBSERVED} quantities or {READINGS} readings");
                 return Err(Error::input(
-                    Place::key(format!("model.periods.{name}")),
+                    Place::Key(observer.key),
                     message,
-                    cure,
+                    "condition on fewer at once",
                 ));
             }
+            all.push(Condition::Observed(observer));
         }
-        Ok(())
-    }
-
-    /// The same Euler chain, with its noise measured. The noise must reach a pinned end.
-    fn measured(mut self) -> Result<Problem> {
-        let mut ends = self.inner_ends();
-        // A formula may be singular at the horizon itself, where no step starts.
-        ends.iter_mut().skip(1).for_each(|end| end.0 -= 1e-6 * self.duration());
-        let ends: Vec<_> =
-            ends.iter().map(|(time, state)| Observed { time: *time, state }).collect();
-        self.reach = Reach::new(&self.model, &ends, self.duration());
-        let at_start = self.model.probe().at(self.start_time(), &self.start);
-        // Only an Euler step from a bound has no noise.
-        let is_stuck = (0..self.start.len()).any(|i| at_start.is_singular_in(i));
-        self.reach.is_singular |= is_stuck && !self.is_continuous();
-        if self.needs_route() && self.model.dim() > FULL_DIMENSION {
-            let message =
-                format!("the diffusion is singular, in over {FULL_DIMENSION} coordinates");
-            let cure = "give every coordinate noise of its own, or pin a smaller model";
-            return Err(Error::input(Place::key("model.diffusion"), message, cure));
-        } else if self.needs_route() {
-            let near = Linearisation::new(&self.model, ends[1], self.duration());
-            near.check_reachable(self.model.state(), self.duration())?;
+        for (key, text, condition) in [
+            ("bridge.end_in", &self.end_in, Condition::EndIn as fn(Region) -> Condition),
+            ("bridge.stay_in", &self.stay_in, Condition::StayIn),
+            ("bridge.reach", &self.reach, Condition::Reach),
+        ] {
+            all.extend(
+                text.as_ref()
+                    .map(|text| Region::new(model, key, text).map(condition))
+                    .transpose()?,
+            );
         }
-        Ok(self.on_chain(self.chain.discretisation.clone()).unwrap_or(self))
+        Ok(all)
     }
-}
-
-fn check_point(
-    model: &Model,
-    key: &str,
-    point: &[f64],
-    allows: fn(Domain, f64) -> bool,
-) -> Result<()> {
-    check_length(key, point.len(), model.dim())?;
-    for ((name, &value), &domain) in model.state().iter().zip(point).zip(model.domains()) {
-        let [lower, upper] = domain.ends();
-        let cure = match domain {
-            _ if !value.is_finite() => "give a finite number".into(),
-            _ if allows(domain, value) => continue,
-            Domain::POSITIVE => {
-                "give a value above zero, or take the name out of model.positive".into()
-            }
-            _ => format!("give a value between {lower} and {upper}, or widen model.bounds"),
-        };
-        return Err(Error::input(Place::key(key), format!("`{name}` is {value}"), cure));
-    }
-    Ok(())
 }

@@ -1,5 +1,6 @@
 //! What is known of a path.
 
+use super::{Observer, Region};
 use crate::tape::Function;
 
 /// The costs of a stochastic control problem, as formulas in the model's names.
@@ -33,6 +34,10 @@ pub enum End {
     Pinned(Vec<f64>),
     /// Paths end freely, and pay this cost.
     Cost(Cost),
+    /// The named coordinates end at these values, and the others freely.
+    Partial(Vec<(String, f64)>),
+    /// Paths end freely.
+    Free,
 }
 
 /// A factor G ≥ 0 on the path. The answer is the base process's mean of their product.
@@ -44,4 +49,10 @@ pub(crate) enum Condition {
     RunningCost(Function),
     /// exp(−g) at the horizon.
     TerminalCost(Function),
+    /// The density of each reading of one quantity.
+    Observed(Observer),
+    /// One if the path is in the region at the horizon, at all times, or at some time.
+    EndIn(Region),
+    StayIn(Region),
+    Reach(Region),
 }

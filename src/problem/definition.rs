@@ -4,10 +4,11 @@ use std::sync::Arc;
 
 use super::chain::{Chain, Discretisation};
 use super::conditions::{Condition, End};
-use super::reach::Reach;
-use super::{Scheme, TimeGrid};
+use super::spread::NoiseSpread;
+use super::{ReadingLaw, Scheme, TimeGrid};
 use crate::error::Place;
-use crate::sde::{Domain, Model};
+use crate::sde::Model;
+use crate::tape::Function;
 
 /// The error in the log density that is aimed at, unless the user says otherwise.
 pub(super) const TOLERANCE: f64 = 0.02;
@@ -17,11 +18,13 @@ pub(super) const TOLERANCE: f64 = 0.02;
 pub struct Problem {
     pub(super) model: Model,
     pub(super) start: Vec<f64>,
+    /// The means and the standard deviations of a start that is drawn.
+    pub(super) initial: Option<Arc<Function>>,
     pub(super) end: End,
-    pub(super) conditions: Vec<Condition>,
+    pub(super) conditions: Arc<[Condition]>,
     pub(super) subject: Subject,
     pub(super) tolerance: f64,
-    pub(super) reach: Reach,
+    pub(super) spread: NoiseSpread,
     pub(super) chain: Arc<Chain>,
 }
 
@@ -61,9 +64,21 @@ impl Problem {
             blur: Vec::new(),
             is_multiplicative: model.is_multiplicative(),
         };
-        let reach = Reach { rates, driven: vec![false; dim], is_singular: false, fastest: 0.0 };
+        let spread =
+            NoiseSpread { rates, driven: vec![false; dim], is_singular: false, fastest: 0.0 };
         let (subject, chain) = (Subject::Chain, Arc::new(chain));
-        Problem { model, start, end, conditions, subject, tolerance: TOLERANCE, reach, chain }
+        let (initial, conditions) = (None, conditions.into());
+        Problem {
+            model,
+            start,
+            initial,
+            end,
+            conditions,
+            subject,
+            tolerance: TOLERANCE,
+            spread,
+            chain,
+        }
     }
 
     pub(super) fn with_chain(&self, chain: Chain) -> Problem {
@@ -75,7 +90,7 @@ impl Problem {
         &self.model
     }
 
-    /// The state at the start time.
+    /// The state at the start time, or its mean.
     pub fn start(&self) -> &[f64] {
         &self.start
     }
@@ -146,8 +161,8 @@ impl Problem {
         &self.chain
     }
 
-    pub(crate) fn reach(&self) -> &Reach {
-        &self.reach
+    pub(crate) fn spread(&self) -> &NoiseSpread {
+        &self.spread
     }
 
     /// The state at the horizon as the chain holds it, if it is pinned.
@@ -157,7 +172,7 @@ impl Problem {
 
     /// Whether only a route's guide can lead paths to the pin.
     pub(crate) fn needs_route(&self) -> bool {
-        self.pin().is_some() && self.reach.is_singular
+        self.pin().is_some() && self.spread.is_singular
     }
 
     pub(crate) fn conditions(&self) -> &[Condition] {
@@ -168,14 +183,41 @@ impl Problem {
         &self.chain.discretisation.grid
     }
 
-    /// The steps that draw noise: all but a final jump to the pin.
-    pub(crate) fn moves(&self) -> usize {
-        self.steps() - usize::from(self.pin().is_some())
+    pub(crate) fn initial(&self) -> Option<&Function> {
+        self.initial.as_deref()
     }
 
-    /// The numbers in one path.
+    /// The transitions before the grid's first point: one if the start is drawn. It takes no time,
+    /// and leads from the start's mean.
+    pub(crate) fn lead(&self) -> usize {
+        usize::from(self.initial.is_some())
+    }
+
+    /// Those and the steps. The engine numbers a path's points by them.
+    pub(crate) fn transitions(&self) -> usize {
+        self.lead() + self.steps()
+    }
+
+    /// The transitions that draw noise: all but a final jump to the pin.
+    pub(crate) fn moves(&self) -> usize {
+        self.transitions() - usize::from(self.pin().is_some())
+    }
+
+    /// The numbers in one path as the engine holds it.
     pub(crate) fn path_length(&self) -> usize {
-        (self.steps() + 1) * self.model.dim()
+        (self.transitions() + 1) * self.model.dim()
+    }
+
+    /// Whether there are more readings than a network of the time could tell apart.
+    pub(crate) fn is_long(&self) -> bool {
+        const TOLD_APART: usize = 16;
+        self.observers().any(|observer| observer.readings.len() > TOLD_APART)
+    }
+
+    /// The share of the particles that follow the unlearned control where no network is trained. It
+    /// cannot lead degenerate noise to a pin.
+    pub(crate) fn unlearned_share(&self) -> f64 {
+        if self.pin().is_some() && self.spread.is_degenerate() { 0.0 } else { 0.15 }
     }
 
     /// The factor on the budgets of work, which grow with long grids and with many coordinates.
@@ -183,7 +225,9 @@ impl Problem {
         let coordinates =
             if self.model.dim() > 10 { 3f64.max(self.model.dim() as f64 / 12.0) } else { 1.0 };
         let most = if self.is_continuous() { 2.0 } else { f64::MAX };
-        coordinates * (self.steps() as f64 / 500.0).clamp(1.0, most)
+        // Many readings need many steps, and then the budgets stay in proportion to those.
+        let of_readings = if self.is_long() { self.steps() as f64 / 4000.0 } else { 0.0 };
+        coordinates * (self.steps() as f64 / 500.0).clamp(1.0, most + of_readings)
     }
 
     /// The same for sampling, whose budgets also grow as the tolerance shrinks.
@@ -198,23 +242,28 @@ impl Problem {
 
     /// The pinned `end`, with each periodic coordinate moved by whole periods to be `near` a state.
     pub(crate) fn nearest_end(&self, end: &[f64], near: &[f64]) -> Vec<f64> {
-        let nearest = |(i, &end): (usize, &f64)| match self.model.domains()[i] {
-            Domain::Circle(period) if near[i].is_finite() => {
-                end + period * ((near[i] - end) / period).round()
-            }
-            _ => end,
-        };
+        let nearest = |(i, &end): (usize, &f64)| self.model.domains()[i].nearest(end, near[i]);
         end.iter().enumerate().map(nearest).collect()
     }
 
-    /// Turns a path as the chain holds it into the user's states, with its ends exact.
-    pub(crate) fn present(&self, path: &mut [f64]) {
-        let (dim, last) = (self.start.len(), path.len() - self.start.len());
+    /// Turns a path as the engine holds it into the user's states, with all that is known exactly
+    /// in place. It returns those on the grid.
+    pub(crate) fn present<'a>(&self, path: &'a mut [f64]) -> &'a mut [f64] {
+        let dim = self.start.len();
         self.chain.decode(path);
         path[..dim].copy_from_slice(&self.start);
+        let path = &mut path[self.lead() * dim..];
         if let End::Pinned(end) = &self.end {
-            let end = self.nearest_end(end, &path[last..]);
-            path[last..].copy_from_slice(&end);
+            let end = self.nearest_end(end, &path[self.steps() * dim..]);
+            path[self.steps() * dim..].copy_from_slice(&end);
         }
+        for observer in self.observers() {
+            let ReadingLaw::Coordinate(i) = observer.law else { continue };
+            for &[time, value] in &observer.readings {
+                let entry = &mut path[self.grid().nearest(time) * dim + i];
+                *entry = self.model.domains()[i].nearest(value, *entry);
+            }
+        }
+        path
     }
 }

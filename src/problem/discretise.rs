@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use super::chain::{Chain, Discretisation};
-use super::reach::{Linearisation, spectral_radius};
-use super::{End, Problem, Scheme, TimeGrid};
+use super::spread::{Linearisation, spectral_radius};
+use super::{End, Problem, ReadingLaw, Scheme, TimeGrid};
 use crate::error::{Error, Place, Result};
 use crate::sde::ChangeOfVariable::{Logarithm, Power};
 use crate::sde::{Arguments, Domain, Expansion, Observed};
@@ -13,6 +13,8 @@ use crate::tape::{Expr, Matrix, Tape};
 /// The fewest steps that are chosen, and the most before any path has been drawn.
 const FEWEST_STEPS: usize = 64;
 const MOST_AT_FIRST: usize = 512;
+/// The most steps for each time of a reading, where those times are many.
+const PER_READING: usize = 16;
 
 /// The coefficients at one held state.
 struct Sounding {
@@ -58,8 +60,8 @@ impl Problem {
             state.iter().zip(changes).map(|(&x, change)| change.encode(x)).collect()
         };
         let inner: Vec<f64> = encode(&ends[0].1);
-        let rate = |i: usize| self.reach().rates[i] / changes[i].slope(inner[i]).powi(2);
-        let blur = ends.get(1).filter(|_| self.reach().is_singular && expansion.is_none()).map(
+        let rate = |i: usize| self.spread().rates[i] / changes[i].slope(inner[i]).powi(2);
+        let blur = ends.get(1).filter(|_| self.spread().is_singular && expansion.is_none()).map(
             |(time, state)| {
                 let last = grid.duration() * grid.share(grid.steps);
                 Linearisation::new(model, Observed { time: *time, state }, grid.duration())
@@ -95,7 +97,7 @@ impl Problem {
     fn survey(&self, chain: &Chain) -> Vec<Sounding> {
         const PLACES: [f64; 5] = [0.5, 0.25, 0.75, 0.0, 1.0];
         let end = chain.pin.as_ref().unwrap_or(&chain.start);
-        let time = self.duration().min(0.5 / self.reach().fastest);
+        let time = self.duration().min(0.5 / self.spread().fastest);
         let sounding = |(place, side): (f64, f64)| {
             let held = |i: usize| {
                 let aside = side * (chain.rates[i] * time).sqrt();
@@ -173,7 +175,7 @@ impl Problem {
 
     fn fastest_rate(&self) -> f64 {
         let rates = self.survey(self.chain()).into_iter().map(|at| at.rate);
-        rates.reduce(f64::max).unwrap_or(self.reach().fastest)
+        rates.reduce(f64::max).unwrap_or(self.spread().fastest)
     }
 
     /// The same problem on another grid, with as many squarings as that needs.
@@ -182,10 +184,14 @@ impl Problem {
         if let Some(expansion) = &chain.expansion {
             // The series is accurate up to a quarter, and stable up to eleven times that.
             let needed = libm::log2(4.0 * self.fastest_rate() * grid.longest_step()).ceil();
-            squarings = needed.clamp(f64::from(self.reach().is_degenerate()), 40.0) as usize;
+            squarings = needed.clamp(f64::from(self.spread().is_degenerate()), 40.0) as usize;
             // Constants cost nothing to square.
             let is_constant = expansion.is_linear && !self.model().is_multiplicative();
-            squarings += if is_constant && grid.fractions.is_none() { 5 } else { 0 };
+            squarings += match grid.fractions {
+                None if is_constant => 5,
+                Some(_) if is_constant && self.event_width() > 0 => 2,
+                _ => 0,
+            };
         }
         self.on_chain(Discretisation { grid, squarings, ..chain.discretisation.clone() })
     }
@@ -208,16 +214,27 @@ impl Problem {
         }
         let problem = second_order.unwrap_or(self);
         if !problem.is_continuous() {
-            return Ok(problem);
+            let grid = problem.grid().including(&problem.times_of(|_| true));
+            return Ok(problem.on_grid(grid).unwrap_or(problem));
         }
         // Learning needs a drift that changes little within a step, even where accuracy does not.
         let is_linear =
             problem.chain().expansion.as_ref().is_some_and(|expansion| expansion.is_linear);
         let per_relaxation = if is_linear && problem.is_stiffly_stable() { 1.0 } else { 2.0 };
         let needed = per_relaxation * problem.fastest_rate() * problem.duration();
-        let most = if problem.is_stiffly_stable() { MOST_AT_FIRST } else { problem.most_steps() };
+        let most = match problem.is_stiffly_stable() {
+            true => MOST_AT_FIRST.max(PER_READING / 2 * problem.reading_times()),
+            false => problem.most_steps(),
+        };
         let steps = (needed as usize).clamp(FEWEST_STEPS, most.min(problem.most_steps()));
         let grid = problem.grid().resized(steps).graded(problem.end_steps());
+        let mut grid = grid.through(&problem.times_of(|_| true));
+        // The bias of the step to an exact reading is not measured, so that step is kept short.
+        if !(is_linear && problem.is_stiffly_stable() && !problem.chain().is_multiplicative)
+            || problem.observers().any(|own| matches!(own.law, ReadingLaw::Exact(_)))
+        {
+            grid = grid.approaching(&problem.times_of(|observer| observer.law.is_exact()));
+        }
         Ok(problem.on_grid(grid).unwrap_or(problem))
     }
 
@@ -259,24 +276,31 @@ impl Problem {
         const USUAL: f64 = 4096.0;
         const NUMBERS: usize = 1 << 17;
         let steps = (USUAL * self.strictness().clamp(1.0, 4.0)) as usize;
-        steps.min((NUMBERS / self.model().dim()).max(4 * FEWEST_STEPS))
+        let steps = steps.min((NUMBERS / self.model().dim()).max(4 * FEWEST_STEPS));
+        steps.max(PER_READING * self.reading_times())
     }
 
     /// The problem on a grid that would bring a `bias` of this size within its share of the
     /// tolerance, if it is not, and if the steps were left open and can clearly grow.
     pub(crate) fn refined(&self, bias: f64) -> Option<Problem> {
         let excess = bias / (0.5 * self.tolerance());
-        let factor = libm::pow(1.5 * excess, self.chain().order().recip()).clamp(1.5, 8.0);
+        let factor = libm::pow(1.5 * excess, self.order().recip()).clamp(1.5, 8.0);
         let steps = ((self.steps() as f64 * factor) as usize).min(self.most_steps());
         let has_room = excess > 1.0 && self.is_continuous() && 5 * steps > 6 * self.steps();
-        has_room.then(|| self.on_grid(self.grid().resized(steps))).flatten()
+        let grid = || self.grid().resized(steps).through(&self.times_of(|_| true));
+        has_room.then(|| self.on_grid(grid())).flatten()
+    }
+
+    /// The power of the step that the errors fall with.
+    fn order(&self) -> f64 {
+        if self.has_barrier() { 1.0 } else { self.chain().order() }
     }
 
     /// The chain whose half steps this one is compared with, to estimate its bias.
     ///
     /// A guide for degenerate noise suits only the steps that it was made for.
     pub(crate) fn reference(&self) -> Problem {
-        let is_rough = self.scheme() == Scheme::Euler && !self.reach().is_degenerate();
+        let is_rough = self.scheme() == Scheme::Euler && !self.spread().is_degenerate();
         is_rough.then(|| self.local_linear()).flatten().unwrap_or_else(|| self.clone())
     }
 
@@ -284,17 +308,21 @@ impl Problem {
     /// guide of the last Euler steps is far narrower than half steps would need.
     pub(crate) fn unhalved_steps(&self) -> usize {
         let is_sharp =
-            self.scheme() == Scheme::Euler && self.reach().is_degenerate() && self.pin().is_some();
-        usize::from(is_sharp) * (2 + self.reach().driven.iter().filter(|&&driven| driven).count())
+            self.scheme() == Scheme::Euler && self.spread().is_degenerate() && self.pin().is_some();
+        usize::from(is_sharp) * (2 + self.spread().driven.iter().filter(|&&driven| driven).count())
     }
 
     /// This chain's bias, over the amount by which its log density exceeds that of half steps of
     /// the `reference`.
     pub(crate) fn bias_factor(&self, reference: &Problem) -> f64 {
-        let halved =
-            self.steps().saturating_sub(self.unhalved_steps()) as f64 / self.steps() as f64;
-        halved.recip()
-            * match (reference.scheme() == self.scheme(), reference.chain().order() > 1.0) {
+        let exact = self.times_of(|observer| observer.law.is_exact());
+        let before = exact.iter().filter_map(|&time| self.grid().nearest(time).checked_sub(1));
+        let halved = self.steps().saturating_sub(self.unhalved_steps()) as f64
+            / self.steps() as f64
+            - before.map(|step| self.grid().share(step)).sum::<f64>();
+        // With no step halved the bias is unknown, and rounding must not hide that.
+        (if halved > 1e-9 { halved.recip() } else { f64::INFINITY })
+            * match (reference.scheme() == self.scheme(), reference.order() > 1.0) {
                 (true, true) => 4.0 / 3.0,
                 (true, false) => 2.0,
                 (false, true) => 1.0,

@@ -35,6 +35,9 @@ impl<V: Copy> GridPoint<V> {
 }
 
 impl TimeGrid {
+    /// Times that differ by less than this share of the duration are one grid point.
+    pub const SAME_TIME: f64 = 1e-10;
+
     pub fn uniform(start: f64, horizon: f64, steps: usize) -> Result<Self> {
         let step = (horizon - start) / steps as f64;
         let (key, message, cure) = if !(1..=STEPS).contains(&steps) {
@@ -85,6 +88,71 @@ impl TimeGrid {
             self.fraction(step) + self.share(step) * rest as f64 / steps as f64
         };
         self.with_fractions((0..=steps).map(fraction).collect())
+    }
+
+    /// The same points, and one at each of these rising `times`.
+    pub fn including(&self, times: &[f64]) -> TimeGrid {
+        let new = times.iter().filter(|&&time| !self.has_point_at(time));
+        let mut all: Vec<f64> = new.map(|&time| self.fraction_at(time)).collect();
+        if all.is_empty() {
+            return self.clone();
+        }
+        all.extend((0..=self.steps).map(|step| self.fraction(step)));
+        all.sort_by(f64::total_cmp);
+        all.dedup_by(|a, b| *a - *b <= TimeGrid::SAME_TIME);
+        self.with_fractions(all.into())
+    }
+
+    /// Steps no longer than these, with a point at each of the rising `times`.
+    pub fn through(&self, times: &[f64]) -> TimeGrid {
+        if times.iter().all(|&time| self.has_point_at(time)) {
+            return self.clone();
+        }
+        let mut all = vec![0.0];
+        let inner = times.iter().map(|&time| self.fraction_at(time));
+        for mark in inner.filter(|mark| 1.0 - mark > TimeGrid::SAME_TIME).chain([1.0]) {
+            let last = all[all.len() - 1];
+            if mark - last > TimeGrid::SAME_TIME {
+                let [from, to] = [last, mark].map(|fraction| self.index_at(fraction));
+                let count = (to - from - 1e-6).ceil();
+                let indices = (1..count as usize).map(|k| from + (to - from) * k as f64 / count);
+                let at = |index: f64| {
+                    self.fraction(index as usize) + self.share(index as usize) * index.fract()
+                };
+                all.extend(indices.map(at).chain([mark]));
+            }
+        }
+        self.with_fractions(all.into())
+    }
+
+    /// The same points, with the step before each of these `times` halved three times toward it.
+    pub fn approaching(&self, times: &[f64]) -> TimeGrid {
+        let steps = times.iter().filter_map(|&time| self.nearest(time).checked_sub(1));
+        let before = |step: usize| {
+            [0.5, 0.75, 0.875]
+                .map(|part| self.time(step) + part * self.share(step) * self.duration())
+        };
+        self.including(&steps.flat_map(before).collect::<Vec<_>>())
+    }
+
+    fn fraction_at(&self, time: f64) -> f64 {
+        ((time - self.start) / self.duration()).clamp(0.0, 1.0)
+    }
+
+    /// The step that holds a `fraction` of the duration, plus the share of it that has passed.
+    fn index_at(&self, fraction: f64) -> f64 {
+        let Some(all) = &self.fractions else { return fraction * self.steps as f64 };
+        let step = all[1..self.steps].partition_point(|&point| point <= fraction);
+        step as f64 + (fraction - all[step]) / self.share(step)
+    }
+
+    /// The grid point that is nearest to a time.
+    pub fn nearest(&self, time: f64) -> usize {
+        (self.index_at(self.fraction_at(time)).round() as usize).min(self.steps)
+    }
+
+    fn has_point_at(&self, time: f64) -> bool {
+        (self.fraction(self.nearest(time)) - self.fraction_at(time)).abs() <= TimeGrid::SAME_TIME
     }
 
     pub fn duration(&self) -> f64 {

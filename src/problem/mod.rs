@@ -2,14 +2,20 @@
 
 mod builder;
 mod chain;
+mod checks;
 mod conditions;
 mod definition;
 mod discretise;
+mod distribution;
+mod events;
 mod grid;
+mod initial;
+mod observation;
 mod options;
-mod reach;
+mod region;
 mod resolved;
 mod settings;
+mod spread;
 
 pub use builder::ProblemBuilder;
 pub(crate) use chain::Chain;
@@ -18,7 +24,14 @@ pub(crate) use chain::Discretisation;
 pub(crate) use conditions::Condition;
 pub use conditions::{Cost, End};
 pub use definition::Problem;
+pub use distribution::Distribution;
+pub(crate) use distribution::Family;
+pub(crate) use events::{Events, Reading};
 pub(crate) use grid::{GridPoint, TimeGrid};
+pub use initial::Initial;
+pub use observation::Observation;
+pub(crate) use observation::{Observer, ReadingLaw};
 pub use options::{Covariance, Decay, Device, Guide, Objective, Precision, Schedule, Scheme};
+pub(crate) use region::{Region, Threshold};
 pub(crate) use resolved::ResolvedSettings;
 pub use settings::Settings;

@@ -65,8 +65,10 @@ impl ResolvedSettings {
     pub fn new(problem: &Problem, settings: &Settings) -> Result<ResolvedSettings> {
         let (model, s) = (problem.model(), settings.clone());
         let is_untuned = s.objective.is_none() && s.iterations.is_none();
-        let route_search =
-            s.route_search.unwrap_or(is_untuned || problem.needs_route()) && problem.moves() > 0;
+        let route_search = s
+            .route_search
+            .unwrap_or(is_untuned || problem.needs_route() || !problem.is_classical())
+            && problem.moves() > 0;
         let objective = s.objective.unwrap_or(Objective::Chain);
         let (schedule, stl) = match objective {
             Objective::Chain | Objective::Controlled => (Schedule::Endpoint, true),
@@ -82,8 +84,8 @@ impl ResolvedSettings {
             _ => None,
         };
         let width = (8 * model.dim()).clamp(24, 48);
-        let is_degenerate = problem.reach().is_degenerate();
-        let general = problem.chain().is_multiplicative && !is_degenerate;
+        let is_degenerate = problem.spread().is_degenerate() || problem.event_width() > 0;
+        let general = problem.chain().is_multiplicative && !is_degenerate && problem.is_classical();
         let eta = s.eta.unwrap_or(if general { Eta::General } else { Eta::Gradient });
         let small = model.dim() <= HESSIAN_DIMENSION && !is_degenerate;
         let resolved = ResolvedSettings {
@@ -188,7 +190,9 @@ impl ResolvedSettings {
 
     /// Refuses the parts of the method that do not suit the model or its chain.
     fn check_method(&self, problem: &Problem) -> Result<()> {
-        let is_plain = problem.scheme() == Scheme::Euler && problem.grid().fractions.is_none();
+        let is_plain = problem.scheme() == Scheme::Euler
+            && problem.grid().fractions.is_none()
+            && problem.lead() == 0;
         let (key, message, cure) =
             if self.guide == Guide::Linear && problem.model().external().is_some() {
                 let cure = "build the model from formulas or closures, or use another guide";
@@ -202,10 +206,16 @@ impl ResolvedSettings {
             } else if self.auxiliary.is_some() && !problem.chain().is_plain() {
                 let cure = "give bridge.steps, or use another objective";
                 ("auxiliary", "an auxiliary drift does not follow a change of variable", cure)
-            } else if problem.reach().is_singular && self.objective != Objective::Chain {
+            } else if problem.spread().is_singular && self.objective != Objective::Chain {
                 (
                     "objective",
                     "the diffusion is singular, and this objective needs its inverse",
+                    "use \"chain\"",
+                )
+            } else if problem.has_constraints() && self.objective != Objective::Chain {
+                (
+                    "objective",
+                    "this objective allows no drawn start and no exact reading",
                     "use \"chain\"",
                 )
             } else if problem.needs_route() && !self.route_search && problem.moves() > 0 {
@@ -239,7 +249,7 @@ impl ResolvedSettings {
     /// The network, with `context` inputs after the state.
     pub fn shape(&self, problem: &Problem, context: usize) -> Shape {
         let dim = problem.model().dim() * (1 + self.sigmoids);
-        Shape::new(dim, context, self.eta, &self.hidden, &self.time_hidden, problem.steps())
+        Shape::new(dim, context, self.eta, &self.hidden, &self.time_hidden, problem.transitions())
     }
 
     /// Settings that leave nothing open, and resolve to these again.

@@ -1,7 +1,7 @@
 //! Which coordinates a route's feedback treats together.
 
-use crate::problem::{GridPoint, Problem};
-use crate::scheme::{BaseStep, PathContext};
+use crate::problem::{Events, GridPoint, Problem};
+use crate::scheme::{BaseStep, PathContext, Smoothing};
 use crate::sde::connected;
 use crate::tape::{Expr, Tape};
 
@@ -67,9 +67,13 @@ fn coupled(problem: &Problem) -> Vec<Vec<usize>> {
     if problem.model().external().is_some() {
         return vec![(0..dim).collect()];
     }
-    let (context, x) = (PathContext::new(tape, problem), tape.inputs(0..dim));
-    let base = BaseStep::new(problem, &context, GridPoint::read(&[tape.input(dim); 3]), &x, &[]);
-    let mut results = base.transition.apply(&tape.inputs(dim + 1..=2 * dim));
+    // The inputs after the state and the draws are the same for all coordinates.
+    let (x, common) = (tape.inputs(0..dim), tape.inputs(2 * dim..=2 * dim + problem.event_width()));
+    let smoothing = Smoothing::Barriers { hit_at: common[0] };
+    let context = PathContext { smoothing, ..PathContext::new(tape, problem) };
+    let base = BaseStep::new(problem, &context, GridPoint::read(&[common[0]; 3]), &x, &[])
+        .with_events(&Events::read(problem, &common[1..]));
+    let mut results = base.transition.apply(&tape.inputs(dim..2 * dim));
     let costs =
         if problem.pin().is_some() { tape.constant(0.0) } else { base.terminal_log_density(&[]) };
     let slopes = tape.gradient(costs + base.log_factor(), &x);
@@ -78,8 +82,8 @@ fn coupled(problem: &Problem) -> Vec<Vec<usize>> {
         .zip(slopes)
         .for_each(|(result, slope): (&mut Expr, _)| *result = *result + slope);
     let links = |(i, &result): (usize, &Expr)| {
-        let inputs = tape.inputs_read(result).into_iter().filter(|&input| input != dim);
-        inputs.map(|input| (i, input % (dim + 1))).collect::<Vec<_>>()
+        let inputs = tape.inputs_read(result).into_iter().filter(|&input| input < 2 * dim);
+        inputs.map(|input| (i, input % dim)).collect::<Vec<_>>()
     };
     connected(dim, results.iter().enumerate().flat_map(links))
 }

@@ -64,6 +64,14 @@ impl<'t> Control<'t> {
         }
     }
 
+    /// The same, as far as the path is still to be steered.
+    pub fn while_pending(self, base: &BaseStep<'_, 't>) -> Self {
+        let pending = base.pending();
+        let [gradient, mean] =
+            [self.gradient, self.mean].map(|all| all.iter().map(|&x| pending * x).collect());
+        Control { gradient, mean }
+    }
+
     /// The log of the conditions' remaining probability, up to a constant at each step, from a
     /// gradient head's `value`, and from the `guided` part of this control or else its own value.
     ///
@@ -77,14 +85,21 @@ impl<'t> Control<'t> {
         value: Expr<'t>,
     ) -> Expr<'t> {
         let (tape, step) = (base.tape, &base.transition);
-        let end = base.context.end.as_deref().unwrap_or(base.state());
-        let of_guide = guide_value.map_or_else(
-            || -0.5 * dot(tape, &guided.gradient, &way_to(base.problem, end, &step.mean())),
-            |guide| -guide.at(base.state()),
-        );
+        let of_guide = guide_value
+            .map_or_else(|| guided.straight_log_value(base), |guide| -guide.at(base.state()));
         let learned = zip(&self.gradient, &guided.gradient, |all, guide| all - guide);
         of_guide
             + scales.gain[0] * scales.length[0] * value
             + 0.5 * dot(tape, &learned, &step.shift)
+    }
+
+    /// That of a straight guide with no network: it also sees the readings at this point.
+    pub fn unlearned_log_value(&self, base: &BaseStep<'_, 't>) -> Expr<'t> {
+        self.straight_log_value(base) + base.log_readings()
+    }
+
+    fn straight_log_value(&self, base: &BaseStep<'_, 't>) -> Expr<'t> {
+        let Some(end) = &base.context.end else { return base.tape.constant(0.0) };
+        -0.5 * dot(base.tape, &self.gradient, &way_to(base.problem, end, &base.transition.mean()))
     }
 }

@@ -6,7 +6,7 @@
 
 use super::blocks::{Blocks, part};
 use super::feedback::{BlockFeedback, Feedback, QuadraticValue, symmetric};
-use crate::scheme::BaseStep;
+use crate::scheme::{BaseStep, Bending, Position};
 use crate::sde::{Diffusion, cholesky};
 use crate::tape::{Expr, dot, frozen, sum, zip};
 
@@ -20,6 +20,14 @@ pub(crate) struct Regularisation<V = f64> {
     pub damping: V,
     /// The factor on the step's second derivatives. Zero gives the Gauss–Newton method.
     pub curvature: V,
+    /// Zero gives factors with heavy tails only a share of their curvature, as a guide needs.
+    pub firmness: V,
+}
+
+impl<V: Copy> Regularisation<V> {
+    fn bending(&self) -> Bending<V> {
+        Bending { curvature: self.curvature, firmness: self.firmness }
+    }
 }
 
 /// The derivatives of one step by the state.
@@ -40,15 +48,15 @@ pub(crate) struct Filtered<'a, 't> {
     pub repairs: Expr<'t>,
 }
 
-/// The value after the last move, from the last factor and its gradient.
+/// The value after the last move, from the last factor's gradient.
 pub(crate) fn terminal_value<'a, 't>(
     base: &BaseStep<'_, 't>,
     blocks: &'a Blocks,
-    log_factor: Expr<'t>,
     gradient: &[Expr<'t>],
+    regularisation: Regularisation<Expr<'t>>,
 ) -> QuadraticValue<'a, 't> {
     let slope = gradient.iter().map(|&slope| -slope).collect();
-    let curvature = hessian(base, blocks, -log_factor);
+    let curvature = hessian(base, blocks, base.bent(Position::Last, regularisation.bending()));
     QuadraticValue { blocks, centre: base.state().to_vec(), slope, curvature }
 }
 
@@ -82,8 +90,7 @@ pub(crate) fn filter_step<'a, 't>(
             row[i] = row[i] + regularisation.damping / variances[block[i]];
         }
     }
-    let slope =
-        zip(&next.slope, &next.deviation(&step.apply(draws))[1], |slope, bent| slope + bent);
+    let slope = zip(&next.slope, &next.deviation(&base.next(draws))[1], |slope, bent| slope + bent);
     let by_draws = zip(draws, &step.noise.transposed_times(&slope), |draw, slope| draw + slope);
     let solved: Vec<_> = blocks
         .iter()
@@ -103,7 +110,8 @@ pub(crate) fn filter_step<'a, 't>(
         });
     let weights: Vec<_> =
         slope.iter().map(|&slope| (regularisation.curvature * slope).frozen()).collect();
-    let mut curvature = hessian(base, blocks, dot(tape, &weights, &moved) - base.log_factor());
+    let of_factors = base.bent(Position::Moving, regularisation.bending());
+    let mut curvature = hessian(base, blocks, dot(tape, &weights, &moved) + of_factors);
     for ((block, own), rows) in blocks.iter().zip(&solved).zip(&mut curvature) {
         own.add_pulled_back(block, &derivatives.jacobian, rows);
     }

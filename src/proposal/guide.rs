@@ -48,8 +48,12 @@ fn way<'t>(base: &BaseStep<'_, 't>, end: &[Expr<'t>]) -> Vec<Expr<'t>> {
 fn noise_ratios<'t>(base: &BaseStep<'_, 't>, end: &[Expr<'t>]) -> Vec<Expr<'t>> {
     let (problem, model, tape) = (base.problem, base.problem.model(), base.tape);
     let mut supplied = vec![0.0; model.supplied()];
-    model.supply(problem.time(problem.moves()), problem.pin().unwrap_or_default(), &mut supplied);
-    let time = base.context.time(tape.constant(problem.grid().fraction(problem.moves())));
+    model.supply(
+        problem.time(problem.steps() - 1),
+        problem.pin().unwrap_or_default(),
+        &mut supplied,
+    );
+    let time = base.context.time(tape.constant(problem.grid().fraction(problem.steps() - 1)));
     let at = Arguments { time, state: end, ..base.arguments() };
     let at_end = match problem.chain().is_plain() {
         true => model.diffusion(at, &tape.constants(&supplied)).variances(),

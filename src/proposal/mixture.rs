@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use super::blocks::Blocks;
 use super::feedback::{Feedback, surprise};
-use crate::weights::log_sum_exp;
 
 /// The Gaussian proposal about one path of a route.
 #[derive(Clone, Debug, PartialEq)]
@@ -59,6 +58,12 @@ impl Mixture {
         self.shares = vec![0.0, 1.0];
     }
 
+    /// Gives the first component this `share`, which it had none of.
+    pub fn defend(&mut self, share: f64) {
+        self.shares.iter_mut().for_each(|own| *own *= 1.0 - share);
+        self.shares[0] = share;
+    }
+
     pub fn has_learned(&self) -> bool {
         self.shares[0] > 0.0
     }
@@ -66,15 +71,26 @@ impl Mixture {
     /// Each component's share times its density of a path over the base process's, in logarithms,
     /// from the log ratios p/q. A component that is undefined on the path could not have drawn it.
     pub fn log_parts(&self, log_ratios: impl IntoIterator<Item = f64>) -> Vec<f64> {
-        let part = |(&share, log_ratio): (&f64, f64)| match libm::log(share) - log_ratio {
-            part if part.is_nan() => f64::NEG_INFINITY,
-            part => part,
-        };
-        self.shares.iter().zip(log_ratios).map(part).collect()
+        self.shares.iter().map(|&share| libm::log(share)).zip(log_ratios).map(log_part).collect()
     }
 
-    /// The log of a path's density under the base process over that under the mixture.
-    pub fn log_ratio(&self, log_ratios: impl IntoIterator<Item = f64>) -> f64 {
-        -log_sum_exp(&self.log_parts(log_ratios))
+    /// The log of a path's density under the base process over that under the mixture, as a function of
+    /// the log ratios.
+    pub fn balance<I: Iterator<Item = f64> + Clone>(&self) -> impl Fn(I) -> f64 + use<I> {
+        let log_shares: Vec<f64> = self.shares.iter().map(|&share| libm::log(share)).collect();
+        move |log_ratios| {
+            let parts = log_shares.iter().copied().zip(log_ratios).map(log_part);
+            let top = parts.clone().fold(f64::MIN, f64::max);
+            let scaled = |part: f64| match part - top {
+                0.0 => 1.0,
+                f64::NEG_INFINITY => 0.0,
+                below => libm::exp(below),
+            };
+            -(top + libm::log(parts.map(scaled).sum()))
+        }
     }
+}
+
+fn log_part((log_share, log_ratio): (f64, f64)) -> f64 {
+    Some(log_share - log_ratio).filter(|part| !part.is_nan()).unwrap_or(f64::NEG_INFINITY)
 }

@@ -69,7 +69,7 @@ impl Scales {
         // unit is the geometric mean of the two.
         let action = |i: usize| span[i] * span[i] / (problem.duration() * variances[i]);
         // A coordinate that others drive costs no more to move than they do.
-        let driven = &problem.reach().driven;
+        let driven = &problem.spread().driven;
         let most = (0..dim).filter(|&i| !driven[i]).map(action).fold(1e-3, f64::max);
         let actions = each(&|i| if driven[i] { most } else { action(i) });
         let weights = input_weights(&actions);

@@ -1,10 +1,10 @@
 //! Measuring the bias of the time step, against a chain with half steps.
 
 use super::Sampler;
-use super::islands::{Islands, States};
 use crate::backend::on_cpu;
 use crate::error::Result;
 use crate::network::AdamState;
+use crate::particles::{IslandRun, Islands, States};
 use crate::plan::{Level, Part};
 use crate::problem::{Problem, Scheme};
 use crate::simd::{LANES, Purpose};
@@ -16,6 +16,10 @@ const GOALS: [(f64, f64); 2] = [(1.0, 2e8), (0.25, 8e8)];
 /// For a chain that the user gave, the cost is also within this much, plus this share of that of
 /// simulating the training paths.
 const BESIDE_TRAINING: [f64; 2] = [1e7, 0.2];
+/// The factor on that cost while more paths may show the tolerance to be met, or a finer grid needed.
+const IN_DOUBT: usize = 2;
+/// The most particles of an island along many readings.
+const MOST_PARTICLES: usize = 256;
 /// The particles of the first batch, and the most of any.
 const BATCHES: [usize; 2] = [8 * LANES, 1 << 13];
 /// The share of a bias that its extrapolation may be off by.
@@ -24,14 +28,18 @@ const EXTRAPOLATION_ERROR: f64 = 0.15;
 /// What is added to the error where an Euler step outlasts the drift's fastest relaxation. Half steps
 /// are then no sound reference, and may agree with whole ones by chance.
 fn unresolved(problem: &Problem) -> f64 {
-    let relaxations = problem.reach().fastest * problem.grid().longest_step();
+    let relaxations = problem.spread().fastest * problem.grid().longest_step();
     if problem.scheme() == Scheme::Euler && relaxations > 1.0 { 0.25 * relaxations } else { 0.0 }
 }
 
 impl Sampler {
-    /// The bias, and the share of particles that were lost on the way to it.
-    pub(super) fn measure_bias(&self) -> Result<(Bias, f64)> {
-        let (problem, islands) = (self.problem(), self.effort.islands);
+    /// The bias, and the share of particles that were lost on the way to it. The tolerance
+    /// counts as `slack` times what it is.
+    pub(super) fn measure_bias(&self, slack: f64) -> Result<(Bias, f64)> {
+        let (problem, mut islands) = (self.problem(), self.effort.islands);
+        if problem.is_long() {
+            islands.particles = islands.particles.min(MOST_PARTICLES);
+        }
         let (reference, state) =
             (&problem.reference(), AdamState::new(self.trained.parameters.clone()));
         let mut whole = on_cpu(self.spec().compared(Level::Whole)?);
@@ -55,24 +63,28 @@ impl Sampler {
         let (mut log_weights, mut lost) = ([Vec::new(), Vec::new()], 0);
         let mut count = least.min(affordable.max(LANES));
         loop {
-            let range = (Islands::FIRST_COMPARED + log_weights[0].len() as u64, count);
-            let genealogy = islands.run(&mut *whole, Purpose::Pilot, range, States::Dropped)?;
+            let first = Islands::FIRST_COMPARED + log_weights[0].len() as u64;
+            let run =
+                IslandRun { purpose: Purpose::Pilot, first, paths: count, keep: States::Dropped };
+            let genealogy = islands.run(&mut *whole, &mut [&mut *halved], run)?;
             log_weights[0].extend(genealogy.survivors.iter().map(|survivor| survivor.1.log_weight));
-            log_weights[1].extend(islands.follow(
-                &mut *halved,
-                Purpose::Pilot,
-                range,
-                &genealogy,
-            )?);
+            log_weights[1].extend(&genealogy.followed[0]);
             lost += genealogy.survivors.iter().map(|survivor| survivor.1.lost).sum::<usize>();
 
             let (bias, done) = (
                 Bias::of(&log_weights[0], &log_weights[1], problem.bias_factor(reference)),
                 log_weights[0].len(),
             );
-            let needed = (goal * problem.tolerance()).max(EXTRAPOLATION_ERROR * bias.value.abs());
+            let needed =
+                (goal * slack * problem.tolerance()).max(EXTRAPOLATION_ERROR * bias.value.abs());
             // A few paths can all have missed where the chains differ.
             let is_enough = !problem.is_continuous() || done * islands.particles >= 4 * BATCHES[0];
+            let is_in_doubt = problem.is_continuous()
+                && slack == 1.0
+                && libm::hypot(bias.value, bias.standard_error) > 0.6 * problem.tolerance()
+                && problem.refined(bias.least(1.5)).is_none()
+                && bias.standard_error < problem.tolerance();
+            let affordable = if is_in_doubt { IN_DOUBT * affordable } else { affordable };
             count = done.min(most).min(affordable.saturating_sub(done));
             if bias.standard_error <= needed && is_enough || count < LANES {
                 let standard_error = libm::hypot(

@@ -1,24 +1,34 @@
 //! Spending more work on each path while the weights are too uneven.
 
-use super::islands::{Islands, MOST_PARTICLES, States};
 use crate::backend::{Backend, Ensemble};
 use crate::error::Result;
-use crate::plan::Part;
+use crate::particles::{IslandRun, Islands, MOST_PARTICLES, States};
+use crate::plan::{Part, Plan};
+use crate::problem::Problem;
 use crate::simd::{LANES, Purpose};
-use crate::weights::{Estimate, Evidence, Trial, Warning};
+use crate::weights::{Estimate, Evidence, Trial, Warning, spread};
 
 /// The paths of a run, unless they are dear, and the fewest that it then gets.
-pub(crate) const USUAL_PATHS: usize = 4000;
+const USUAL_PATHS: usize = 4000;
 const FEWEST_PATHS: usize = 400;
+/// The same where there are readings, whose bands are part of the answer, and where those are many.
+pub(crate) const MOST_PATHS: usize = 16_000;
+const FEWEST_IF_LONG: usize = 128;
+/// The fewest where even that leaves the islands too small.
+const FEWEST_ISLANDS: usize = 24;
 /// The standard error of the log density that is good enough, in tolerances: for single particles,
 /// and for islands, whose trials are less likely to have seen the heaviest weights. That is for a
 /// chain that the user gave, and then for the continuous process, whose bias takes a share too.
 const GOALS: [[f64; 2]; 2] = [[1.0, 0.6], [0.55, 0.5]];
 /// The [cost](crate::plan::Plan::cost) that the paths of an ordinary problem may have.
 const BUDGET: f64 = 2.2e9;
+/// What a renewal of one tile costs for each component.
+const RENEWAL: usize = 300;
 /// The fewest particles for which resampling is tried.
 const FEWEST_RESAMPLED: usize = 16;
-/// The stretches of an island that is resampled.
+/// The most particles, unless they are renewed.
+const MOST_COMPETING: usize = 1024;
+/// The stretches of an island whose particles compete.
 const STRETCHES: usize = 40;
 
 /// How much work goes into sampling.
@@ -30,7 +40,11 @@ pub(crate) struct Effort {
 }
 
 impl Effort {
-    pub const PLAIN: Effort = Effort { islands: Islands::NONE, paths: USUAL_PATHS };
+    /// Single particles.
+    pub fn plain(problem: &Problem) -> Effort {
+        let paths = if problem.reading_times() > 1 { MOST_PATHS } else { USUAL_PATHS };
+        Effort { islands: Islands::NONE, paths }
+    }
 
     /// How many times too large a relative variance of the weights is.
     fn excess(self, goals: [f64; 2], variance: f64) -> f64 {
@@ -54,40 +68,127 @@ pub(super) fn log_weights(
             let start = Ensemble::start(backend.plan(), purpose, range.0, range.1);
             all.extend(backend.simulate(start, &mut [])?.iter().map(|path| path.log_weight));
         } else {
-            let survivors = islands.run(backend, purpose, range, States::Dropped)?.survivors;
+            let run = IslandRun { purpose, first: range.0, paths: range.1, keep: States::Dropped };
+            let survivors = islands.run(backend, &mut [], run)?.survivors;
             all.extend(survivors.iter().map(|survivor| survivor.1.log_weight));
         }
     }
     Ok(all)
 }
 
-/// Enlarges the islands until trial paths meet the goal or the budget ends. `variance` is that of
-/// single particles. What the trials show is added to `evidence`.
+/// The work that a plan's sampling may do, and what it aims for.
+struct Budget {
+    /// In particles.
+    affordable: usize,
+    /// The standard errors that are good enough, as in [`GOALS`].
+    goals: [f64; 2],
+    /// The effort with single particles.
+    plain: Effort,
+}
+
+impl Budget {
+    fn new(plan: &Plan) -> Budget {
+        let problem = &plan.problem;
+        let renewals =
+            usize::from(plan.renews()) * problem.reading_times() * plan.mixture.shares.len();
+        let cost = plan.cost(Part::Move) + RENEWAL * renewals;
+        let affordable = (BUDGET * problem.effort_factor() * LANES as f64 / cost as f64) as usize;
+        let goals =
+            GOALS[usize::from(problem.is_continuous())].map(|share| share * problem.tolerance());
+        let mut plain = Effort::plain(problem);
+        if problem.reading_times() > 1 {
+            plain.paths = affordable.clamp(fewest_paths(problem), plain.paths);
+        }
+        Budget { affordable, goals, plain }
+    }
+
+    fn effort(&self, islands: Islands) -> Effort {
+        let paths = (self.affordable / islands.particles).clamp(FEWEST_ISLANDS, self.plain.paths);
+        Effort { islands, paths }
+    }
+}
+
+fn fewest_paths(problem: &Problem) -> usize {
+    if problem.is_long() { FEWEST_IF_LONG } else { FEWEST_PATHS }
+}
+
+/// Chooses the islands. `variance` is that of single particles' weights over their squared mean, and
+/// what trials show is added to `evidence`. It also returns the standard error that is expected.
 pub(super) fn choose(
     backend: &mut dyn Backend,
+    variance: f64,
+    evidence: &mut Evidence,
+) -> Result<(Effort, f64)> {
+    let budget = &Budget::new(backend.plan());
+    let (effort, variance) = match backend.plan().renews() {
+        true => renewing(backend, budget, evidence)?,
+        false => competing(backend, budget, variance, evidence)?,
+    };
+    Ok((effort, (variance / effort.paths as f64).sqrt()))
+}
+
+/// Enlarges the islands until they are even. Larger ones would gain no more than the paths that they
+/// cost, and smaller ones have a variance that grows exponentially with the readings.
+fn renewing(
+    backend: &mut dyn Backend,
+    budget: &Budget,
+    evidence: &mut Evidence,
+) -> Result<(Effort, f64)> {
+    /// The gap of even islands' weights, and that for which paths are given up beyond the fewest.
+    const GAPS: [f64; 2] = [0.2, 0.5];
+    let spread = spread(&guided_log_weights(backend, budget.affordable.clamp(640, 5120) / 10)?);
+    let problem = &backend.plan().problem;
+    let stretches = Islands::stretches_for(problem, spread);
+    let variance = libm::exp(spread * spread) / (1.0 - problem.unlearned_share()) - 1.0;
+    if stretches == 1
+        && (budget.plain.excess(budget.goals, variance) <= 1.0 || budget.plain.paths < MOST_PATHS)
+    {
+        return Ok((budget.plain, variance));
+    }
+    let [many, most] = [fewest_paths(problem), FEWEST_ISLANDS]
+        .map(|paths| (budget.affordable / paths).clamp(FEWEST_RESAMPLED, MOST_PARTICLES));
+    let mut islands = Islands { particles: FEWEST_RESAMPLED, stretches };
+    loop {
+        let (effort, count) = (budget.effort(islands), budget.affordable / 25 / islands.particles);
+        let trial = trial(backend, islands, count.clamp(8, 512))?;
+        evidence.trials.extend(trial.filter(|trial| trial.paths > 30).map(Trial::from));
+        // The gap is known far better than the variance, and falls in proportion to the particles.
+        let gap = trial.map_or(f64::MAX, |trial| trial.score_and_gap().1);
+        let wanted = |goal: f64| (islands.particles as f64 * (1.2 * gap / goal).min(16.0)) as usize;
+        let variance = libm::expm1(2.0 * gap);
+        let shortfall = effort.excess(budget.goals, variance).min(16.0);
+        let for_goal =
+            ((islands.particles as f64 * shortfall) as usize).min(budget.affordable / MOST_PATHS);
+        let particles = wanted(GAPS[0]).max(for_goal).min(many).max(wanted(GAPS[1]).min(most));
+        if 2 * particles <= 3 * islands.particles || gap < 1.0 {
+            let grown = Islands { particles: particles.max(islands.particles), stretches };
+            let gap = gap * islands.particles as f64 / grown.particles as f64;
+            evidence.budget_spent = gap > GAPS[1];
+            return Ok((budget.effort(grown), libm::expm1(2.0 * gap)));
+        }
+        islands.particles = particles;
+    }
+}
+
+/// Enlarges the islands until trial paths meet the goal or the budget ends.
+fn competing(
+    backend: &mut dyn Backend,
+    budget: &Budget,
     mut variance: f64,
     evidence: &mut Evidence,
-) -> Result<Effort> {
-    let plan = backend.plan();
-    let budget = BUDGET * plan.problem.effort_factor();
-    let margin = if plan.problem.is_continuous() { 1.5 } else { 3.0 };
-    let goals = GOALS[usize::from(plan.problem.is_continuous())]
-        .map(|share| share * plan.problem.tolerance());
-    let affordable = (budget * LANES as f64 / plan.cost(Part::Move) as f64) as usize;
-    let (most, mut effort) = (MOST_PARTICLES.min(affordable / FEWEST_PATHS), Effort::PLAIN);
-    while effort.excess(goals, variance) > 1.0 {
+) -> Result<(Effort, f64)> {
+    let (problem, &Budget { affordable, goals, plain: mut effort }) =
+        (&backend.plan().problem, budget);
+    let margin = if problem.is_continuous() { 1.5 } else { 3.0 };
+    let most = MOST_COMPETING.min(affordable / fewest_paths(problem));
+    let resampled = STRETCHES.max(problem.reading_times());
+    while effort.excess(goals, variance) > 1.0 && effort.islands.particles < most {
         let before = effort.islands;
-        if before.particles >= most {
-            break;
-        }
         let growth = (margin * effort.excess(goals, variance)).clamp(margin.ceil() + 1.0, 16.0);
         let wanted = (growth * before.particles as f64) as usize;
         let particles = if 3 * wanted > 2 * most { most } else { wanted };
-        let stretches: &[usize] =
-            match before.particles < FEWEST_RESAMPLED && particles >= FEWEST_RESAMPLED {
-                true => &[1, STRETCHES],
-                false => &[before.stretches],
-            };
+        let begins = before.particles < FEWEST_RESAMPLED && particles >= FEWEST_RESAMPLED;
+        let stretches: &[usize] = if begins { &[1, resampled] } else { &[before.stretches] };
         let count = (affordable / 10 / particles).clamp(32, 2048);
         let mut trials = Vec::new();
         for &stretches in stretches {
@@ -102,7 +203,7 @@ pub(super) fn choose(
         };
         let best = trials.into_iter().max_by(|a, b| score(a).total_cmp(&score(b)));
         let islands = best.map_or(Islands { particles, ..before }, |best| best.0);
-        effort = Effort { islands, paths: (affordable / particles).min(USUAL_PATHS) };
+        effort = budget.effort(islands);
         // Averaging cannot do away with heavy weights that an earlier trial saw.
         let inherited = if islands.stretches == 1 {
             variance.min(1e4) * before.particles as f64 / particles as f64
@@ -118,9 +219,10 @@ pub(super) fn choose(
             None => f64::INFINITY,
         };
     }
+
     evidence.budget_spent =
         effort.islands.particles >= most && (most > 1 || effort.excess(goals, variance) > 1.0);
-    Ok(effort)
+    Ok((effort, variance))
 }
 
 /// The estimate from `count` islands, if any has weight.
@@ -129,4 +231,12 @@ fn trial(backend: &mut dyn Backend, islands: Islands, count: usize) -> Result<Op
     let first = ((islands.particles * 2 + usize::from(islands.stretches > 1)) as u64) << 36;
     let estimate = Estimate::of(&log_weights(backend, islands, Purpose::Pilot, (first, count))?);
     Ok(estimate.log_density.is_finite().then_some(estimate))
+}
+
+/// The log weights of those of `count` single particles that follow the first guide.
+fn guided_log_weights(backend: &mut dyn Backend, count: usize) -> Result<Vec<f64>> {
+    let start = Ensemble::start(backend.plan(), Purpose::Pilot, 0, count);
+    let components = start.components().to_vec();
+    let paths = backend.simulate(start, &mut [])?.into_iter().zip(components);
+    Ok(paths.filter(|path| path.1 == 1).map(|path| path.0.log_weight).collect())
 }

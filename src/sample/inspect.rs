@@ -6,7 +6,8 @@ use super::sampler::{Sampler, unrecorded};
 use crate::backend::{Network, Tile, TileDraws, TileIo};
 use crate::error::{Error, Place, Result};
 use crate::plan::{Part, PathStats, PlanKind, Sweep};
-use crate::simd::{LANES, Purpose, get_lane, set_lane};
+use crate::scheme::NEVER;
+use crate::simd::{LANES, Purpose, Row, get_lane, set_lane};
 
 /// Measures of the learned process itself, taken on its unweighted paths with plain steps.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -44,9 +45,10 @@ impl Sampler {
     }
 
     /// The learned control u at grid point `step`, for each row of `states`, in double precision.
-    /// The drift is b + σσᵀu.
+    /// The drift is b + σσᵀu. A region to be reached counts as not yet reached.
     pub fn control(&self, step: usize, states: ArrayView2<f64>) -> Result<Array2<f64>> {
-        let (moves, dim) = (self.problem().moves(), self.problem().model().dim());
+        let (moves, dim) =
+            (self.problem().moves() - self.problem().lead(), self.problem().model().dim());
         if step >= moves || states.ncols() != dim {
             let cure = format!("give a step below {moves} and states of length {dim}");
             return Err(Error::input(Place::key("control"), "the point is not on the grid", cure));
@@ -62,6 +64,7 @@ impl Sampler {
         let mut network = Network::<f64>::new(&plan);
         network.load(&self.trained.parameters);
         let (mut tile, rows) = (Tile::new(&plan, Some(&network)), plan.rows);
+        tile.rows(rows.log_hit).fill(Row::splat(NEVER));
         Ok(move |step: usize, values: &mut [f64]| {
             let chain = plan.problem.chain();
             let io = &mut TileIo::new(Some(&network), TileDraws::Given(&[]));
@@ -70,7 +73,7 @@ impl Sampler {
                 for (lane, state) in states.chunks(rows.raw.len).enumerate() {
                     set_lane(tile.rows(rows.raw), lane, state);
                 }
-                tile.run(&plan, [Sweep::at(Part::Move, step)], io);
+                tile.run(&plan, [Sweep::at(Part::Move, plan.problem.lead() + step)], io);
                 for (lane, control) in states.chunks_mut(rows.raw.len).enumerate() {
                     get_lane(tile.rows(rows.readout), lane, control);
                     for (i, change) in

@@ -5,7 +5,7 @@ mod audit;
 mod bias;
 mod effort;
 mod inspect;
-mod islands;
+mod means;
 mod metropolis;
 mod noise;
 mod paths;
@@ -16,6 +16,7 @@ mod tests;
 mod truth;
 
 pub use inspect::Metrics;
+pub use means::{Mean, MeanEstimate};
 pub use metropolis::Metropolis;
 pub use paths::Paths;
 #[cfg(feature = "files")]
@@ -23,7 +24,7 @@ pub(crate) use paths::resampled;
 pub use sampler::Sampler;
 #[cfg(feature = "files")]
 pub(crate) use {
-    effort::{Effort, USUAL_PATHS},
-    islands::{Islands, MOST_PARTICLES},
+    effort::{Effort, MOST_PATHS},
+    means::{Averager, Over, WeightedSums, compile as compile_means},
     sampler::Conclusion,
 };

@@ -18,6 +18,7 @@ pub struct Paths {
     states: Array3<f64>,
     log_weights: Vec<f64>,
     reflections: Vec<u64>,
+    hitting_times: Option<Vec<f64>>,
     lost: usize,
     /// For paths of equal weight, the estimate from the weighted paths that they came from.
     source: Option<Estimate>,
@@ -42,12 +43,20 @@ impl Paths {
             problem.present(path);
         };
         states.par_chunks_mut(problem.path_length()).zip(stats).with_min_len(64).for_each(present);
+        if problem.lead() > 0 {
+            let on_grid = |path: &[f64]| path[problem.lead() * shape.2..].to_vec();
+            states = states.chunks(problem.path_length()).flat_map(on_grid).collect();
+        }
+        let hitting_time = |path: &PathStats| {
+            if path.log_weight.is_finite() { path.hitting_time } else { problem.horizon() }
+        };
         Paths {
             lost: stats.iter().map(|path| path.lost).sum(),
             states: Array3::from_shape_vec(shape, states)
                 .expect("one path is recorded for each weight"),
             log_weights: stats.iter().map(|path| path.log_weight).collect(),
             reflections: stats.iter().map(|path| path.reflections as u64).collect(),
+            hitting_times: problem.target().map(|_| stats.iter().map(hitting_time).collect()),
             source: None,
             evidence: evidence.clone(),
         }
@@ -67,6 +76,12 @@ impl Paths {
     /// The weights, scaled to add up to one.
     pub fn weights(&self) -> Array1<f64> {
         normalised(&self.log_weights).into()
+    }
+
+    /// When each path first reached the [region](crate::ProblemBuilder::reach), if there is one. A path
+    /// with no weight has the horizon.
+    pub fn hitting_times(&self) -> Option<ArrayView1<'_, f64>> {
+        self.hitting_times.as_ref().map(ArrayView1::from)
     }
 
     /// How often, over all paths, a coordinate was reflected at a bound.
@@ -101,6 +116,10 @@ impl Paths {
             states: self.states.select(Axis(0), &chosen),
             log_weights: vec![0.0; paths],
             reflections: chosen.iter().map(|&path| self.reflections[path]).collect(),
+            hitting_times: self
+                .hitting_times
+                .as_ref()
+                .map(|all| chosen.iter().map(|&path| all[path]).collect()),
             lost: self.lost,
             source: Some(self.estimate()),
             evidence: self.evidence.clone(),

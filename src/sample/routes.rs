@@ -16,14 +16,16 @@ impl Sampler {
     /// closest to. It is empty if there are no routes, or if the paths are of another problem.
     pub fn nearest_routes(&self, paths: &Paths) -> Vec<usize> {
         let routes = self.search().map_or(&[][..], Search::routes);
-        let (states, length) =
-            (paths.states().to_slice().unwrap_or_default(), self.problem().path_length());
+        let (states, length) = (
+            paths.states().to_slice().unwrap_or_default(),
+            (self.problem().steps() + 1) * self.problem().model().dim(),
+        );
         if routes.is_empty() || states.len() != paths.log_weights().len() * length {
             return Vec::new();
         }
         let likeliest = routes.iter().filter_map(|route| route.path.as_slice());
         let metric = CurveMetric::new(
-            &self.problem().reach().rates,
+            &self.problem().spread().rates,
             self.problem().duration(),
             likeliest.clone(),
         );

@@ -3,14 +3,15 @@
 use std::sync::{Mutex, PoisonError};
 
 use ndarray::ArrayView3;
+use rayon::prelude::*;
 
 use super::effort::{self, Effort};
-use super::islands::States;
 use super::noise::PathNoise;
 use super::paths::{Paths, check_count};
 use crate::backend::{Backend, Ensemble, Placement, explain_loss, place};
 use crate::error::{Error, Place, Result};
 use crate::network::AdamState;
+use crate::particles::{IslandRun, PRUNING, States};
 use crate::plan::{PathStats, PlanKind, ProposalSpec};
 use crate::problem::{Problem, Settings};
 use crate::simd::Purpose;
@@ -65,16 +66,18 @@ impl Trainer {
         const SINGLE_PARTICLES: f64 = 20.0;
         let given = self.given.clone();
         let (trained, variance) = self.into_trained()?;
-        let mut sampler = Sampler::new(trained, Effort::PLAIN);
+        let plain = Effort::plain(&trained.spec.problem);
+        let mut sampler = Sampler::new(trained, plain);
         // Where single particles can measure the bias, no effort is chosen for a grid that will go.
         let (mut evidence, is_uneven) =
             (sampler.trained.evidence.clone(), variance > SINGLE_PARTICLES);
-        if is_uneven {
-            sampler.choose_effort(variance, &mut evidence)?;
-        }
-        let (bias, lost) = sampler.measure_bias()?;
+        let error = if is_uneven { sampler.choose_effort(variance, &mut evidence)? } else { 0.0 };
+        // Many readings leave a standard error above the tolerance, and a smaller bias gains little.
+        let error = if sampler.problem().is_long() { error.min(2.0) } else { 0.0 };
+        let slack = (2.0 * error / sampler.problem().tolerance()).max(1.0);
+        let (bias, lost) = sampler.measure_bias(slack)?;
         // A grid on which training cannot even start leaves this sampler as the best there is.
-        let finer = sampler.problem().refined(bias.least(1.5));
+        let finer = sampler.problem().refined(bias.least(1.5) / slack);
         if let Some(finer) =
             finer.and_then(|finer| Trainer::after(&sampler.trained, &finer, &given).ok())
         {
@@ -93,12 +96,15 @@ impl Sampler {
         Sampler { trained, effort, idle: Mutex::default() }
     }
 
-    fn choose_effort(&mut self, variance: f64, evidence: &mut Evidence) -> Result<()> {
-        if self.spec().settings.route_search {
-            self.effort =
-                self.with_backend(|backend| effort::choose(backend, variance, evidence))?;
+    /// Returns the standard error that is expected.
+    fn choose_effort(&mut self, variance: f64, evidence: &mut Evidence) -> Result<f64> {
+        if !self.spec().settings.route_search {
+            return Ok(0.0);
         }
-        Ok(())
+        let (effort, error) =
+            self.with_backend(|backend| effort::choose(backend, variance, evidence))?;
+        self.effort = effort;
+        Ok(error)
     }
 
     pub(super) fn spec(&self) -> &ProposalSpec {
@@ -126,8 +132,8 @@ impl Sampler {
         self.effort.islands.particles
     }
 
-    /// The paths that a run draws unless told otherwise: 4,000, or fewer if each takes many
-    /// [particles](Sampler::particles).
+    /// The paths that a run draws unless told otherwise: 4,000, or 16,000 with readings at several
+    /// times, or fewer if each takes many [particles](Sampler::particles).
     pub fn usual_paths(&self) -> usize {
         self.effort.paths
     }
@@ -164,27 +170,42 @@ impl Sampler {
         const ISLAND_NUMBERS: usize = 1 << 23;
         let (islands, length) = (self.effort.islands, self.problem().path_length());
         check_count(paths, length)?;
-        self.with_backend(|backend| {
-            if islands.particles == 1 {
+        if islands.particles == 1 {
+            return self.with_backend(|backend| {
                 let start = Ensemble::start(backend.plan(), Purpose::Sampling, first, paths);
-                return self.record(backend, start);
+                self.record(backend, start)
+            });
+        }
+        // Resampling takes little time beside a network. Without one, each thread has its own islands.
+        let is_shared =
+            self.spec().samples_network() || !self.with_backend(|own| Ok(own.is_cpu()))?;
+        let recorded = length.min(PRUNING * 2 * length.div_ceil(islands.stretches));
+        let most = (ISLAND_NUMBERS / recorded).min(if is_shared { 1 << 13 } else { 1 << 10 });
+        let each = (most / islands.particles).max(1);
+        let draw = |done: usize| {
+            let (first, paths) = (first.wrapping_add(done as u64), each.min(paths - done));
+            let run =
+                IslandRun { purpose: Purpose::Sampling, first, paths, keep: States::Surviving };
+            let genealogy = self.with_backend(|backend| islands.run(backend, &mut [], run))?;
+            let states = genealogy.survivors.iter().flat_map(|own| genealogy.lineage(own.0));
+            Ok((states.collect::<Vec<_>>(), genealogy.survivors))
+        };
+        let (mut states, mut stats) = (Vec::with_capacity(paths * length), Vec::new());
+        let firsts: Vec<usize> = (0..paths).step_by(each).collect();
+        for together in firsts.chunks(if is_shared { 1 } else { 8 * rayon::current_num_threads() })
+        {
+            for (own, survivors) in
+                together.par_iter().map(|&done| draw(done)).collect::<Result<Vec<_>>>()?
+            {
+                states.extend(own);
+                stats.extend(survivors.iter().map(|survivor| survivor.1));
             }
-            let (mut states, mut stats) = (Vec::with_capacity(paths * length), Vec::new());
-            let each = ((ISLAND_NUMBERS / length).min(1 << 13) / islands.particles).max(1);
-            for done in (0..paths).step_by(each) {
-                let range = (first.wrapping_add(done as u64), each.min(paths - done));
-                let genealogy = islands.run(backend, Purpose::Sampling, range, States::Recorded)?;
-                for &(survivor, sums) in &genealogy.survivors {
-                    states.extend(genealogy.lineage(survivor));
-                    stats.push(sums);
-                }
-            }
-            Ok(Paths::new(self.problem(), states, &stats, &self.trained.evidence))
-        })
+        }
+        Ok(Paths::new(self.problem(), states, &stats, &self.trained.evidence))
     }
 
     /// The paths that these standard normal draws give: `paths × moves × dim`, where there is one
-    /// move for each step but a final jump. Each is a single particle, which follows the component
+    /// move for each step but a final jump, and one before them if the start is drawn. Each is a single particle, which follows the component
     /// of the mixture that the sampled path of its number would.
     pub fn replay(&self, noise: ArrayView3<f64>) -> Result<Paths> {
         let (paths, moves, dim) = noise.dim();

@@ -1,9 +1,9 @@
 use std::sync::{Arc, LazyLock};
 
 use super::effort::Effort;
-use super::islands::Islands;
 use super::paths::check_count;
 use crate::limits::MEMORY;
+use crate::particles::{IslandRun, Islands};
 use crate::proposal::RouteGuide;
 use crate::train::Trained;
 use crate::{Covariance, Estimate, Metropolis, Model, Problem, Sampler, Settings};
@@ -99,11 +99,11 @@ fn the_plain_tape_recomputes_mixtures_and_resampling() {
     }
     let sampler = with_islands(Islands { particles: 40, stretches: 8 });
     let run = |backend: &mut dyn crate::backend::Backend| {
+        let (purpose, keep) = (crate::simd::Purpose::Sampling, crate::particles::States::All);
         sampler.effort.islands.run(
             backend,
-            crate::simd::Purpose::Sampling,
-            (0, 6),
-            super::islands::States::Dropped,
+            &mut [],
+            IslandRun { purpose, first: 0, paths: 6, keep },
         )
     };
     assert!(
@@ -125,7 +125,8 @@ fn a_path_that_a_guide_loses_has_no_weight_and_finite_states() {
     let mixture = &mut trained.spec.mixture;
     mixture.guides.push(Arc::new(RouteGuide { feedback, value: mixture.guides[0].value.clone() }));
     mixture.shares = mixture.shares.iter().map(|share| 0.7 * share).chain([0.3]).collect();
-    let sampler = Sampler::new(trained, Effort::PLAIN);
+    let effort = Effort::plain(&trained.spec.problem);
+    let sampler = Sampler::new(trained, effort);
     let (paths, expected) = (sampler.sample(10_000).unwrap(), sound.estimate(10_000).unwrap());
     let lost =
         paths.log_weights().iter().position(|&log_weight| log_weight == f64::NEG_INFINITY).unwrap();

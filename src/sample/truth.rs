@@ -40,6 +40,14 @@ impl Sampler {
         let (problem, settings) = (self.problem(), &self.spec().settings);
         let (model, dim) = (problem.model(), problem.model().dim());
         check_count(paths, 1)?;
+        if problem.has_constraints() {
+            let message = "KL to truth allows no drawn start and no exact reading";
+            return Err(Error::input(
+                Place::key("bridge"),
+                message,
+                "judge the sampler by its gap",
+            ));
+        }
         let steps = problem.steps().saturating_sub(problem.pin().map_or(0, |_| LEFT_OUT));
         if steps == 0 {
             let message =

@@ -14,6 +14,19 @@ pub(crate) struct PathContext<'t> {
     /// The time from the start to the end.
     pub duration: Expr<'t>,
     pub parameters: Vec<Expr<'t>>,
+    pub smoothing: Smoothing<'t>,
+}
+
+/// What stands in for the factors that have no useful derivative.
+#[derive(Clone, Copy)]
+pub(crate) enum Smoothing<'t> {
+    /// Nothing: the weights are exact.
+    None,
+    /// Walls as thick as one step's noise, whose paths are nearly those of the exact factors.
+    Walls,
+    /// Barriers about whose minimum of the action a Gaussian fits the exact paths. A region to be
+    /// reached must hold at this share of the horizon.
+    Barriers { hit_at: Expr<'t> },
 }
 
 impl<'t> PathContext<'t> {
@@ -24,6 +37,7 @@ impl<'t> PathContext<'t> {
             start_time: tape.constant(problem.start_time()),
             duration: tape.constant(problem.duration()),
             parameters: tape.constants(&problem.model().values()),
+            smoothing: Smoothing::None,
         }
     }
 

@@ -8,8 +8,21 @@
 use std::f64::consts::SQRT_2;
 
 use super::BaseStep;
+use crate::problem::{Problem, Scheme};
 use crate::sde::Diffusion;
 use crate::tape::{Expr, Matrix, dot, zip};
+
+/// Whether E matters, and can be afforded.
+pub(crate) fn propagates(problem: &Problem) -> bool {
+    const MOST_COORDINATES: usize = 16;
+    problem.scheme() == Scheme::LocalLinear && problem.model().dim() <= MOST_COORDINATES
+}
+
+/// The standard normal draws by which [`Halving::split`] moves the middle off the straight line.
+pub(crate) fn midway<'t>(problem: &Problem, fresh: &[Expr<'t>]) -> Vec<Expr<'t>> {
+    let (early, late) = fresh.split_at(fresh.len() / 2);
+    if propagates(problem) { zip(early, late, |a, b| (a - b) / SQRT_2) } else { early.to_vec() }
+}
 
 pub(crate) struct Halving<'a, 'b, 't> {
     /// The first half.

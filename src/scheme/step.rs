@@ -1,9 +1,23 @@
 //! The base process at one point of a path.
 
 use super::{PathContext, Transition, euler, local_linear};
-use crate::problem::{GridPoint, Problem};
+use crate::problem::{Events, GridPoint, Problem};
 use crate::sde::Arguments;
 use crate::tape::{Expr, Tape};
+
+/// The logarithm that stands for that of zero.
+pub(crate) const NEVER: f64 = -1e30;
+
+/// One exact reading at the end of a step. All is zero where it is not taken.
+pub(super) struct Constraint<'t> {
+    pub is_taken: Expr<'t>,
+    /// The coordinate that is read, if it is one, and the number that is then held for it.
+    pub fixed: Option<(usize, Expr<'t>)>,
+    /// Its distance from the step's mean, in standard deviations.
+    pub residual: Expr<'t>,
+    /// Its log density, less that of the residual's exponent.
+    pub log_scale: Expr<'t>,
+}
 
 /// The step that starts at one point of a path, on the tape.
 pub(crate) struct BaseStep<'a, 't> {
@@ -19,8 +33,19 @@ pub(crate) struct BaseStep<'a, 't> {
     /// A stand-in for the shift that has the model's jumps and none of the scheme's own choices,
     /// unless the shift is such itself.
     pub jumping: Option<Vec<Expr<'t>>>,
+    pub(super) events: Events<Expr<'t>>,
+    /// The log of the chance that the path has reached its region on the way here.
+    pub(super) log_hit: Expr<'t>,
+    /// The exact readings at the step's end.
+    pub(super) constraints: Vec<Constraint<'t>>,
+    /// Standard normal draws for the middle of the step, if it is compared with two half steps.
+    pub midway: Option<Vec<Expr<'t>>>,
+    /// Each coordinate's variance before the exact readings take any away.
+    pub(super) variances: Vec<Expr<'t>>,
+    /// What an external model gave here.
+    pub(super) supplied: Vec<Expr<'t>>,
     /// The state in the user's variables.
-    decoded: Vec<Expr<'t>>,
+    pub(super) decoded: Vec<Expr<'t>>,
 }
 
 impl<'a, 't> BaseStep<'a, 't> {
@@ -61,15 +86,25 @@ impl<'a, 't> BaseStep<'a, 't> {
             None => {
                 let mut transition =
                     euler::transition(state, problem.model().coefficients(at, supplied), dt);
-                if problem.reach().is_singular {
+                if problem.spread().is_singular {
                     transition.noise = transition.noise.invertible();
                 }
                 (transition.clone(), transition, None)
             }
         };
-        let decoded =
-            chain.changes().iter().zip(state).map(|(change, &y)| change.decode(y)).collect();
-        BaseStep { tape, problem, context, point, dt, transition, simplified, jumping, decoded }
+        let (decoded, variances) = (decode(problem, state), transition.noise.variances());
+        let (events, log_hit, constraints) = (Events::none(), tape.constant(NEVER), Vec::new());
+        #[rustfmt::skip]
+        let step = BaseStep {
+            tape, problem, context, point, dt, transition, simplified, jumping, events, log_hit,
+            constraints, midway: None, variances, supplied: supplied.to_vec(), decoded,
+        };
+        step
+    }
+
+    /// The same step for a path that has reached its region with this log chance, if it has one.
+    pub fn after(self, log_hit: &[Expr<'t>]) -> Self {
+        BaseStep { log_hit: log_hit.first().copied().unwrap_or(self.log_hit), ..self }
     }
 
     /// The state as the chain holds it.
@@ -90,14 +125,19 @@ impl<'a, 't> BaseStep<'a, 't> {
 
     /// Each coordinate's variance over the step, or its usual one where the step has next to none.
     pub fn noise_units(&self) -> Vec<Expr<'t>> {
-        let (chain, reach) = (self.problem.chain(), self.problem.reach());
-        let unit = |(i, own): (usize, Expr<'t>)| match reach.driven[i] {
+        let (chain, spread) = (self.problem.chain(), self.problem.spread());
+        let unit = |(i, own): (usize, Expr<'t>)| match spread.driven[i] {
             true => self.dt * chain.rates[i],
-            false if reach.is_singular || !chain.is_plain() => {
+            false if spread.is_singular || !chain.is_plain() => {
                 own + 0.01 * self.dt * chain.rates[i]
             }
             false => own,
         };
-        self.transition.noise.variances().into_iter().enumerate().map(unit).collect()
+        self.variances.iter().copied().enumerate().map(unit).collect()
     }
+}
+
+/// A held state in the user's variables.
+pub(super) fn decode<'t>(problem: &Problem, held: &[Expr<'t>]) -> Vec<Expr<'t>> {
+    problem.chain().changes().iter().zip(held).map(|(change, &y)| change.decode(y)).collect()
 }

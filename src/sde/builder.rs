@@ -5,8 +5,8 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 use super::Domain;
-use super::model::{Form, Model, Parts, Source, check_dimension, scope};
-use crate::error::{Error, Place, Result, nearest};
+use super::model::{Form, Model, Parts, Source, check_dimension, coordinate, scope};
+use crate::error::{Error, Place, Result};
 use crate::limits::FULL_DIMENSION;
 use crate::tape::{Expr, Function, Scope, Tape};
 
@@ -261,11 +261,7 @@ impl<'a> ModelBuilder<'a> {
     fn domains(&self) -> Result<Vec<Domain>> {
         let mut domains = vec![Domain::LINE; self.state.len()];
         let mut set = |key: &str, name: &String, domain: Domain| {
-            let Some(i) = self.state.iter().position(|own| own == name) else {
-                let cure = nearest(name, self.state.iter().map(String::as_str))
-                    .map_or("use names from model.state".into(), |near| format!("write `{near}`"));
-                return refuse(key, format!("`{name}` is not a coordinate"), cure);
-            };
+            let i = coordinate(&self.state, key, name)?;
             let narrows = domains[i] == Domain::POSITIVE && domain.ends()[0] >= 0.0;
             if domains[i] != Domain::LINE && !narrows {
                 let cure = "keep it in one of model.positive, [model.bounds] and [model.periods]";

@@ -15,6 +15,11 @@ pub(super) fn is_dead(squared_pivot: f64, variance: f64) -> bool {
     squared_pivot <= DEPENDENT * variance + 2.0 * NO_NOISE
 }
 
+/// A squared `pivot`, or a dead one if it is rounding error beside the `variance`.
+fn live_or_dead<'t>(pivot: Expr<'t>, variance: Expr<'t>) -> Expr<'t> {
+    (pivot - DEPENDENT * variance).select(pivot, 0.1 * DEPENDENT * variance) + NO_NOISE
+}
+
 #[derive(Clone)]
 pub(crate) struct Diffusion<'t> {
     pub diagonal: Vec<Expr<'t>>,
@@ -82,9 +87,14 @@ impl<'t> Diffusion<'t> {
         dim: usize,
         entry: impl Fn(usize, usize) -> Expr<'t>,
     ) -> Self {
-        cholesky(tape, dim, entry, |pivot, whole| {
-            (pivot - DEPENDENT * whole).select(pivot, 0.1 * DEPENDENT * whole) + NO_NOISE
-        })
+        cholesky(tape, dim, entry, live_or_dead)
+    }
+
+    /// The factor of what conditioning has left of a `whole` covariance.
+    pub fn of_remainder(left: &Matrix<'t>, whole: &Matrix<'t>) -> Self {
+        let mut variances = (0..whole.size()).map(|i| whole[(i, i)]);
+        let repair = |pivot, own| live_or_dead(pivot, variances.next().unwrap_or(own));
+        cholesky(whole[(0, 0)].tape(), whole.size(), |i, j| left[(i, j)], repair)
     }
 
     /// The matrix with these blocks, each in its own rows and columns.

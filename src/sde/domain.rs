@@ -54,6 +54,16 @@ impl Domain {
         self.ends()[0] < x && x < self.ends()[1]
     }
 
+    /// `x`, moved by whole periods to be `near` a number.
+    pub fn nearest(self, x: f64, near: f64) -> f64 {
+        match self {
+            Domain::Circle(period) if near.is_finite() => {
+                x + period * ((near - x) / period).round()
+            }
+            _ => x,
+        }
+    }
+
     /// `x`, mirrored in the ends until it is between them.
     pub fn reflect(self, x: f64) -> f64 {
         let [lower, upper] = self.ends();

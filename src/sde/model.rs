@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use super::diffusion::row_product;
 use super::{Diffusion, Domain, Noise, Sde};
-use crate::error::{Error, Place, Result};
+use crate::error::{Error, Place, Result, nearest};
 use crate::limits::{DIMENSION, FULL_DIMENSION};
-use crate::tape::{Expr, Function, Scope, Tape};
+use crate::tape::{Expr, Function, Logic, Scope, Tape};
 
 /// The process dX = b(t, X) dt + σ(t, X) dB. Cloning is cheap.
 #[derive(Clone)]
@@ -271,11 +271,64 @@ impl Model {
         &self,
         texts: impl IntoIterator<Item = (String, &'a str)>,
     ) -> Result<Function> {
+        self.formulas_of(&[], texts)
+    }
+
+    /// The same with one more argument after the parameters, under those `names` that are free.
+    pub(crate) fn formulas_of<'a>(
+        &self,
+        names: &[&str],
+        texts: impl IntoIterator<Item = (String, &'a str)>,
+    ) -> Result<Function> {
         let tape = Tape::new();
-        let scope = scope(&tape, &self.0.state, &self.0.parameters);
+        let mut scope = scope(&tape, &self.0.state, &self.0.parameters);
+        for name in names {
+            if !scope.declares(name) {
+                scope.bind(name, tape.input(1 + self.dim() + self.0.parameters.len()));
+            }
+        }
         let values = texts.into_iter().map(|(key, text)| scope.parse(&key, text));
         Ok(Function::new(&tape, &values.collect::<Result<Vec<_>>>()?))
     }
+
+    /// Inequalities in the model's names, with a function that gives their margins.
+    pub(crate) fn inequalities(&self, key: &str, text: &str) -> Result<(Logic, Function)> {
+        let tape = Tape::new();
+        let scope = scope(&tape, &self.0.state, &self.0.parameters);
+        let (logic, margins) = scope.parse_inequalities(key, text)?;
+        Ok((logic, Function::new(&tape, &margins)))
+    }
+
+    /// The outputs of such a function at a point.
+    pub(crate) fn evaluate(&self, function: &Function, time: f64, state: &[f64]) -> Vec<f64> {
+        function.evaluate(&[&[time], state, &self.values()].concat())
+    }
+
+    /// Those outputs on `tape`, whose inputs are the time and the state.
+    pub(crate) fn record<'t>(&self, function: &Function, tape: &'t Tape) -> Vec<Expr<'t>> {
+        function
+            .apply(tape, &[tape.inputs(0..=self.dim()), tape.constants(&self.values())].concat())
+    }
+
+    /// The coordinate that the first output of such a function is, if it is one.
+    pub(crate) fn coordinate_given(&self, function: &Function) -> Option<usize> {
+        let tape = &Tape::new();
+        let first = Function::new(tape, &self.record(function, tape)[..1]);
+        (0..self.dim()).find(|&i| first == Function::new(tape, &[tape.input(1 + i)]))
+    }
+
+    /// The index of the coordinate with this name. An error is placed at `key`.
+    pub(crate) fn coordinate(&self, key: &str, name: &str) -> Result<usize> {
+        coordinate(self.state(), key, name)
+    }
+}
+
+pub(super) fn coordinate(state: &[String], key: &str, name: &str) -> Result<usize> {
+    state.iter().position(|own| own == name).ok_or_else(|| {
+        let cure = nearest(name, state.iter().map(String::as_str))
+            .map_or("use names from model.state".into(), |near| format!("did you mean `{near}`?"));
+        Error::input(Place::key(key), format!("`{name}` is not a coordinate"), cure)
+    })
 }
 
 pub(super) fn check_dimension(dim: usize, form: Form) -> Result<()> {

@@ -14,7 +14,7 @@ use crate::error::Result;
 use crate::network::Eta;
 use crate::plan::{Part, PathInputs, PathStats, Plan, PlanKind, Sweep};
 use crate::problem::{Device, Guide, Problem, ResolvedSettings, Settings};
-use crate::scheme::PathContext;
+use crate::scheme::{PathContext, Smoothing};
 use crate::sde::Model;
 use crate::simd::{LANES, Row, set_lane};
 use crate::tape::{Expr, Span, Tape};
@@ -50,6 +50,7 @@ pub(super) fn context<'t>(
         start: case[2..][..dim].to_vec(),
         end: Some(case[2 + dim..][..dim].to_vec()),
         parameters,
+        smoothing: Smoothing::None,
     }
 }
 

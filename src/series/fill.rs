@@ -17,7 +17,7 @@ use crate::error::{Error, Place, Result};
 use crate::limits::MEMORY;
 use crate::sde::Model;
 use crate::simd::{LANES, Purpose, Row, Streams, stream};
-use crate::weights::{normalised, systematic};
+use crate::weights::{self, normalised, systematic};
 
 /// The effective paths behind each interval's quantiles, at an effort of 1.
 const EFFECTIVE_PATHS: f64 = 1000.0;
@@ -205,15 +205,7 @@ impl Weighted {
         {
             let mut sorted: Vec<(f64, f64)> =
                 values.iter().copied().zip(weights.iter().copied()).collect();
-            sorted.sort_by(|a, b| a.0.total_cmp(&b.0));
-            let (mut index, mut below) = (0, 0.0);
-            for (out, level) in out.iter_mut().zip(Fill::LEVELS) {
-                while below + sorted[index].1 < level && index + 1 < sorted.len() {
-                    below += sorted[index].1;
-                    index += 1;
-                }
-                *out = sorted[index].0;
-            }
+            out.assign(&ndarray::aview1(&weights::quantiles(&mut sorted, Fill::LEVELS)));
         }
         quantiles
     }

@@ -17,6 +17,14 @@ pub(super) fn text_cell(text: &str) -> Cow<'_, str> {
     }
 }
 
+/// A CSV file of rows that are equally long.
+pub(super) fn csv_bytes(rows: impl IntoIterator<Item = Vec<String>>) -> Vec<u8> {
+    let mut writer = csv::Writer::from_writer(Vec::new());
+    rows.into_iter()
+        .for_each(|row| writer.write_record(row).expect("a vector takes any rows of one length"));
+    writer.into_inner().expect("a vector takes any bytes")
+}
+
 /// The files of one set of paths, written a path at a time.
 pub(super) struct PathFiles<'a> {
     problem: &'a Problem,
@@ -44,12 +52,10 @@ impl<'a> PathFiles<'a> {
     /// Adds a CSV file with a row for each point.
     pub(super) fn add_csv(&mut self, out: &Outputs<'_>) -> Result<()> {
         let mut file = out.file(&format!("{}.csv", self.stem))?;
-        let mut header = csv::Writer::from_writer(Vec::new());
         let state = self.problem.model().state().iter().map(|name| text_cell(name));
         let cells =
             ["path", "t"].map(Cow::from).into_iter().chain(state).chain(["log_weight".into()]);
-        header.write_record(cells.map(Cow::into_owned)).expect("a vector takes any bytes");
-        let header = header.into_inner().expect("a vector takes any bytes");
+        let header = csv_bytes([cells.map(Cow::into_owned).collect()]);
         file.write_all(&header).map_err(|error| file.failed(error))?;
         self.csv = Some(file);
         Ok(())

@@ -30,7 +30,7 @@ use folder::{Folder, Outputs, Stored};
 use inputs::Inputs;
 #[cfg(feature = "cli")]
 pub(crate) use manifest::{Command, pretty};
-pub use run::{RouteSummary, Run, Sample, SearchSummary, Summary, load};
+pub use run::{HittingTimeSummary, RouteSummary, Run, Sample, SearchSummary, Summary, load};
 #[cfg(feature = "cli")]
 pub(crate) use verify::Verification;
 pub use verify::{Replay, Verified, Verify};

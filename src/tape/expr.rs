@@ -1,6 +1,6 @@
 //! The functions of a number on the tape.
 
-use std::f64::consts::{FRAC_PI_2, PI};
+use std::f64::consts::{FRAC_PI_2, PI, TAU};
 
 use super::graph::{Expr, Tape};
 use super::node::{Binary, Node, Unary};
@@ -73,6 +73,23 @@ impl<'t> Expr<'t> {
     /// The natural logarithm.
     pub fn ln(self) -> Self {
         self.unary(Unary::Ln)
+    }
+
+    /// ln Γ of a positive number: Stirling's series, after eight steps of the recurrence.
+    pub(crate) fn ln_gamma(self) -> Self {
+        let (x, steps) =
+            (self + 8.0, (1..8).fold(self, |product, k| product * (self + f64::from(k))));
+        let terms = [1.0 / 1188.0, -1.0 / 1680.0, 1.0 / 1260.0, -1.0 / 360.0, 1.0 / 12.0];
+        let square = 1.0 / (x * x);
+        let series =
+            terms.into_iter().fold(self.constant(0.0), |sum, term| sum * square + term) / x;
+        let value = (x - 0.5) * x.ln() - x + 0.5 * libm::log(TAU) + series - steps.ln();
+        self.select(value, self.constant(f64::NAN))
+    }
+
+    /// The same value, whose derivatives are zero unless `test` is positive, even if not finite.
+    pub(crate) fn varying_if(self, test: Self) -> Self {
+        test.select(self, self.frozen())
     }
 
     /// The sine.

@@ -1,7 +1,7 @@
 //! Parsing formulas onto the tape.
 
 use std::collections::BTreeMap;
-use std::f64::consts::{E, LN_2, LN_10, PI};
+use std::f64::consts::{E, LN_2, LN_10, PI, TAU};
 
 use super::function::Function;
 use super::lexer::{Fault, Token, starts_name, tokens};
@@ -13,7 +13,7 @@ type Parsed<'t> = std::result::Result<Expr<'t>, Fault>;
 type Builtin = for<'t> fn(&[Expr<'t>]) -> Expr<'t>;
 
 /// Each function's name, number of arguments and meaning.
-const FUNCTIONS: [(&str, usize, Builtin); 21] = [
+const FUNCTIONS: [(&str, usize, Builtin); 23] = [
     ("abs", 1, |a| a[0].abs()),
     ("acos", 1, |a| a[0].acos()),
     ("asin", 1, |a| a[0].asin()),
@@ -22,6 +22,7 @@ const FUNCTIONS: [(&str, usize, Builtin); 21] = [
     ("cos", 1, |a| a[0].cos()),
     ("cosh", 1, |a| 0.5 * (a[0].exp() + (-a[0]).exp())),
     ("exp", 1, |a| a[0].exp()),
+    ("lgamma", 1, |a| a[0].ln_gamma()),
     ("ln", 1, |a| a[0].ln()),
     ("log", 1, |a| a[0].ln()),
     ("log10", 1, |a| a[0].ln() / LN_10),
@@ -38,6 +39,10 @@ const FUNCTIONS: [(&str, usize, Builtin); 21] = [
     ("sqrt", 1, |a| a[0].sqrt()),
     ("tan", 1, |a| a[0].sin() / a[0].cos()),
     ("tanh", 1, |a| a[0].tanh()),
+    ("wrap", 1, |a| {
+        let angle = a[0].wrapped(TAU);
+        (angle + PI).select(angle, angle + TAU)
+    }),
 ];
 
 /// The names that formulas may use.
@@ -75,12 +80,30 @@ impl<'t> Scope<'t> {
 
     /// Records the formula `text`. Errors name it by `key`.
     pub fn parse(&self, key: &str, text: &str) -> Result<Expr<'t>> {
+        self.parse_with(key, text, |parser| parser.terms())
+    }
+
+    /// Whether a name is taken by anything but a constant.
+    pub fn declares(&self, name: &str) -> bool {
+        self.names.get(name).is_some_and(|value| value.value().is_none())
+    }
+
+    /// What `rule` makes of the whole of `text`.
+    pub(super) fn parse_with<T>(
+        &self,
+        key: &str,
+        text: &str,
+        rule: impl FnOnce(&mut Parser<'_, 't>) -> std::result::Result<T, Fault>,
+    ) -> Result<T> {
         let parsed = if text.len() > FORMULA_BYTES {
             let message = format!("the formula is longer than {FORMULA_BYTES} bytes");
             Err(Fault::new(0, message, "shorten it, with sum(i, 1, n, …) for alike terms"))
         } else {
             tokens(text, &self.unusual).and_then(|tokens| {
-                Parser { scope: self, tokens, next: 0, depth: 0, indices: Vec::new() }.whole()
+                let parser =
+                    &mut Parser { scope: self, tokens, next: 0, depth: 0, indices: Vec::new() };
+                let parsed = rule(parser)?;
+                parser.expect(Token::End).map(|()| parsed)
             })
         };
         parsed.map_err(|Fault { offset, message, cure }| {
@@ -90,17 +113,17 @@ impl<'t> Scope<'t> {
     }
 }
 
-struct Parser<'a, 't> {
+pub(super) struct Parser<'a, 't> {
     scope: &'a Scope<'t>,
-    tokens: Vec<(usize, Token<'a>)>,
-    next: usize,
+    pub tokens: Vec<(usize, Token<'a>)>,
+    pub next: usize,
     depth: usize,
     /// The indices of the enclosing sums.
     indices: Vec<(&'a str, i64)>,
 }
 
 impl<'a, 't> Parser<'a, 't> {
-    fn peek(&self) -> (usize, Token<'a>) {
+    pub fn peek(&self) -> (usize, Token<'a>) {
         self.tokens[self.next]
     }
 
@@ -110,13 +133,17 @@ impl<'a, 't> Parser<'a, 't> {
         found
     }
 
-    fn expect(&mut self, token: Token) -> std::result::Result<(), Fault> {
+    pub fn expect(&mut self, token: Token) -> std::result::Result<(), Fault> {
         let (offset, found) = self.peek();
         let (message, cure) = match (found, token) {
             _ if found == token => {
                 self.next += usize::from(token != Token::End);
                 return Ok(());
             }
+            (Token::Comparison(_) | Token::Name("and" | "or"), _) => (
+                "a comparison has no meaning in a formula".into(),
+                "write it with min, max or sign; only a region takes inequalities".into(),
+            ),
             (Token::Number(_) | Token::Name(_) | Token::Symbol('('), _) => {
                 ("an operator is missing".into(), "write products with *, as in 2*x".into())
             }
@@ -131,13 +158,7 @@ impl<'a, 't> Parser<'a, 't> {
         Err(Fault { offset, message, cure })
     }
 
-    fn whole(mut self) -> Parsed<'t> {
-        let value = self.terms()?;
-        self.expect(Token::End)?;
-        Ok(value)
-    }
-
-    fn terms(&mut self) -> Parsed<'t> {
+    pub fn terms(&mut self) -> Parsed<'t> {
         let mut value = self.factors()?;
         loop {
             value = match () {
@@ -159,8 +180,11 @@ impl<'a, 't> Parser<'a, 't> {
         }
     }
 
-    /// A power with any signs before it. All nesting passes through here, and so do the limits.
-    fn signed(&mut self) -> Parsed<'t> {
+    /// Follows `rule` one level down. All nesting passes through here, and so do the limits.
+    pub fn nested<T>(
+        &mut self,
+        rule: impl FnOnce(&mut Self) -> std::result::Result<T, Fault>,
+    ) -> std::result::Result<T, Fault> {
         let (offset, work) = (self.peek().0, &self.scope.work);
         if self.depth == FORMULA_DEPTH {
             let message = format!("the formula nests deeper than {FORMULA_DEPTH} levels");
@@ -172,16 +196,23 @@ impl<'a, 't> Parser<'a, 't> {
             return Err(Fault::new(offset, message, "shorten the sums"));
         }
         self.depth += 1;
-        let value = if self.take('-') {
-            -self.signed()?
-        } else if self.take('+') {
-            self.signed()?
-        } else {
-            let base = self.atom()?;
-            if self.take('^') { base.pow(self.signed()?) } else { base }
-        };
+        let value = rule(self)?;
         self.depth -= 1;
         Ok(value)
+    }
+
+    /// A power with any signs before it.
+    fn signed(&mut self) -> Parsed<'t> {
+        self.nested(|parser| {
+            Ok(if parser.take('-') {
+                -parser.signed()?
+            } else if parser.take('+') {
+                parser.signed()?
+            } else {
+                let base = parser.atom()?;
+                if parser.take('^') { base.pow(parser.signed()?) } else { base }
+            })
+        })
     }
 
     fn atom(&mut self) -> Parsed<'t> {
@@ -201,7 +232,7 @@ impl<'a, 't> Parser<'a, 't> {
                 self.variable(offset, &format!("{name}[{index}]"))
             }
             Token::Name(name) => self.variable(offset, name),
-            Token::Symbol(_) | Token::End => {
+            Token::Symbol(_) | Token::Comparison(_) | Token::End => {
                 Err(Fault::new(offset, "a value is missing", "put a number, a name or `(` here"))
             }
         }

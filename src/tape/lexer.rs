@@ -6,6 +6,8 @@ pub(super) enum Token<'a> {
     Name(&'a str),
     /// One of `+ - * / ^ ( ) [ ] ,`.
     Symbol(char),
+    /// `<` or `>`. Whether it allows equality makes no difference to a probability.
+    Comparison(char),
     End,
 }
 
@@ -55,14 +57,16 @@ pub(super) fn tokens<'a>(
             _ => {
                 let lengths =
                     unusual.iter().filter(|name| rest.starts_with(*name)).map(String::len);
-                let Some(length) = lengths.max() else {
-                    return Err(Fault::new(
-                        offset,
-                        format!("{first:?} has no meaning in a formula"),
-                        "use numbers, names, + - * / ^ and parentheses",
-                    ));
-                };
-                (Token::Name(&rest[..length]), length)
+                match lengths.max() {
+                    Some(length) => (Token::Name(&rest[..length]), length),
+                    None => logical(first, rest).ok_or_else(|| {
+                        Fault::new(
+                            offset,
+                            format!("{first:?} has no meaning in a formula"),
+                            "use numbers, names, + - * / ^ and parentheses, and in a region < and >",
+                        )
+                    })?,
+                }
             }
         };
         tokens.push((offset, token));
@@ -70,6 +74,18 @@ pub(super) fn tokens<'a>(
     }
     tokens.push((text.len(), Token::End));
     Ok(tokens)
+}
+
+/// A comparison, or another spelling of `and` or `or`, and its length.
+fn logical(first: char, rest: &str) -> Option<(Token<'static>, usize)> {
+    let (token, second) = match first {
+        '<' | '≤' => (Token::Comparison('<'), '='),
+        '>' | '≥' => (Token::Comparison('>'), '='),
+        '&' => (Token::Name("and"), '&'),
+        '|' => (Token::Name("or"), '|'),
+        _ => return None,
+    };
+    Some((token, first.len_utf8() + usize::from(rest[first.len_utf8()..].starts_with(second))))
 }
 
 pub(super) fn starts_name(c: char) -> bool {

@@ -8,6 +8,7 @@ mod formula;
 mod function;
 mod gradient;
 mod graph;
+mod inequalities;
 mod lexer;
 mod matrix;
 mod node;
@@ -23,6 +24,7 @@ pub(crate) use formula::Scope;
 pub(crate) use function::Function;
 pub use graph::Expr;
 pub(crate) use graph::Tape;
+pub(crate) use inequalities::Logic;
 pub(crate) use matrix::Matrix;
 pub(crate) use program::Program;
 #[cfg(feature = "cuda")]

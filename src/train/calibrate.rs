@@ -4,7 +4,7 @@ use super::Iteration;
 use crate::backend::{Ensemble, on_cpu, place, simulate_some};
 use crate::error::Result;
 use crate::network::AdamState;
-use crate::plan::{PlanKind, ProposalSpec};
+use crate::plan::ProposalSpec;
 use crate::problem::{Covariance, Problem, ResolvedSettings};
 use crate::proposal::{Mixture, Scales};
 use crate::simd::{LANES, Purpose};
@@ -21,7 +21,7 @@ pub(crate) fn calibrate(
     let scales = Scales { sigmoids: settings.sigmoids, ..Scales::unlearned(problem.model().dim()) };
     let mut spec =
         ProposalSpec { problem: problem.clone(), settings, scales, mixture: mixture.learned() };
-    let plan = spec.plan(PlanKind::Sample(Covariance::Shrunk))?;
+    let plan = spec.rehearsal(Covariance::Shrunk)?;
     let (backend, length) = (&mut *on_cpu(plan), problem.path_length());
     let mut draw = |tile: usize| {
         let paths = Ensemble::start(backend.plan(), Purpose::Pilot, (tile * LANES) as u64, LANES);
@@ -44,7 +44,7 @@ pub(super) fn trial(
     parameters: &[f64],
 ) -> Result<Result<Estimate>> {
     let spec = ProposalSpec { mixture: spec.mixture.learned(), ..spec.clone() };
-    let mut backend = place(spec.plan(PlanKind::Sample(covariance))?)?.0;
+    let mut backend = place(spec.rehearsal(covariance)?)?.0;
     backend.load(&AdamState::new(parameters.to_vec()))?;
     let count = 8 * spec.settings.batch.min(2 * LANES);
     let paths = Ensemble::start(backend.plan(), Purpose::Pilot, 0, count);

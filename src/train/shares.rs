@@ -37,7 +37,7 @@ impl Pilot {
             BUDGET * spec.problem.budget_factor() / backend.plan().cost(Part::Move) as f64;
         let count = count.min(LANES * (affordable as usize).max(16));
         let mut paths = Ensemble::start(backend.plan(), Purpose::Pilot, first, count);
-        backend.advance(&mut paths, 0..spec.problem.steps(), &mut [])?;
+        backend.advance(&mut paths, 0..spec.problem.transitions(), &mut [])?;
         let (plan, mut pilot) = (backend.plan(), Pilot::default());
         for (path, stats) in paths.stats(plan).iter().enumerate() {
             let parts =

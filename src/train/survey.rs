@@ -1,11 +1,10 @@
 //! What the routes' guides alone say of a problem, before any training.
 
 use super::search::Found;
-use crate::backend::{Ensemble, on_cpu};
+use crate::backend::{Ensemble, on_cpu, simulate_some};
 use crate::error::Result;
 use crate::plan::{Level, Part, Plan, PlanKind, ProposalSpec};
-use crate::problem::{Problem, ResolvedSettings};
-use crate::proposal::Scales;
+use crate::problem::{Covariance, Problem, ResolvedSettings};
 use crate::simd::{LANES, Purpose};
 use crate::weights::{Bias, tempering};
 
@@ -17,8 +16,10 @@ fn guides_alone(
     settings: &ResolvedSettings,
     found: &Found,
 ) -> Option<ProposalSpec> {
-    let (scales, mixture) = (Scales::unlearned(problem.model().dim()), found.mixture.clone()?);
-    Some(ProposalSpec { problem: problem.clone(), settings: settings.clone(), scales, mixture })
+    Some(ProposalSpec {
+        mixture: found.mixture.clone()?,
+        ..ProposalSpec::unlearned(problem, settings)
+    })
 }
 
 fn log_weights(plan: Plan, paths: usize) -> Result<Vec<f64>> {
@@ -42,6 +43,37 @@ pub(super) fn is_exact(
     spec.mixture.keep_first_guide();
     let all = log_weights(spec.plan(PlanKind::Sample(settings.covariance))?, 4 * LANES)?;
     Ok(all.iter().all(|log_weight| (log_weight - all[0]).abs() < SAME))
+}
+
+/// Refuses a problem whose regions the search could not meet, unless trial paths do.
+pub(super) fn check_possible(
+    problem: &Problem,
+    settings: &ResolvedSettings,
+    found: &Found,
+) -> Result<()> {
+    const PATHS: usize = 64 * LANES;
+    let Some(error) = &found.unmet else { return Ok(()) };
+    let plain = ProposalSpec::unlearned(problem, settings);
+    for spec in guides_alone(problem, settings, found).into_iter().chain([plain]) {
+        let mut backend = on_cpu(spec.plan(PlanKind::Sample(Covariance::Shrunk))?);
+        for first in (0..PATHS as u64).step_by(4 * LANES) {
+            let mut states = vec![0.0; 4 * LANES * problem.path_length()];
+            let start = Ensemble::start(backend.plan(), Purpose::Pilot, first, 4 * LANES);
+            let stats = backend.simulate(start, &mut states)?;
+            let mut paths = states.chunks_mut(problem.path_length()).zip(stats);
+            // A path of few steps may meet a region only between its grid points.
+            let is_met = |path: &mut [f64]| {
+                problem.unmet_region(problem.present(path)).is_none() || problem.moves() < 8
+            };
+            if paths.any(|(path, stats)| stats.log_weight.is_finite() && is_met(path)) {
+                return Ok(());
+            }
+        }
+    }
+    // A reading with no density leads the search astray, and is then the real cause.
+    let backend = &mut *on_cpu(ProposalSpec::unlearned(problem, settings).rehearsal(Covariance::Shrunk)?);
+    let start = Ensemble::start(backend.plan(), Purpose::Pilot, 0, 4 * LANES);
+    Err(simulate_some(backend, start, &mut []).err().unwrap_or(error.clone()))
 }
 
 /// The size that the time step's bias clearly has, on paths of the guides.

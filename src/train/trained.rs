@@ -2,7 +2,7 @@
 
 use super::calibrate::trial;
 use super::shares::{Quality, balance};
-use super::trainer::{Base, HOPELESS, Trainer, TrainerState};
+use super::trainer::{Base, HOPELESS, Learning, Trainer, TrainerState};
 use super::{Iteration, Search};
 use crate::error::Result;
 use crate::plan::ProposalSpec;
@@ -62,7 +62,9 @@ impl Trainer {
         let mut variance = own.map_or(f64::INFINITY, |own| 1.0 / own.ess_fraction - 1.0);
         let mut search = None;
         if let Some(found) = &self.found {
-            evidence.trials.extend(own.map(Trial::from));
+            // A rehearsal has walls in place of the regions, and so another density.
+            let is_exact = self.spec.problem.regions().next().is_none();
+            evidence.trials.extend(own.filter(|_| is_exact).map(Trial::from));
             // With several routes or a long valley of timings, a part may hide behind fairly even
             // weights.
             let is_wide = found.search.found() > 1
@@ -80,8 +82,11 @@ impl Trainer {
                 }
                 Some(_) => Quality::Fair,
             };
-            if self.is_exact {
+            if self.learning == Learning::Needless {
                 self.spec.mixture.keep_first_guide();
+            } else if self.learning == Learning::Futile {
+                self.spec.scales.gain.fill(0.0);
+                self.spec.mixture.defend(self.spec.problem.unlearned_share());
             } else if let Some(all) = &found.mixture {
                 let mut balance = |quality| {
                     self.spec.mixture =
@@ -104,8 +109,10 @@ impl Trainer {
             let rests_on_guides = quality != Quality::Good && self.spec.mixture.shares[0] < 0.5;
             // Minima that one nearly perfect control covers all at once are kinks, and not routes.
             let is_smooth = quality == Quality::Good && variance < 0.03;
-            let exhaustive =
-                (found.search.exhaustive || is_smooth) && (found.is_covered || !rests_on_guides);
+            // A filter finds what the search has missed.
+            let is_filtered = self.learning == Learning::Futile && self.spec.mixture.has_learned();
+            let exhaustive = is_filtered
+                || (found.search.exhaustive || is_smooth) && (found.is_covered || !rests_on_guides);
             evidence.coverage =
                 search.insert(Search { exhaustive, ..found.search.clone() }).coverage();
         }
@@ -132,7 +139,10 @@ impl Trainer {
     /// The Jacobian of a poorly trained control can do more harm than good, so trial paths decide.
     /// Returns the chosen covariance's trial, if one was needed and any path had weight.
     fn choose_covariance(&mut self) -> Result<Option<Estimate>> {
-        let open = !self.is_exact
+        if self.learning == Learning::Futile {
+            return Ok(None);
+        }
+        let open = self.learning == Learning::Useful
             && self.given.covariance.is_none()
             && self.spec.settings.covariance == Covariance::Hessian;
         if !open && self.found.is_none() {

@@ -22,8 +22,7 @@ pub struct Trainer {
     placement: Placement,
     base: Base,
     pub(super) found: Option<Found>,
-    /// Whether one guide leaves nothing to learn.
-    pub(super) is_exact: bool,
+    pub(super) learning: Learning,
     pub(crate) descent: Descent,
     pub(crate) state: TrainerState,
 }
@@ -88,13 +87,20 @@ impl Trainer {
             let cure = "check that the drift can carry the noise there, or use fewer bridge.steps";
             return Err(Error::new(ErrorKind::Numerical, Place::key("bridge.end"), message, cure));
         }
-        let is_exact = match found.as_ref().filter(|_| resolved.iterations.is_none()) {
-            Some(found) => survey::is_exact(problem, &resolved, found)?,
-            None => false,
+        let learning = match found.as_ref().filter(|_| resolved.iterations.is_none()) {
+            Some(found) if survey::is_exact(problem, &resolved, found)? => Learning::Needless,
+            Some(_) if has_route && problem.is_long() => Learning::Futile,
+            _ => Learning::Useful,
         };
         let lacks_guide =
             problem.needs_route() && found.as_ref().is_some_and(|found| found.end_guide.is_none());
-        let prefers_route = is_exact || lacks_guide;
+        // A network corrects one guide well only where a few cover all the timings.
+        let is_compact = found.as_ref().is_some_and(|found| found.guided_routes.len() <= 8);
+        let is_unguided = problem.pin().is_none() && problem.regions().next().is_some();
+        let prefers_route = learning != Learning::Useful
+            || lacks_guide
+            || problem.event_width() > 0
+            || is_unguided && is_compact;
         let begin =
             |base| begin(problem, resolved.clone(), found.as_ref(), base).map(|all| (all, base));
         let ((spec, descent, mut state, placement), base) = match has_route {
@@ -103,8 +109,8 @@ impl Trainer {
             true => begin(Base::Settings).or_else(|error| begin(Base::Route).or(Err(error)))?,
             false => begin(Base::Settings)?,
         };
-        state.ended |= is_exact;
-        Ok(Trainer { spec, given: given.clone(), placement, base, found, is_exact, descent, state })
+        state.ended |= learning != Learning::Useful;
+        Ok(Trainer { spec, given: given.clone(), placement, base, found, learning, descent, state })
     }
 
     /// The problem, on the grid that is being trained on.
@@ -156,6 +162,16 @@ impl Trainer {
     }
 }
 
+/// Whether a network is worth training.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Learning {
+    Useful,
+    /// One guide leaves nothing to learn.
+    Needless,
+    /// The readings are too many for it.
+    Futile,
+}
+
 /// What the network corrects.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Base {
@@ -168,6 +184,7 @@ pub(crate) enum Base {
 fn searched(problem: &Problem, settings: &Settings) -> Result<(ResolvedSettings, Option<Found>)> {
     let resolved = ResolvedSettings::new(problem, settings)?;
     let found = resolved.route_search.then(|| search(problem, &resolved)).transpose()?;
+    found.iter().try_for_each(|found| survey::check_possible(problem, &resolved, found))?;
     Ok((resolved, found))
 }
 

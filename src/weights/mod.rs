@@ -12,5 +12,6 @@ pub(crate) use bias::Bias;
 pub use estimate::{Estimate, Warning};
 pub(crate) use evidence::{Coverage, Evidence, Trial};
 pub(crate) use resample::{
-    Categorical, log_sum_exp, normalised, stray_below, systematic, tempering,
+    Categorical, log_sum_exp, normalised, quantiles, spread, stray_below, systematic,
+    systematic_by, tempering,
 };

@@ -32,6 +32,16 @@ pub(crate) fn stray_below(log_weights: impl IntoIterator<Item = f64>) -> f64 {
     median - SPREADS * (1.0 + top - median)
 }
 
+/// The standard deviation of log weights, judged by their upper half, where the weight lies. It is
+/// infinite if most have none.
+pub(crate) fn spread(log_weights: &[f64]) -> f64 {
+    let mut sorted = log_weights.to_vec();
+    sorted.sort_by(f64::total_cmp);
+    let upper = &sorted[sorted.len() / 2..];
+    let excess: f64 = upper.iter().map(|x| (x - upper[0]) * (x - upper[0])).sum();
+    Some((excess / upper.len() as f64).sqrt()).filter(|own| !own.is_nan()).unwrap_or(f64::INFINITY)
+}
+
 /// The highest power, up to one, to which weights can be raised with `effective` of them counting.
 pub(crate) fn tempering(log_weights: &[f64], effective: f64) -> f64 {
     let is_even = |&power: &f64| {
@@ -45,17 +55,37 @@ pub(crate) fn tempering(log_weights: &[f64], effective: f64) -> f64 {
 /// `offset` from 0 to 1.
 pub(crate) fn systematic(log_weights: &[f64], count: usize, offset: f64) -> Vec<usize> {
     let top = top(log_weights);
-    let weight = |index: usize| libm::exp(log_weights[index] - top);
-    let spacing = (0..log_weights.len()).map(weight).sum::<f64>() / count as f64;
-    let (mut index, mut reach) = (0, weight(0));
+    systematic_by(
+        &log_weights.iter().map(|own| libm::exp(own - top)).collect::<Vec<_>>(),
+        count,
+        offset,
+    )
+}
+
+/// The same for plain weights.
+pub(crate) fn systematic_by(weights: &[f64], count: usize, offset: f64) -> Vec<usize> {
+    let spacing = weights.iter().sum::<f64>() / count as f64;
+    let (mut index, mut reach) = (0, weights[0]);
     let draw = |i: usize| {
-        while reach <= (i as f64 + offset) * spacing && index + 1 < log_weights.len() {
+        while reach <= (i as f64 + offset) * spacing && index + 1 < weights.len() {
             index += 1;
-            reach += weight(index);
+            reach += weights[index];
         }
         index
     };
     (0..count).map(draw).collect()
+}
+
+/// The quantiles at these rising `levels` of some values, each with its weight. It sorts them.
+pub(crate) fn quantiles<const N: usize>(weighted: &mut [(f64, f64)], levels: [f64; N]) -> [f64; N] {
+    weighted.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let (total, mut index, mut below) = (weighted.iter().map(|pair| pair.1).sum::<f64>(), 0, 0.0);
+    levels.map(|level| {
+        while index + 1 < weighted.len() && below + weighted[index].1 < level * total {
+            (below, index) = (below + weighted[index].1, index + 1);
+        }
+        weighted.get(index).map_or(f64::NAN, |pair| pair.0)
+    })
 }
 
 /// A distribution over indices.

@@ -5,7 +5,7 @@ use crate::support::{PROBLEM, Scratch};
 #[test]
 fn a_mistake_in_the_file_gets_its_line_and_column() {
     let scratch = Scratch::new();
-    let cases: [(&str, &str, &[&str]); 19] = [
+    let cases: [(&str, &str, &[&str]); 18] = [
         ("y^2/10", "w^2/10", &["p.toml, line 3, column 18", "`w`"]),
         ("\"-a*y\"", "\"-a*(y\"", &["line 3, column 33", "`)`"]),
         ("\"-a*y\"", "\"q*i for i in 1..1\"", &["line 3, column 28", "`q`"]),
@@ -21,7 +21,6 @@ fn a_mistake_in_the_file_gets_its_line_and_column() {
         ("[1, 0]", "[1, 0, 0]", &["line 10, column 1", "bridge.start", "length is 3"]),
         ("[0, 1]", "[0, \"1/0\"]", &["line 11, column 11", "finite"]),
         ("end = [0, 1]", "", &["line 9", "bridge.end", "missing"]),
-        ("end =", "running_cost = 1\nend =", &["line 11", "fixed end"]),
         ("steps = 10", "steps = 10.5", &["line 13", "whole number"]),
         ("iterations = 12", "objective = \"sc3\"", &["line 16", "did you mean `sc1`"]),
         ("iterations = 12", "objective = \"sc1\"\nkappa = 1", &["line 17", "no effect"]),

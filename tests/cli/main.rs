@@ -1,5 +1,6 @@
 //! The command and its folders, as a user meets them.
 
+mod conditions;
 mod errors;
 mod formats;
 mod reading;

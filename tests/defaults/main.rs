@@ -1,6 +1,10 @@
 //! What the automatic settings promise: no tuning, any units, every route, and recovery.
 
+mod conditions;
 mod continuous;
+mod judge;
+#[path = "../support/kalman.rs"]
+mod kalman;
 mod random;
 mod routes;
 

@@ -99,6 +99,10 @@ impl<T: Real> Backend for Cpu<T> {
         &self.plan
     }
 
+    fn is_cpu(&self) -> bool {
+        true
+    }
+
     fn load(&mut self, state: &AdamState) -> Result<()> {
         self.state.clone_from(state);
         self.network.load(&state.parameters);

@@ -120,7 +120,7 @@ impl<T: Number> Backend for Cuda<T> {
             let uploaded = batch.upload(paths, tiles.clone(), points.clone())?;
             self.run(&sweeps, &batch, uploaded, 0)?;
             batch.download(paths, tiles.clone())?;
-            if steps.end < self.plan.problem.steps() {
+            if steps.end < self.plan.problem.transitions() {
                 batch.download_streams(paths, tiles)?;
             }
             batch.record.read(records.next().unwrap_or_default())?;

@@ -79,7 +79,7 @@ impl Tables {
             code: self.code.pointer(),
             constants: self.constants.pointer(),
             table: self.table.pointer(),
-            steps: plan.problem.steps() as u64,
+            steps: plan.problem.transitions() as u64,
             moves: plan.problem.moves() as u64,
             knots: plan.shape.knots() as u64,
             stride: plan.settings.stride as u64,

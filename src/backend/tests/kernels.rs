@@ -289,10 +289,10 @@ pub fn guides_and_twists(device: Device) {
             spec.mixture = Mixture { blocks, base, guides, shares: vec![0.3, 0.3, 0.4] };
             let plan = spec.plan(PlanKind::Sample(Covariance::Shrunk)).unwrap();
             let (mut paths, row) =
-                (Ensemble::start(&plan, Purpose::Sampling, 0, 19), plan.rows.log_twist.start);
+                (Ensemble::start(&plan, Purpose::Sampling, 0, 19), plan.rows.log_twists);
             let mut backend = backend(plan);
             backend.advance(&mut paths, 0..2, &mut []).unwrap();
-            let mut numbers: Vec<f64> = (0..19).map(|path| paths.get(path, row)).collect();
+            let mut numbers: Vec<f64> = (0..19).flat_map(|path| paths.values(path, row)).collect();
             backend.advance(&mut paths, 2..5, &mut []).unwrap();
             numbers.extend(paths.stats(backend.plan()).iter().map(|path| path.log_weight));
             [numbers, iterate(spec.plan(PlanKind::Explore).unwrap(), &[18], ADAM)].concat()

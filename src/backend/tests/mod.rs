@@ -49,6 +49,7 @@ suite! {
     runs::objectives,
     runs::whole_local_linear_bridge,
     runs::lost_paths,
+    runs::whole_conditioned_run,
 }
 
 /// Runs `work` with the reference's settings and with those of `device`, and requires the same

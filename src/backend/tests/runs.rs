@@ -2,7 +2,8 @@
 
 use super::{agree, assert_telling};
 use crate::problem::{
-    Cost, Covariance, Device, End, Objective, Problem, Schedule, Scheme, Settings,
+    Cost, Covariance, Device, Distribution, End, Initial, Objective, Observation, Problem,
+    Schedule, Scheme, Settings,
 };
 use crate::sde::Model;
 
@@ -80,4 +81,17 @@ pub fn lost_paths(device: Device) {
         assert!(weightless > 3 && paths.lost() == weightless);
         paths.log_weights().iter().chain(paths.states()).copied().collect()
     });
+}
+
+/// A drawn start, noisy and exact readings, and both kinds of barrier.
+pub fn whole_conditioned_run(device: Device) {
+    let model = Model::builder(["x", "y"]).drift(["y - x^3", "-y"]).diffusion("1").build().unwrap();
+    let counts =
+        Observation::new("n", Distribution::poisson("exp(x)")).at(&[0.0, 0.5], &[1.0, 3.0]);
+    let builder =
+        Problem::builder(model).initial(Initial::normal([0.0, 0.1], [0.2, 0.3])).observe(counts);
+    let builder =
+        builder.end(End::Partial(vec![("y".into(), 0.3)])).stay_in("x > -9").reach("x + y > 0.2");
+    let problem = builder.horizon(1.0).steps(4).tolerance(1.0).build().unwrap();
+    assert_telling(&agree(device, |settings| run(&problem, settings.iterations(3).batch(8))));
 }

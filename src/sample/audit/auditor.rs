@@ -3,15 +3,16 @@
 use ndarray::ArrayView2;
 use rayon::prelude::*;
 
-use super::plain::PlainSampler;
+use super::account::{Account, competed, judged, renewed};
+use super::plain::{PlainSampler, Point};
 use crate::backend::Ensemble;
 use crate::error::{Error, Place, Result};
-use crate::plan::{PathStats, Plan, PlanKind, ProposalSpec};
+use crate::particles::{Genealogy, IslandRun, States, Stretch, log_mean};
+use crate::plan::{Plan, PlanKind, ProposalSpec};
 use crate::sample::Sampler;
-use crate::sample::islands::{Genealogy, States, Stretch, log_mean, promise, reweigh};
 use crate::sample::noise::PathNoise;
+use crate::scheme::NEVER;
 use crate::simd::Purpose;
-use crate::weights::normalised;
 
 /// The plain tape's account of one path.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -29,15 +30,6 @@ pub(crate) struct Auditor<'a> {
     /// Only its random choices are used.
     plan: Plan,
     plain: PlainSampler<'a>,
-}
-
-/// A particle's sums so far.
-#[derive(Clone)]
-struct Account {
-    log_factors: f64,
-    log_ratios: Vec<f64>,
-    log_twist: f64,
-    drift_error: (f64, usize),
 }
 
 impl Sampler {
@@ -58,7 +50,7 @@ impl Sampler {
 impl Auditor<'_> {
     /// The operations that auditing one path takes.
     pub fn cost(&self) -> usize {
-        self.plain.cost() * self.plan.problem.steps() * self.sampler.particles()
+        self.plain.cost() * self.plan.problem.transitions() * self.sampler.particles()
     }
 
     /// Whether path number `index` has no weight: on the plain tape, if it is a single particle.
@@ -70,8 +62,11 @@ impl Auditor<'_> {
         let start = Ensemble::start(&self.plan, Purpose::Sampling, index, 1);
         let component = start.components()[0];
         let mut noise = PathNoise::of_streams(problem, settings, Purpose::Sampling, (index, 1));
-        let (mut x, mut total) = (problem.chain().start.clone(), 0.0);
-        for (k, z) in noise.path(0).map(|z| *z).collect::<Vec<_>>().chunks(x.len()).enumerate() {
+        let (mut x, mut total) =
+            (Point { state: problem.chain().start.clone(), log_hit: NEVER }, 0.0);
+        for (k, z) in
+            noise.path(0).map(|z| *z).collect::<Vec<_>>().chunks(x.state.len()).enumerate()
+        {
             let moved = self.plain.step(component, k, &x, z);
             (x, total) = (moved.next, total + moved.log_factor + moved.log_ratios[component]);
         }
@@ -84,6 +79,8 @@ impl Auditor<'_> {
         let (islands, mut path) =
             (self.sampler.effort.islands, path.iter().copied().collect::<Vec<_>>());
         self.plan.problem.chain().encode(&mut path);
+        let path =
+            [self.plan.problem.chain().start.repeat(self.plan.problem.lead()), path].concat();
         let ProposalSpec { problem, settings, mixture, .. } = self.sampler.spec();
         let (start, (genealogy, survivor)) =
             (islands.start(&self.plan, Purpose::Sampling, index, 1), self.genealogy(index, &path)?);
@@ -96,57 +93,58 @@ impl Auditor<'_> {
         let empty = Account {
             log_factors: 0.0,
             log_ratios: vec![0.0; mixture.shares.len()],
-            log_twist: 0.0,
+            log_twists: vec![0.0; mixture.shares.len()],
+            log_hit: NEVER,
             drift_error: (0.0, 0),
         };
         let (mut accounts, mut start) = (vec![empty; islands.particles], start);
-        let (groups, mut corrections, mut promises) =
-            (islands.groups(&start, 0), vec![0.0; islands.particles], Vec::new());
-        for stretch in &genealogy.stretches {
+        for (index, stretch) in genealogy.stretches.iter().enumerate() {
             accounts.par_iter_mut().enumerate().for_each(|(i, account)| {
                 self.follow(account, stretch, (&start, i), &noise[i], &path)
             });
-            let promise = |at: &Account| {
-                promise(
-                    judged(at.log_factors + mixture.log_ratio(at.log_ratios.iter().copied())),
-                    at.log_twist,
-                )
+            let Some(next) = genealogy.stretches.get(index + 1) else { break };
+            let resampled = match self.plan.renews() {
+                true => renewed(mixture, &accounts, stretch, &next.components),
+                false => competed(mixture, &accounts, stretch),
             };
-            promises = accounts.iter().map(promise).collect();
-            for group in groups.iter().filter(|group| stretch.resampled[group[0]]) {
-                match is_systematic(group, &promises, &corrections, &stretch.ancestors) {
-                    true => reweigh(group, &promises, &mut corrections, &stretch.ancestors),
-                    false => return Ok(Audit { log_weight: f64::NAN, drift_error: (0.0, 0) }),
-                }
-            }
-            accounts =
-                stretch.ancestors.iter().map(|&ancestor| accounts[ancestor].clone()).collect();
+            let Some(resampled) = resampled else {
+                return Ok(Audit { log_weight: f64::NAN, drift_error: (0.0, 0) });
+            };
+            accounts = resampled;
             start.gather(&stretch.ancestors);
         }
-        let log_weights: Vec<f64> =
-            promises.iter().zip(corrections).map(|(own, correction)| own + correction).collect();
-        let log_weight = log_mean(&log_weights);
-        Ok(Audit { log_weight, drift_error: accounts[survivor].drift_error })
+        let log_weights: Vec<f64> = accounts.iter().map(|own| own.log_weight(mixture)).collect();
+        Ok(Audit {
+            log_weight: log_mean(&log_weights),
+            drift_error: accounts[survivor].drift_error,
+        })
     }
 
     /// The particles behind a path, and which of them survived. Those that were not stored are
     /// simulated again.
     fn genealogy(&self, index: u64, path: &[f64]) -> Result<(Genealogy, usize)> {
-        let (islands, steps) = (self.sampler.effort.islands, 0..self.plan.problem.steps());
+        let (islands, steps) = (self.sampler.effort.islands, 0..self.plan.problem.transitions());
         if islands.particles == 1 {
             let only = Stretch {
                 steps,
+                each: path.len(),
                 states: path.to_vec(),
+                components: islands
+                    .start(&self.plan, Purpose::Sampling, index, 1)
+                    .components()
+                    .into(),
                 ancestors: vec![0],
                 resampled: vec![false],
             };
             return Ok((
-                Genealogy { stretches: vec![only], survivors: Vec::new(), corrections: Vec::new() },
+                Genealogy { stretches: vec![only], survivors: Vec::new(), followed: Vec::new() },
                 0,
             ));
         }
         let genealogy = self.sampler.with_backend(|backend| {
-            islands.run(backend, Purpose::Sampling, (index, 1), States::Recorded)
+            let run =
+                IslandRun { purpose: Purpose::Sampling, first: index, paths: 1, keep: States::All };
+            islands.run(backend, &mut [], run)
         })?;
         let survivor = genealogy.survivors[0].0;
         Ok((genealogy, survivor))
@@ -162,12 +160,17 @@ impl Auditor<'_> {
         noise: &[f64],
         stored: &[f64],
     ) {
-        let (problem, component) = (&self.plan.problem, start.components()[particle]);
-        let (dim, each) = (problem.model().dim(), stretch.states.len() / start.paths());
-        let state =
-            |k: usize| &stretch.states[particle * each + (k - stretch.steps.start) * dim..][..dim];
+        let (problem, component) = (&self.plan.problem, stretch.components[particle]);
+        let (dim, each) = (problem.model().dim(), stretch.each);
+        let point = |k: usize, log_hit: f64| Point {
+            state: stretch.states[particle * each + (k - stretch.steps.start) * dim..][..dim]
+                .to_vec(),
+            log_hit,
+        };
         for k in stretch.steps.start..stretch.steps.end.min(problem.moves()) {
-            let moved = self.plain.step(component, k, state(k), &noise[k * dim..][..dim]);
+            let moved =
+                self.plain.step(component, k, &point(k, account.log_hit), &noise[k * dim..][..dim]);
+            account.log_hit = moved.next.log_hit;
             account.log_factors += moved.log_factor;
             account
                 .log_ratios
@@ -175,39 +178,20 @@ impl Auditor<'_> {
                 .zip(&moved.log_ratios)
                 .for_each(|(sum, term)| *sum += term);
             for i in 0..dim {
-                let error = (moved.next[i] - stored[(k + 1) * dim + i]).abs() / moved.deviations[i];
+                let error =
+                    (moved.next.state[i] - stored[(k + 1) * dim + i]).abs() / moved.deviations[i];
                 if error.is_nan() || error > account.drift_error.0 {
                     account.drift_error = (error, k + 1);
                 }
             }
-            if k + 1 == stretch.steps.end && k + 1 < problem.steps() {
-                account.log_twist = self.plain.log_twist(component, k + 1, &moved.next);
+            if k + 1 == stretch.steps.end && k + 1 < problem.transitions() {
+                account.log_twists = self.plain.log_twists(k + 1, &moved.next);
             }
         }
-        if stretch.steps.end == problem.steps() {
+        if stretch.steps.end == problem.transitions() {
             let coins: Vec<f64> = start.values(particle, self.plan.rows.coins).collect();
-            account.log_factors += self.plain.terminal(state(problem.moves()), &coins);
-            account.log_twist = 0.0;
+            account.log_factors +=
+                self.plain.terminal(&point(problem.moves(), account.log_hit), &coins);
         }
     }
-}
-
-fn judged(log_weight: f64) -> f64 {
-    PathStats { log_weight, ..PathStats::default() }.judged().log_weight
-}
-
-/// Whether each particle of a `group` has its due number of descendants, to within one.
-fn is_systematic(
-    group: &[usize],
-    promises: &[f64],
-    corrections: &[f64],
-    ancestors: &[usize],
-) -> bool {
-    const ROUNDING: f64 = 0.05;
-    let shares =
-        normalised(&group.iter().map(|&i| promises[i] + corrections[i]).collect::<Vec<_>>());
-    group.iter().zip(shares).all(|(&particle, share)| {
-        let descendants = group.iter().filter(|&&other| ancestors[other] == particle).count();
-        (descendants as f64 - share * group.len() as f64).abs() < 1.0 + ROUNDING
-    })
 }

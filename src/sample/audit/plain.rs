@@ -2,16 +2,24 @@
 
 use crate::error::Result;
 use crate::network::{Eta, Oracle};
-use crate::plan::{COLUMNS, StepCoefficients, table};
-use crate::problem::Covariance;
+use crate::plan::{COLUMNS, StepCoefficients, table, table_width};
+use crate::problem::{Covariance, Events};
 use crate::proposal::{Control, Feedback, ProposalFactor, QuadraticValue, RouteGuide};
 use crate::scheme::{BaseStep, PathContext, confine};
 use crate::tape::{Expr, Function, Layout, Tape};
 use crate::train::Trained;
 
+/// All that the future of a path depends on.
+#[derive(Clone)]
+pub(super) struct Point {
+    pub state: Vec<f64>,
+    /// The log of the chance that it has reached its region.
+    pub log_hit: f64,
+}
+
 /// What one move did.
 pub(super) struct Moved {
-    pub next: Vec<f64>,
+    pub next: Point,
     pub deviations: Vec<f64>,
     pub log_factor: f64,
     /// For each component of the mixture.
@@ -21,12 +29,12 @@ pub(super) struct Moved {
 /// Each function takes [`PlainSampler::inputs`], and uses what it needs of them.
 pub(super) struct PlainSampler<'a> {
     trained: &'a Trained,
-    table: Vec<[f64; COLUMNS]>,
+    table: Vec<f64>,
     /// The draws under the learned control, and under the guide among the inputs.
     learned_draws: Function,
     guided_draws: Function,
-    /// The rest take those draws in place of the innovations. This one gives log G, the next state
-    /// and its standard deviations.
+    /// The rest take those draws in place of the innovations. This one gives log G, the next
+    /// [`Point`] and its standard deviations.
     transition: Function,
     learned_ratio: Function,
     guided_ratio: Function,
@@ -42,48 +50,67 @@ impl<'a> PlainSampler<'a> {
         let (problem, settings, blocks) = (&spec.problem, &spec.settings, &spec.mixture.blocks);
         let (dim, times) = (problem.model().dim(), settings.shape(problem, 0).features(0).len());
         let (feedback, value) = (Feedback::width(blocks), QuadraticValue::width(blocks));
-        let [now, x, z, features, base_feedback, base_value, feedback, value] =
-            [COLUMNS, dim, dim, times, feedback, value, feedback, value]
+        let [now, x, z, log_hit, features, base_feedback, base_value, feedback, value] =
+            [table_width(problem), dim, dim, 1, times, feedback, value, feedback, value]
                 .map(|len| layout.span(len).read(tape));
+        let events = Events::read(problem, &now[COLUMNS..]);
         let (now, context, scales) =
             (StepCoefficients::read(&now), PathContext::new(tape, problem), spec.scales.on(tape));
         let (output, psi) = network(trained, &scales.inputs(problem, &x), &features);
 
-        let base = &BaseStep::new(problem, &context, now.point, &x, &[]);
-        let route = spec.mixture.base.as_ref().map(|_| Feedback::read(blocks, &base_feedback));
+        let base = &BaseStep::new(problem, &context, now.point, &x, &[])
+            .after(&log_hit)
+            .with_events(&events);
+        let is_learned = spec.samples_network();
+        let route = spec
+            .mixture
+            .base
+            .as_ref()
+            .filter(|_| is_learned)
+            .map(|_| Feedback::read(blocks, &base_feedback));
         let guided = route.as_ref().map_or_else(
             || Control::guided(base, settings, now.pull),
             |route| Control::of(route, base),
         );
-        let control =
-            guided.clone().corrected(base, (settings.eta, route.as_ref()), &scales, &output);
+        let control = match is_learned {
+            true => {
+                guided.clone().corrected(base, (settings.eta, route.as_ref()), &scales, &output)
+            }
+            false => guided.clone(),
+        };
+        let [guided, control] = [guided, control].map(|own| own.while_pending(base));
         let jacobian =
             |values: &[_]| values.iter().map(|&value| tape.gradient(value, &x)).collect::<Vec<_>>();
-        let factor = match (settings.covariance, &route) {
-            (Covariance::Plain, _) => ProposalFactor::plain(base),
-            (Covariance::Shrunk, None) => ProposalFactor::scalar(base, now.shrink, now.log_shrink),
-            (Covariance::Shrunk, Some(route)) => ProposalFactor::of(route),
-            (Covariance::Hessian, _) => ProposalFactor::hessian(
-                base,
-                &jacobian(&control.gradient),
-                &jacobian(&base.simplified.shift),
-            ),
-        };
+        let factor =
+            match (if is_learned { settings.covariance } else { Covariance::Shrunk }, &route) {
+                (Covariance::Plain, _) => ProposalFactor::plain(base),
+                (Covariance::Shrunk, None) => {
+                    ProposalFactor::scalar(base, now.shrink, now.log_shrink)
+                }
+                (Covariance::Shrunk, Some(route)) => ProposalFactor::of(route),
+                (Covariance::Hessian, _) => ProposalFactor::hessian(
+                    base,
+                    &jacobian(&control.gradient),
+                    &jacobian(&base.simplified.shift),
+                ),
+            };
         let route_value = route.as_ref().map(|_| QuadraticValue::read(blocks, &base_value));
         let twist =
             psi.map(|psi| control.log_value(base, (&guided, route_value.as_ref()), &scales, psi));
+        let twist = if is_learned { twist } else { Some(guided.unlearned_log_value(base)) };
 
         let (step, guide) = (&base.transition, Feedback::read(blocks, &feedback));
         let deviations = base.noise_units().iter().map(|variance| variance.sqrt()).collect();
+        let next = confine(problem, &base.next(&z));
+        let log_hit = base.hit(&next).map_or(log_hit[0], |hit| hit.log_hit);
+        let factors = vec![base.log_factor() + base.log_passage(&next), log_hit];
         let function = |outputs: &[Expr]| Function::new(tape, outputs);
         Ok(PlainSampler {
             trained,
             table: table(problem, settings)?,
             learned_draws: function(&factor.draw(&control.mean, &z).draws),
             guided_draws: function(&guide.draw(&step.mean(), &z)),
-            transition: function(
-                &[vec![base.log_factor()], confine(problem, &step.apply(&z)), deviations].concat(),
-            ),
+            transition: function(&[factors, next, deviations].concat()),
             learned_ratio: function(&[factor.explain(&control.mean, &z).log_ratio]),
             guided_ratio: function(&[guide.log_ratio(&step.mean(), &z)]),
             learned_twist: function(&[twist.unwrap_or(tape.constant(0.0))]),
@@ -114,13 +141,14 @@ impl<'a> PlainSampler<'a> {
         }
     }
 
-    /// The inputs at step `k` and state `x`, up to those of a guide. `z` is padded with zeros.
-    fn inputs(&self, k: usize, x: &[f64], z: &[f64]) -> Vec<f64> {
+    /// The inputs at step `k`, up to those of a guide. `z` is padded with zeros.
+    fn inputs(&self, k: usize, Point { state: x, log_hit }: &Point, z: &[f64]) -> Vec<f64> {
         let spec = &self.trained.spec;
         let shape = spec.settings.shape(&spec.problem, 0);
+        let (width, z) = (table_width(&spec.problem), &z[..z.len().min(x.len())]);
+        let (row, padding) = (&self.table[k * width..][..width], vec![0.0; x.len() - z.len()]);
         let mut inputs =
-            [&self.table[k], x, z, &vec![0.0; x.len() - z.len()], &shape.features(shape.knot(k))]
-                .concat();
+            [row, x, z, &padding, &[*log_hit], &shape.features(shape.knot(k))].concat();
         self.push_guide(spec.mixture.base.as_deref(), k, &mut inputs);
         inputs
     }
@@ -140,18 +168,19 @@ impl<'a> PlainSampler<'a> {
     }
 
     /// The move of a path that follows `component`, with the innovations `z`.
-    pub fn step(&self, component: usize, k: usize, x: &[f64], z: &[f64]) -> Moved {
-        let mut inputs = self.inputs(k, x, z);
+    pub fn step(&self, component: usize, k: usize, at: &Point, z: &[f64]) -> Moved {
+        let (mut inputs, x) = (self.inputs(k, at, z), &at.state);
         let draws = self.evaluate([&self.learned_draws, &self.guided_draws], component, k, &inputs);
-        inputs[COLUMNS + x.len()..][..x.len()].copy_from_slice(&draws);
+        inputs[table_width(&self.trained.spec.problem) + x.len()..][..x.len()]
+            .copy_from_slice(&draws);
         let log_ratio = |(other, &share): (usize, &f64)| match share > 0.0 {
             true => self.evaluate([&self.learned_ratio, &self.guided_ratio], other, k, &inputs)[0],
             false => 0.0,
         };
         let values = self.transition.evaluate(&inputs);
         Moved {
-            next: values[1..=x.len()].to_vec(),
-            deviations: values[1 + x.len()..].to_vec(),
+            next: Point { state: values[2..][..x.len()].to_vec(), log_hit: values[1] },
+            deviations: values[2 + x.len()..].to_vec(),
             log_factor: values[0],
             log_ratios: self
                 .trained
@@ -165,16 +194,15 @@ impl<'a> PlainSampler<'a> {
         }
     }
 
-    pub fn log_twist(&self, component: usize, k: usize, x: &[f64]) -> f64 {
-        self.evaluate(
-            [&self.learned_twist, &self.guided_twist],
-            component,
-            k,
-            &self.inputs(k, x, &[]),
-        )[0]
+    /// Each component's look-ahead.
+    pub fn log_twists(&self, k: usize, x: &Point) -> Vec<f64> {
+        let (functions, inputs) =
+            ([&self.learned_twist, &self.guided_twist], self.inputs(k, x, &[]));
+        let components = 0..self.trained.spec.mixture.shares.len();
+        components.map(|component| self.evaluate(functions, component, k, &inputs)[0]).collect()
     }
 
-    pub fn terminal(&self, x: &[f64], coins: &[f64]) -> f64 {
+    pub fn terminal(&self, x: &Point, coins: &[f64]) -> f64 {
         self.terminal.evaluate(&self.inputs(self.trained.spec.problem.moves(), x, coins))[0]
     }
 }

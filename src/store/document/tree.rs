@@ -194,7 +194,8 @@ fn convert(value: &DeValue<'_>, key: &str, origins: &mut HashMap<String, Origin>
             .ok_or_else(|| refuse("the whole number is too large", "write it like 1e30")),
         // JSON has no number for these.
         DeValue::Float(digits)
-            if key.starts_with("model.bounds.") && digits.as_str().ends_with("inf") =>
+            if key.starts_with("model.bounds.") && digits.as_str().ends_with("inf")
+                || key.starts_with("observe.") && digits.as_str().ends_with("nan") =>
         {
             Ok(digits.as_str().into())
         }

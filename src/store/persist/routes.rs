@@ -6,9 +6,10 @@ use ndarray::Array2;
 
 use super::Tensors;
 use crate::error::Result;
+use crate::particles::{Islands, MOST_PARTICLES};
 use crate::problem::Problem;
 use crate::proposal::{Blocks, Feedback, Mixture, QuadraticValue, Route, RouteGuide};
-use crate::sample::{Effort, Islands, MOST_PARTICLES, USUAL_PATHS};
+use crate::sample::{Effort, MOST_PATHS};
 use crate::train::Search;
 use crate::weights::{Evidence, Trial};
 
@@ -135,7 +136,7 @@ impl Tensors {
         let [particles, stretches, paths] = [0, 1, 2].map(|i| numbers[i] as usize);
         if (1..=MOST_PARTICLES).contains(&particles)
             && stretches > 0
-            && (1..=USUAL_PATHS).contains(&paths)
+            && (1..=MOST_PATHS).contains(&paths)
         {
             return Ok(Effort { islands: Islands { particles, stretches }, paths });
         }

@@ -64,7 +64,7 @@ impl Sampler {
             let (search, evidence) = tensors.search(problem)?;
             (Some(search), evidence, tensors.mixture(problem)?, tensors.effort()?)
         } else {
-            (None, Evidence::default(), Mixture::default(), Effort::PLAIN)
+            (None, Evidence::default(), Mixture::default(), Effort::plain(problem))
         };
         if tensors.rows("bias") > 0 {
             let numbers = tensors.get("bias", &[3])?;

@@ -2,7 +2,7 @@
 
 use super::model::{self, read_model};
 use super::sampling::{self, Sampling};
-use super::train;
+use super::{bridge, train};
 use crate::error::Result;
 use crate::store::{Document, Inputs, TomlTable, molecule};
 use crate::{Problem, Settings};
@@ -19,20 +19,21 @@ impl ProblemFile {
     pub(crate) fn read(document: &Document, inputs: &mut Inputs) -> Result<Self> {
         let root = document.root();
         check_key_tables(&root)?;
-        root.only(&["model", "molecule", "bridge", "train", "sample"])?;
+        root.only(&["model", "molecule", "initial", "bridge", "observe", "train", "sample"])?;
         document.check_overridden_parameters()?;
-        let bridge = || root.require("bridge", "[bridge]")?.table();
         let (problem, settings, molecule) = match (root.get("molecule"), root.get("model")) {
             (Some(molecule), Some(_)) => {
                 return Err(molecule.error("the file also has a [model]", "keep one of the two"));
             }
             (Some(molecule), None) => {
-                let setup = molecule::Setup::read(&molecule.table()?, &bridge()?, inputs)?;
+                root.only(&["molecule", "bridge", "train", "sample"])?;
+                let bridge = root.require("bridge", "[bridge]")?.table()?;
+                let setup = molecule::Setup::read(&molecule.table()?, &bridge, inputs)?;
                 (setup.problem().clone(), setup.settings(), Some(setup))
             }
             (None, _) => {
                 let model = read_model(&root.require("model", "[model]")?.table()?)?;
-                (model::read_bridge(&bridge()?, model)?, Settings::new(), None)
+                (bridge::read_problem(&root, model)?, Settings::new(), None)
             }
         };
         let settings = read_settings(&root, settings)?;
@@ -47,7 +48,7 @@ fn check_key_tables(root: &TomlTable<'_>) -> Result<()> {
     const GREEK: [&str; 3] = ["alpha", "eta", "kappa"];
     let owners = [
         ("model", model::MODEL_KEYS),
-        ("bridge", model::BRIDGE_KEYS),
+        ("bridge", bridge::KEYS),
         ("train", &train::keys()),
         ("sample", sampling::KEYS),
     ];

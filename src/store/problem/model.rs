@@ -1,27 +1,12 @@
-//! The `[model]` and `[bridge]` tables.
+//! The `[model]` table.
 
 use super::lists::{Constants, Expander, names};
-use super::train::chosen;
 use crate::error::Result;
 use crate::store::{Item, TomlTable};
-use crate::{Cost, End, Model, ModelBuilder, Problem, ProblemBuilder, Scheme};
+use crate::{Model, ModelBuilder};
 
 pub(super) const MODEL_KEYS: &[&str] =
     &["state", "drift", "potential", "diffusion", "positive", "bounds", "periods", "parameters"];
-pub(super) const BRIDGE_KEYS: &[&str] = &[
-    "start",
-    "end",
-    "start_time",
-    "horizon",
-    "steps",
-    "scheme",
-    "tolerance",
-    "running_cost",
-    "terminal_cost",
-];
-
-pub(crate) const SCHEMES: &[(&str, Scheme)] =
-    &[("euler", Scheme::Euler), ("local-linear", Scheme::LocalLinear)];
 
 /// Builds the model that a `[model]` table describes.
 pub(crate) fn read_model(table: &TomlTable<'_>) -> Result<Model> {
@@ -77,35 +62,4 @@ fn with_diffusion<'a>(
     } else {
         builder.diffusion_diagonal(lists.formulas(diffusion)?)
     })
-}
-
-pub(super) fn read_bridge(table: &TomlTable<'_>, model: Model) -> Result<Problem> {
-    table.only(BRIDGE_KEYS)?;
-    let constants = Constants(model.parameters().map(|(name, x)| (name.into(), x)).collect());
-    let point = |item: Item<'_>| Expander::default().numbers(&item, &constants);
-    let start = point(table.require("start", "start = [0]")?)?;
-    let [terminal, running] = ["terminal_cost", "running_cost"].map(|name| table.get(name));
-    let end = match (terminal.as_ref().or(running.as_ref()), table.get("end")) {
-        (None, _) => End::Pinned(point(table.require("end", "end = [1]")?)?),
-        (Some(cost), Some(_)) => {
-            let message = "paths with a fixed end take no costs";
-            return Err(cost.error(message, "remove the costs, or remove bridge.end"));
-        }
-        (Some(_), None) => {
-            let or_zero = |cost: Option<Item<'_>>| cost.map_or(Ok("0".into()), |c| c.formula());
-            End::Cost(Cost::terminal(or_zero(terminal)?).running(or_zero(running)?))
-        }
-    };
-    let horizon = constants.number(&table.require("horizon", "horizon = 1")?)?;
-    let number = |key| table.optional(key, |item| constants.number(item));
-    let mut builder = Problem::builder(model).start(&start).end(end).horizon(horizon);
-    builder = number("start_time")?.into_iter().fold(builder, ProblemBuilder::start_time);
-    builder = number("tolerance")?.into_iter().fold(builder, ProblemBuilder::tolerance);
-    if let Some(steps) = chosen(table, "steps") {
-        builder = builder.steps(steps.count()?);
-    }
-    if let Some(scheme) = chosen(table, "scheme") {
-        builder = builder.scheme(scheme.choice(SCHEMES)?);
-    }
-    builder.build()
 }

@@ -1,17 +1,19 @@
 //! The `[sample]` table.
 
 use super::lists::names;
-use crate::error::{Error, Place, Result, nearest};
-use crate::sample::USUAL_PATHS;
+use crate::error::{Error, Place, Result};
+use crate::sample::{Effort, compile_means};
 use crate::simd::LANES;
 use crate::store::{Item, TomlTable, limits};
-use crate::{Metropolis, Problem, Sampler};
+use crate::{Mean, Metropolis, Problem, Sampler};
 
 pub(super) const KEYS: &[&str] = &[
     "paths",
     "covariance",
     "metrics",
     "csv",
+    "write_paths",
+    "means",
     "unweighted",
     "unweighted_paths",
     "moves",
@@ -26,7 +28,9 @@ const DEFAULT_MOVES: usize = 20;
 #[derive(Clone, Debug)]
 pub(crate) struct Sampling {
     pub paths: usize,
-    pub csv: bool,
+    /// `None` if the weighted paths are not written.
+    pub formats: Option<Formats>,
+    pub means: Vec<Mean>,
     /// The coordinates that the metrics count.
     pub metrics: Vec<usize>,
     pub metric_paths: usize,
@@ -34,6 +38,12 @@ pub(crate) struct Sampling {
     pub unweighted: Option<(Correction, usize)>,
     /// `sample.paths` and `sample.unweighted_paths`, where the file gives them.
     given: [Option<usize>; 2],
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Formats {
+    Npy,
+    NpyAndCsv,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -55,7 +65,8 @@ impl Sampling {
         Ok(Sampling {
             paths,
             given,
-            csv: table.optional("csv", Item::flag)?.unwrap_or(false),
+            formats: formats(table)?,
+            means: means(table, problem)?,
             metrics: metrics.unwrap_or_else(|| (0..problem.model().dim()).collect()),
             metric_paths: default.min(METRIC_PATHS),
             unweighted: correction(table)?.map(|correction| (correction, unweighted_paths)),
@@ -67,7 +78,8 @@ impl Sampling {
         let paths =
             self.given[0].unwrap_or(default_paths(sampler.problem()).min(sampler.usual_paths()));
         let unweighted = self.unweighted.map(|(how, _)| (how, self.given[1].unwrap_or(paths)));
-        Sampling { paths, unweighted, ..self.clone() }
+        let metric_paths = self.metric_paths.min(sampler.usual_paths());
+        Sampling { paths, unweighted, metric_paths, ..self.clone() }
     }
 
     /// Refuses path numbers that would wrap round to those of other shards.
@@ -80,9 +92,42 @@ impl Sampling {
     }
 }
 
+fn formats(table: &TomlTable<'_>) -> Result<Option<Formats>> {
+    match [table.optional("write_paths", Item::flag)?, table.optional("csv", Item::flag)?] {
+        [Some(false), Some(true)] => {
+            let message = "no paths are written, so there is no CSV of them";
+            Err(Error::input(
+                Place::key("sample.csv"),
+                message,
+                "remove this or sample.write_paths",
+            ))
+        }
+        [Some(false), _] => Ok(None),
+        [_, Some(true)] => Ok(Some(Formats::NpyAndCsv)),
+        _ => Ok(Some(Formats::Npy)),
+    }
+}
+
+fn means(table: &TomlTable<'_>, problem: &Problem) -> Result<Vec<Mean>> {
+    let read = |(name, item): (&str, Item<'_>)| {
+        let Ok(table) = item.table() else { return Ok(Mean::at_end(name, item.formula()?)) };
+        table.only(&["integral", "along"])?;
+        match [table.get("integral"), table.get("along")] {
+            [Some(formula), None] => Ok(Mean::integral(name, formula.formula()?)),
+            [None, Some(formula)] => Ok(Mean::along(name, formula.formula()?)),
+            _ => Err(item.error(
+                "this needs one formula",
+                "write it like { integral = \"x^2\" } or { along = \"x\" }",
+            )),
+        }
+    };
+    let means = table.section("means")?.entries().map(read).collect::<Result<Vec<_>>>()?;
+    compile_means(problem, &means).map(|_| means)
+}
+
 fn default_paths(problem: &Problem) -> usize {
     (DEFAULT_BYTES / size_of::<f64>() / problem.path_length() / LANES * LANES)
-        .clamp(LANES, USUAL_PATHS)
+        .clamp(LANES, Effort::plain(problem).paths)
 }
 
 fn path_count(item: &Item<'_>, path_bytes: usize) -> Result<usize> {
@@ -97,13 +142,7 @@ fn path_count(item: &Item<'_>, path_bytes: usize) -> Result<usize> {
 
 fn coordinates(item: &Item<'_>, problem: &Problem) -> Result<Vec<usize>> {
     let (state, wanted) = (problem.model().state(), names(item)?);
-    if let Some(name) = wanted.iter().find(|name| !state.contains(name)) {
-        let cure = match nearest(name, state.iter().map(String::as_str)) {
-            Some(near) => format!("did you mean `{near}`?"),
-            None => "use names from model.state".into(),
-        };
-        return Err(item.error(format!("`{name}` is not a coordinate"), cure));
-    }
+    wanted.iter().try_for_each(|name| problem.model().coordinate(item.key(), name).map(drop))?;
     if wanted.is_empty() {
         return Err(item.error("the list is empty", "name a coordinate, or remove the key"));
     }

@@ -5,16 +5,20 @@
 mod contour;
 mod escape;
 mod page;
+mod paths;
 mod plot;
 mod routes;
 mod run;
 mod sketch;
+mod statement;
 mod svg;
 #[cfg(test)]
 mod tests;
 
 pub(crate) use page::Page;
+pub(crate) use paths::PathReport;
 pub(crate) use plot::{Colour, Plot};
 pub(crate) use routes::RouteReport;
 pub(crate) use run::{Curve, RunReport, SummaryFigures};
 pub(crate) use sketch::PathSketch;
+pub(crate) use statement::{plain, statement};

@@ -104,3 +104,13 @@ fn pairs(class: &str, pairs: &[(impl AsRef<str>, impl AsRef<str>)]) -> String {
     }
     html + "</dl>\n"
 }
+
+/// A figure with three decimals, or with enough digits where that gives too few.
+pub(super) fn number(value: f64) -> String {
+    let text = match value.abs() {
+        size if size == 0.0 || (0.01..1e6).contains(&size) => format!("{value:.3}"),
+        size if (1e-4..0.01).contains(&size) => format!("{value:.4}"),
+        _ => format!("{value:.2e}"),
+    };
+    text.replace('-', "−")
+}

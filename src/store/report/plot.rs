@@ -43,6 +43,9 @@ pub(super) struct PlotLayer {
     pub points: Vec<PlotPoint>,
 }
 
+/// Says which points of a plot are shaded.
+type Shade<'a> = Box<dyn Fn(PlotPoint) -> bool + 'a>;
+
 /// A two-dimensional plot. Layers are drawn in the order they were added.
 pub(crate) struct Plot<'a> {
     pub(super) title: String,
@@ -51,6 +54,7 @@ pub(crate) struct Plot<'a> {
     pub(super) layers: Vec<PlotLayer>,
     pub(super) legend: Vec<(Colour, String)>,
     pub(super) surface: Option<&'a dyn Fn(f64, f64) -> f64>,
+    pub(super) shades: Vec<(Colour, Shade<'a>)>,
     fixed: [Option<[f64; 2]>; 2],
 }
 
@@ -68,6 +72,7 @@ impl<'a> Plot<'a> {
             layers: Vec::new(),
             legend: Vec::new(),
             surface: None,
+            shades: Vec::new(),
             fixed: [None; 2],
         }
     }
@@ -122,6 +127,12 @@ impl<'a> Plot<'a> {
         self
     }
 
+    /// Shades the points that are `inside`, behind the layers.
+    pub fn shade(mut self, colour: Colour, inside: impl Fn(PlotPoint) -> bool + 'a) -> Self {
+        self.shades.push((colour, Box::new(inside)));
+        self
+    }
+
     pub fn legend(mut self, colour: Colour, label: &str) -> Self {
         self.legend.push((colour, label.into()));
         self
@@ -146,7 +157,7 @@ impl<'a> Plot<'a> {
             None => {
                 let values = self.layers.iter().flat_map(|layer| &layer.points).map(|p| p[axis]);
                 let ends = [values.clone().reduce(f64::min)?, values.reduce(f64::max)?];
-                (ends, if self.surface.is_some() { 0.12 } else { 0.04 })
+                (ends, if self.surface.is_some() || !self.shades.is_empty() { 0.12 } else { 0.04 })
             }
         };
         let size = low.abs().max(high.abs());

@@ -2,9 +2,8 @@
 
 use libm::{exp, log10};
 
-use super::page::Tone;
-use super::sketch::KEPT;
-use super::{Colour, Page, PathSketch, Plot, RouteReport};
+use super::page::{Tone, number};
+use super::{Colour, Page, PathReport, Plot, RouteReport};
 
 /// The summary's figures.
 #[derive(Clone, Copy, Debug)]
@@ -25,7 +24,9 @@ pub(crate) struct Curve {
 
 pub(crate) struct RunReport<'a> {
     pub title: &'a str,
-    pub sketch: &'a PathSketch,
+    /// The equations and the conditions.
+    pub statement: &'a [(String, String)],
+    pub paths: PathReport<'a>,
     pub figures: SummaryFigures,
     /// With any warning, the verdict is not to rely on the run.
     pub warnings: &'a [String],
@@ -44,9 +45,10 @@ pub(crate) struct RunReport<'a> {
 impl RunReport<'_> {
     pub fn page(&self) -> Page {
         let mut page = Page::new(self.title);
+        page.table(self.statement);
         self.verdict(&mut page);
-        self.paths(&mut page);
-        self.routes.section(&mut page, self.sketch);
+        self.paths.sections(&mut page, self.potential);
+        self.routes.section(&mut page, self.paths.sketch);
         self.weights(&mut page);
         if !self.training.is_empty() {
             page.section("Training");
@@ -62,7 +64,7 @@ impl RunReport<'_> {
     fn verdict(&self, page: &mut Page) {
         let SummaryFigures { log_density, log_density_se, ess_fraction, kl_to_bridge, kl_to_base } =
             self.figures;
-        let count = self.sketch.count;
+        let count = self.paths.sketch.count;
         let worth = format!(
             "The {count} weighted paths are worth about {:.0} independent paths of the bridge.",
             ess_fraction * count as f64
@@ -84,7 +86,7 @@ impl RunReport<'_> {
         }
         page.tiles(&[
             (
-                "Log transition density",
+                "Log density of the conditions",
                 format!("{} ± {}", number(log_density), number(log_density_se)),
             ),
             (
@@ -99,84 +101,22 @@ impl RunReport<'_> {
         ]);
     }
 
-    fn paths(&self, page: &mut Page) {
-        let PathSketch { names, dimension, times, count, .. } = self.sketch;
-        let mut note = "Bands hold the middle 50% and 90% of the weight at each time. \
-                        Single paths are drawn by weight."
-            .to_string();
-        if *count > KEPT {
-            note += &format!(" The bands come from a weighted sample of {KEPT} paths.");
-        }
-        if *dimension > names.len() {
-            note += &format!(" The first {} of {dimension} coordinates are shown.", names.len());
-        }
-        page.section("Paths").text(&note);
-        if let [x, y, ..] = &names[..] {
-            page.plot(&self.plane(x, y, 40)).plot(&self.plane(x, y, 1));
-        }
-        for (coordinate, name) in names.iter().enumerate() {
-            let quantiles = self.sketch.quantiles(coordinate, [0.05, 0.25, 0.5, 0.75, 0.95]);
-            let rows = || times.iter().zip(&quantiles);
-            let mut plot = Plot::new(name, "time", name)
-                .band(Colour::Blue, rows().map(|(&t, q)| [t, q[0], q[4]]))
-                .band(Colour::Blue, rows().map(|(&t, q)| [t, q[1], q[3]]));
-            for path in self.sketch.drawn(6) {
-                let points = times.iter().zip(path.chunks(names.len()));
-                plot = plot.trace(Colour::Grey, points.map(|(&t, x)| [t, x[coordinate]]));
-            }
-            if let [first, .., last] = times[..] {
-                plot = plot.x_range(first, last);
-            }
-            plot = plot
-                .line(Colour::Blue, rows().map(|(&t, q)| [t, q[2]]))
-                .legend(Colour::Blue, "median and bands")
-                .legend(Colour::Grey, "single paths");
-            page.plot(&if names.len() == 1 { plot.wide() } else { plot });
-        }
-    }
-
-    /// `count` paths in the plane of the first two coordinates.
-    fn plane(&self, x: &str, y: &str, count: usize) -> Plot<'_> {
-        let in_plane = |path: &[f64]| -> Vec<[f64; 2]> {
-            path.chunks(self.sketch.names.len()).map(|state| [state[0], state[1]]).collect()
-        };
-        let paths: Vec<_> = self.sketch.drawn(count).into_iter().map(in_plane).collect();
-        let title = if count == 1 { "One path".into() } else { format!("{} paths", paths.len()) };
-        let mut plot = Plot::new(&title, x, y);
-        if let Some(potential) = self.potential {
-            plot = plot.contours(potential).legend(Colour::Grey, "potential: darker is lower");
-        }
-        for path in &paths {
-            let points = path.iter().copied();
-            plot = if count == 1 {
-                plot.line(Colour::Blue, points)
-            } else {
-                plot.trace(Colour::Blue, points)
-            };
-        }
-        if let Some(&[start, .., end]) = paths.first().map(Vec::as_slice) {
-            let label = if start == end { "start and end" } else { "start" };
-            plot = plot.marker(Colour::Orange, start, label);
-            if start != end && paths.iter().all(|path| path.last() == Some(&end)) {
-                plot = plot.marker(Colour::Orange, end, "end");
-            }
-        }
-        plot
-    }
-
     fn weights(&self, page: &mut Page) {
         /// Below this count the standard error means little.
         const FEWEST_PATHS: usize = 16;
-        let Some(largest) = self.sketch.log_weights.iter().copied().reduce(f64::max) else {
+        let Some(largest) = self.paths.sketch.log_weights.iter().copied().reduce(f64::max) else {
             return;
         };
         page.section("Weights").text(&format!(
             "The heaviest path carries {:.2}% of the weight. In a sound run the two histograms \
              overlap, and the estimate settles without late jumps.",
-            100.0 * self.sketch.largest_share()
+            100.0 * self.paths.sketch.largest_share()
         ));
-        let history =
-            self.sketch.history().filter(|at| at.count >= FEWEST_PATHS.min(self.sketch.count));
+        let history = self
+            .paths
+            .sketch
+            .history()
+            .filter(|at| at.count >= FEWEST_PATHS.min(self.paths.sketch.count));
         let history =
             history.map(|at| (log10(at.count as f64), at.log_mean, 2.0 * at.standard_error));
         let estimate =
@@ -187,7 +127,7 @@ impl RunReport<'_> {
                 )
                 .line(Colour::Blue, history.map(|(x, mean, _)| [x, mean]))
                 .legend(Colour::Blue, "± 2 standard errors");
-        page.plot(&histogram(&self.sketch.log_weights, largest)).plot(&estimate);
+        page.plot(&histogram(&self.paths.sketch.log_weights, largest)).plot(&estimate);
     }
 }
 
@@ -237,13 +177,4 @@ fn training_plot(curve: &Curve) -> Plot<'static> {
     Plot::new(&curve.label, "iteration", &label)
         .trace(Colour::Grey, means(POINTS))
         .line(Colour::Blue, means(WINDOWS))
-}
-
-fn number(value: f64) -> String {
-    let text = match value.abs() {
-        size if size == 0.0 || (0.01..1e6).contains(&size) => format!("{value:.3}"),
-        size if (1e-4..0.01).contains(&size) => format!("{value:.4}"),
-        _ => format!("{value:.2e}"),
-    };
-    text.replace('-', "−")
 }

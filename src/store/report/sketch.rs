@@ -7,6 +7,8 @@ use libm::{exp, log};
 use rand::{RngCore, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
+use crate::weights::quantiles;
+
 /// Paths kept. Quantiles are exact up to this many, and a sample's beyond.
 pub(super) const KEPT: usize = 2048;
 const TIMES: usize = 201;
@@ -158,30 +160,21 @@ impl PathSketch {
         kept.iter().take(count).map(|path| &path.values[..]).collect()
     }
 
-    /// The weighted quantiles of one coordinate at each kept time.
+    /// The weighted quantiles at each kept time of a function of that time and the kept coordinates.
     pub(super) fn quantiles<const N: usize>(
         &self,
-        coordinate: usize,
+        quantity: impl Fn(f64, &[f64]) -> f64,
         levels: [f64; N],
     ) -> Vec<[f64; N]> {
         let unit = self.largest.max(self.log_threshold);
         let weight = |path: &KeptPath| exp(path.log_weight.max(self.log_threshold) - unit);
-        let weights: Vec<f64> = self.kept.iter().map(weight).collect();
-        let total: f64 = weights.iter().sum();
-        let at = |time: usize| {
+        let (weights, width): (Vec<f64>, _) =
+            (self.kept.iter().map(weight).collect(), self.names.len());
+        let at = |(index, &time): (usize, &f64)| {
             let values =
-                self.kept.iter().map(|path| path.values[time * self.names.len() + coordinate]);
-            let mut column: Vec<(f64, &f64)> = values.zip(&weights).collect();
-            column.sort_by(|a, b| a.0.total_cmp(&b.0));
-            levels.map(|level| {
-                let mut below = 0.0;
-                let reached = column.iter().find(|(_, weight)| {
-                    below += *weight;
-                    below >= level * total
-                });
-                reached.map_or(f64::NAN, |&(value, _)| value)
-            })
+                self.kept.iter().map(|path| quantity(time, &path.values[index * width..][..width]));
+            quantiles(&mut values.zip(weights.iter().copied()).collect::<Vec<_>>(), levels)
         };
-        (0..self.times.len()).map(at).collect()
+        self.times.iter().enumerate().map(at).collect()
     }
 }

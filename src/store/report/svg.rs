@@ -27,6 +27,7 @@ pub(super) fn draw(plot: &Plot) -> Option<String> {
     if let Some(surface) = plot.surface {
         canvas.contours(surface);
     }
+    plot.shades.iter().for_each(|(colour, inside)| canvas.shade(*colour, inside));
     plot.layers.iter().for_each(|layer| canvas.layer(layer));
     Some(format!(
         "<svg xmlns=\"http://www.w3.org/2000/svg\" viewBox=\"0 0 {width} {HEIGHT}\" fill=\"none\" \
@@ -164,6 +165,27 @@ impl Canvas {
             let points = ring.points.iter().map(|&[x, y]| [self.x.value(x), self.y.value(y)]);
             self.polyline(&self.pixels(points), &style);
         }
+    }
+
+    /// Fills the cells of a raster whose centres are `inside`, a run of each column at a time.
+    fn shade(&mut self, colour: Colour, inside: &dyn Fn(PlotPoint) -> bool) {
+        const CELLS: usize = 150;
+        let at = |axis: &Axis, cell: f64| axis.value(cell / CELLS as f64);
+        let edge = |axis: &Axis, cell: usize| axis.pixel(at(axis, cell as f64));
+        let mut outline = String::new();
+        for column in 0..CELLS {
+            let is_inside = |row: usize| {
+                inside([at(&self.x, column as f64 + 0.5), at(&self.y, row as f64 + 0.5)])
+            };
+            let cells: Vec<_> = (0..CELLS).map(|row| (row, is_inside(row))).collect();
+            for run in cells.chunk_by(|a, b| a.1 == b.1).filter(|run| run[0].1) {
+                let [left, right] = [column, column + 1].map(|cell| edge(&self.x, cell));
+                let [low, high] = [run[0].0, run[0].0 + run.len()].map(|cell| edge(&self.y, cell));
+                outline += &format!("M{left},{low}H{right}V{high}H{left}Z");
+            }
+        }
+        self.elements +=
+            &format!("<path {} d=\"{outline}\"/>\n", paint("fill", colour.rgb(), 0.18));
     }
 
     fn layer(&mut self, layer: &PlotLayer) {

@@ -18,13 +18,16 @@ fn spread(count: usize) -> impl Iterator<Item = f64> {
 
 /// A report whose every piece of text is `text`, of paths from 0 to `scale` through random points.
 fn report(text: &str, scale: f64, log_weights: &[f64], warnings: &[String]) -> String {
+    let model = crate::Model::builder(["x", "y"]).drift(["0", "0"]).diffusion("1").build().unwrap();
+    let problem = &crate::Problem::bridge(model, &[0.0; 2], &[1.0; 2], 1.0, 2).unwrap();
     let mut sketch = PathSketch::new(&[0.0, 0.5, 1.0], &[text.into(), text.into()]);
     for (x, &log_weight) in spread(log_weights.len()).zip(log_weights) {
         sketch.add(&[0.0, 0.0, x, x * x, 1.0, 1.0].map(|x| x * scale), log_weight);
     }
     RunReport {
         title: text,
-        sketch: &sketch,
+        statement: &[(text.into(), text.into())],
+        paths: PathReport { problem, sketch: &sketch, means: &[], estimates: &[], hitting: None },
         figures: FIGURES,
         warnings,
         training: &[Curve { label: text.into(), points: vec![[0.0, scale], [1.0, 0.01 * scale]] }],
@@ -73,7 +76,7 @@ fn quantiles_are_weighted_however_many_paths_stream_through() {
         let mut sketch = PathSketch::new(&[0.0], &["x".into()]);
         spread(count).for_each(|x| sketch.add(&[x], x.ln() - 900.0));
         assert_eq!(sketch.drawn(usize::MAX).len(), KEPT);
-        for (quantile, level) in sketch.quantiles(0, levels)[0].into_iter().zip(levels) {
+        for (quantile, level) in sketch.quantiles(|_, x| x[0], levels)[0].into_iter().zip(levels) {
             assert_abs_diff_eq!(quantile, level.sqrt(), epsilon = tolerance);
         }
         assert!(sketch.history().count() < 400);

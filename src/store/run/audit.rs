@@ -18,6 +18,8 @@ use crate::{End, Estimate, Precision, Problem, Sampler};
 
 /// Tape operations spent on recomputing weights, unless all are asked for.
 const AUDIT_OPERATIONS: usize = 300_000_000;
+/// No weight is recomputed unasked if one takes more than this.
+const DEAREST_PATH: usize = 30 * AUDIT_OPERATIONS;
 /// How far a figure of the summary may be from the stored weights' own, relative above 1.
 const SUMMARY_TOLERANCE: f64 = 1e-7;
 
@@ -71,8 +73,10 @@ fn recompute_weights(
     let (auditor, problem, paths) = (sampler.auditor()?, sampler.problem(), log_weights.len());
     let (shape, paths_name) =
         ([paths, problem.steps() + 1, problem.model().dim()], format!("{PATHS}.npy"));
-    let mut states = open_array(stored, &paths_name, &shape)?;
+    let is_stored = stored.outputs().iter().any(|file| file.name == paths_name);
+    let mut states = is_stored.then(|| open_array(stored, &paths_name, &shape)).transpose()?;
     let count = match scope {
+        AuditScope::EvenlySpaced if auditor.cost() > DEAREST_PATH => 0,
         AuditScope::EvenlySpaced => (AUDIT_OPERATIONS / auditor.cost()).clamp(1, paths),
         AuditScope::All => paths,
     };
@@ -82,7 +86,15 @@ fn recompute_weights(
         let mut batch = Vec::new();
         for chosen in (found.weights..count).take(rayon::current_num_threads()) {
             let index = chosen as u64 * paths as u64 / count as u64;
-            let path = states.row(index)?;
+            let path = match &mut states {
+                Some(states) => states.row(index)?,
+                None => sampler
+                    .sample_from(first_path.wrapping_add(index), 1)?
+                    .states()
+                    .iter()
+                    .copied()
+                    .collect(),
+            };
             if !has_the_ends_of(problem, &path) {
                 let message = format!("path {index} does not start and end where the problem says");
                 return Err(stored.mismatch(&paths_name, message));
@@ -128,7 +140,7 @@ fn recompute_weights(
 }
 
 fn has_the_ends_of(problem: &Problem, path: &[f64]) -> bool {
-    path.starts_with(problem.start())
+    (problem.lead() > 0 || path.starts_with(problem.start()))
         && match problem.end() {
             End::Pinned(end) => {
                 path.ends_with(&problem.nearest_end(end, &path[path.len() - end.len()..]))

@@ -2,6 +2,7 @@
 
 mod audit;
 mod loaded;
+mod means;
 mod page;
 mod results;
 mod routes;
@@ -14,6 +15,7 @@ mod training;
 
 pub(super) use audit::{AuditScope, WeightAudit, audit};
 pub(super) use loaded::LoadedProblem;
+pub use means::HittingTimeSummary;
 pub use routes::{RouteSummary, SearchSummary};
 pub(super) use sample::SampleTask;
 pub use sample::{Sample, load};

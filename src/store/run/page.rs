@@ -3,7 +3,9 @@
 use serde_json::Value;
 
 use super::{LoadedProblem, Summary};
-use crate::store::report::{Curve, Page, PathSketch, RouteReport, RunReport, SummaryFigures};
+use crate::store::report::{
+    Curve, Page, PathReport, RouteReport, RunReport, SummaryFigures, plain, statement,
+};
 use crate::{Iteration, Sampler};
 
 /// `settings` are those in force, as the manifest has them.
@@ -12,7 +14,7 @@ pub(super) fn page(
     sampler: &Sampler,
     settings: &Value,
     summary: &Summary,
-    sketch: &PathSketch,
+    paths: PathReport<'_>,
 ) -> Page {
     let history = sampler.history();
     let (model, start) = (loaded.file.problem.model(), loaded.file.problem.start());
@@ -31,17 +33,14 @@ pub(super) fn page(
     };
     let in_plane = model.dim() >= 2 && loaded.file.molecule.is_none();
 
-    let mut facts = Vec::new();
-    for name in ["model", "molecule", "bridge"] {
-        list_facts(name, &loaded.source.document.json()[name], &mut facts);
-    }
-    facts.extend(["train", "sample"].map(|table| (table.into(), plain(&settings[table]))));
+    let facts = ["train", "sample"].map(|table| (table.into(), plain(&settings[table])));
     let Summary { log_density, log_density_se, ess_fraction, kl_to_bridge, kl_to_base, .. } =
         *summary;
     let shares: Vec<f64> = summary.routes.iter().map(|route| route.share).collect();
     RunReport {
         title: loaded.source.inputs.problem_name(),
-        sketch,
+        statement: &statement(loaded.source.document.json()),
+        paths,
         figures: SummaryFigures {
             log_density,
             log_density_se,
@@ -63,23 +62,4 @@ pub(super) fn page(
         facts: &facts,
     }
     .page()
-}
-
-fn list_facts(table: &str, values: &Value, facts: &mut Vec<(String, String)>) {
-    for (key, value) in values.as_object().into_iter().flatten() {
-        facts.push((format!("{table}.{key}"), plain(value)));
-    }
-}
-
-/// A value without JSON's quotes and braces.
-fn plain(value: &Value) -> String {
-    let joined = |parts: Vec<String>| parts.join(", ");
-    match value {
-        Value::String(text) => text.clone(),
-        Value::Array(entries) => format!("[{}]", joined(entries.iter().map(plain).collect())),
-        Value::Object(table) => {
-            joined(table.iter().map(|(key, value)| format!("{key} = {}", plain(value))).collect())
-        }
-        other => other.to_string(),
-    }
 }

@@ -4,26 +4,28 @@ use std::ops::Range;
 
 use serde_json::Value;
 
+use super::means::{self, HittingTimeSummary, hitting_quantiles};
 use super::routes::{self, SearchSummary};
 use super::summary::{SUMMARY, Summary};
 use super::{LoadedProblem, page};
 use crate::error::{Error, ErrorKind, Place, Result};
 use crate::phase::Phase;
-use crate::sample::resampled;
+use crate::sample::{Averager, resampled};
 use crate::simd::LANES;
 use crate::store::Outputs;
 use crate::store::driver::{Progress, Watcher};
 use crate::store::export::PathFiles;
 use crate::store::manifest::{Command, TaskRecord};
 use crate::store::molecule::Recorder;
-use crate::store::problem::{Correction, SCHEMES, Sampling, settings_json};
-use crate::store::report::PathSketch;
+use crate::store::problem::{Correction, Formats, SCHEMES, Sampling, settings_json};
+use crate::store::report::{PathReport, PathSketch};
 use crate::weights::normalised;
 use crate::{Metropolis, Paths, Placement, Sampler, Search};
 
 pub(super) const PATHS: &str = "paths";
 pub(super) const LOG_WEIGHTS: &str = "log_weights.npy";
 const TIMES: &str = "times.npy";
+const HITTING_TIMES: &str = "hitting_times.npy";
 const UNWEIGHTED: &str = "unweighted_paths";
 
 /// Paths are drawn this many bytes at a time, if that keeps every thread busy.
@@ -68,7 +70,10 @@ impl<'a> Results<'a> {
         let times = problem.times();
         let mut sketch = PathSketch::new(&times, problem.model().state());
         let mut recorder = self.loaded.file.molecule.as_ref().map(Recorder::new);
-        let mut files = self.files(out, PATHS, sampling.paths)?;
+        let mut files =
+            sampling.formats.map(|_| self.files(out, PATHS, sampling.paths)).transpose()?;
+        let (mut averager, mut hitting_times) =
+            (Averager::new(self.sampler, &sampling.means)?, Vec::new());
         let (mut log_weights, mut reflections) = (Vec::with_capacity(sampling.paths), 0);
         let (mut nearest, mut lost_paths) = (Vec::new(), 0);
         for chunk in chunks(self.sampler, sampling.paths) {
@@ -77,23 +82,34 @@ impl<'a> Results<'a> {
             let paths = self.sampler.sample_from(self.number(chunk.start), chunk.len())?;
             reflections += paths.reflections();
             lost_paths += paths.lost();
+            averager.add(&paths)?;
+            hitting_times.extend(paths.hitting_times().into_iter().flatten());
             nearest.extend(self.sampler.nearest_routes(&paths));
             for (index, (path, log_weight)) in chunk.zip(each_path(&paths)) {
-                files.push(self.number(index), path, log_weight)?;
+                files
+                    .as_mut()
+                    .map_or(Ok(()), |files| files.push(self.number(index), path, log_weight))?;
                 sketch.add(path, log_weight);
                 recorder.as_mut().map_or(Ok(()), |recorder| recorder.add(path, log_weight))?;
                 log_weights.push(log_weight);
             }
         }
-        files.close(out)?;
+        files.map_or(Ok(()), |files| files.close(out))?;
         self.sampler.check_survival(self.first_path, &log_weights)?;
-        for (name, values) in [(LOG_WEIGHTS, &log_weights), (TIMES, &times)] {
+        let arrays =
+            [(LOG_WEIGHTS, &log_weights), (TIMES, &times), (HITTING_TIMES, &hitting_times)];
+        for (name, values) in arrays.into_iter().filter(|array| !array.1.is_empty()) {
             let mut array = out.array(name, &[values.len()])?;
             array.extend(values.iter().copied())?;
             out.close_array(array)?;
         }
 
+        let estimates = averager.estimates();
         let mut summary = Summary {
+            means: means::write(&sampling.means, &estimates, &times, out)?,
+            hitting_time: problem
+                .target()
+                .map(|_| HittingTimeSummary::of(&hitting_times, &log_weights)),
             reflections,
             lost_paths,
             folder: out.path().into(),
@@ -111,9 +127,39 @@ impl<'a> Results<'a> {
                  continuous process: leave bridge.steps out"
             ));
         }
-        match sampling.unweighted {
+        self.unweight(&log_weights, &mut summary, out, watch)?;
+        if let Some(recorder) = &recorder {
+            summary.molecule = Some(recorder.finish(out)?);
+            summary.warnings.extend(recorder.warnings());
+        }
+        out.write(SUMMARY, summary.to_json())?;
+        let levels = std::array::from_fn(|percent| (percent as f64 + 0.5) / 100.0);
+        let hitting =
+            problem.target().map(|_| hitting_quantiles(&hitting_times, &log_weights, levels));
+        let drawn = PathReport {
+            problem,
+            sketch: &sketch,
+            means: &sampling.means,
+            estimates: &estimates,
+            hitting,
+        };
+        let mut page = page::page(self.loaded, self.sampler, &self.settings(), &summary, drawn);
+        recorder.inspect(|recorder| recorder.describe(&mut page));
+        out.write("report.html", page.html())?;
+        Ok(summary)
+    }
+
+    /// Writes the paths of equal weight, if any are asked for.
+    fn unweight(
+        &self,
+        log_weights: &[f64],
+        summary: &mut Summary,
+        out: &mut Outputs<'_>,
+        watch: Watcher<'_>,
+    ) -> Result<()> {
+        match self.sampling.unweighted {
             Some((Correction::Resample, count)) => {
-                summary.distinct_paths = Some(self.resample(&log_weights, count, out, watch)?);
+                summary.distinct_paths = Some(self.resample(log_weights, count, out, watch)?);
             }
             Some((Correction::Metropolis(how), count)) => {
                 summary.acceptance = Some(self.metropolis(how, count, out, watch)?);
@@ -127,15 +173,7 @@ impl<'a> Results<'a> {
             }
             None => {}
         }
-        if let Some(recorder) = &recorder {
-            summary.molecule = Some(recorder.finish(out)?);
-            summary.warnings.extend(recorder.warnings());
-        }
-        out.write(SUMMARY, summary.to_json())?;
-        let mut page = page::page(self.loaded, self.sampler, &self.settings(), &summary, &sketch);
-        recorder.inspect(|recorder| recorder.describe(&mut page));
-        out.write("report.html", page.html())?;
-        Ok(summary)
+        Ok(())
     }
 
     /// The settings in force, given or chosen, in the problem file's words.
@@ -263,7 +301,7 @@ impl<'a> Results<'a> {
 
     fn files(&self, out: &Outputs<'_>, stem: &'static str, paths: usize) -> Result<PathFiles<'_>> {
         let mut files = PathFiles::new(out, stem, self.sampler.problem(), paths)?;
-        if self.loaded.file.sampling.csv {
+        if self.sampling.formats == Some(Formats::NpyAndCsv) {
             files.add_csv(out)?;
         }
         Ok(files)

@@ -1,11 +1,14 @@
 //! `summary.json`.
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+use super::means::HittingTimeSummary;
 use super::routes::{RouteSummary, SearchSummary};
+use crate::MeanEstimate;
 use crate::error::Result;
 use crate::store::manifest::{check_format, pretty};
 use crate::store::{Stored, limits};
@@ -19,7 +22,7 @@ const FORMAT_VERSION: u64 = 1;
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Summary {
-    /// The chain's log transition density.
+    /// The log of the density or the probability of all the conditions together.
     pub log_density: f64,
     /// Its Monte Carlo standard error.
     pub log_density_se: f64,
@@ -68,6 +71,12 @@ pub struct Summary {
     /// The routes that it found, by rising action.
     #[serde(default)]
     pub routes: Vec<RouteSummary>,
+    /// The means at the end and the integrals that `[sample.means]` asks for, by name.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub means: BTreeMap<String, MeanEstimate>,
+    /// When paths first reach their region, if they have one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub hitting_time: Option<HittingTimeSummary>,
     /// The mean over paths of the highest potential.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub max_energy: Option<f64>,

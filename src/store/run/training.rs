@@ -134,7 +134,8 @@ fn resume(loaded: &LoadedProblem, path: &Path) -> Result<(Trainer, Checkpoint)> 
 fn fingerprint(loaded: &LoadedProblem, versions: &[String]) -> String {
     let tree = loaded.source.document.json();
     let settings = settings_json(&loaded.file.settings);
-    let problem = [&tree["model"], &tree["molecule"], &tree["bridge"]];
+    let mut problem = vec![&tree["model"], &tree["molecule"], &tree["bridge"]];
+    problem.extend(["initial", "observe"].iter().filter_map(|table| tree.get(table)));
     let referenced = loaded.source.inputs.referenced_hashes();
     sha256(json!([versions.join(" "), problem, settings, referenced]).to_string().as_bytes())
 }

@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::sde::Model;
 use crate::series::{Fill, Series};
 use crate::store::Outputs;
-use crate::store::export::text_cell;
+use crate::store::export::{csv_bytes, text_cell};
 
 /// `problem` is the model file as JSON.
 pub(super) fn write(
@@ -60,9 +60,5 @@ fn bands(fill: &Fill, series: &Series, states: &[String]) -> Vec<u8> {
         record.extend(values.iter().map(|value| format!("{value:?}")));
         record
     };
-    let mut writer = csv::Writer::from_writer(Vec::new());
-    for record in std::iter::once(header).chain(fill.rows().enumerate().map(record)) {
-        writer.write_record(record).expect("a vector takes any rows of one length");
-    }
-    writer.into_inner().expect("a vector takes any bytes")
+    csv_bytes(std::iter::once(header).chain(fill.rows().enumerate().map(record)))
 }

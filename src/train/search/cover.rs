@@ -9,7 +9,7 @@ use std::sync::Arc;
 use rand::Rng;
 
 use super::newton::{Minimum, Quench, descend, guides};
-use super::starts::retimed;
+use super::starts;
 use crate::plan::NewtonPlan;
 use crate::proposal::{Blocks, RouteGuide};
 use crate::simd::{LANES, Purpose, stream};
@@ -99,7 +99,6 @@ impl Cover<'_> {
     pub fn spread(&mut self, most_rounds: usize) -> bool {
         const COPIES: usize = 2 * LANES;
         let problem = &self.newton.plan.problem;
-        let deviations: Vec<f64> = problem.chain().rates.iter().map(|rate| rate.sqrt()).collect();
         let mut rng = stream(self.newton.plan.settings.seed, Purpose::Search, u64::MAX);
         let (mut idle, mut added) = (0, 0);
         for _ in 0..most_rounds {
@@ -111,7 +110,7 @@ impl Cover<'_> {
             let parents: Vec<&Anchor> = (0..COPIES).map(&mut parent).collect();
             let starts: Vec<_> = parents
                 .iter()
-                .map(|parent| retimed(&parent.minimum.path, &deviations, &mut rng))
+                .map(|parent| starts::copy(problem, &parent.minimum, &mut rng))
                 .collect();
             let copies = descend(self.newton, &starts, Quench::ACROSS).into_iter().zip(&parents);
             let copies = copies.filter_map(|(copy, parent)| Some((parent.route, copy?))).collect();

@@ -11,13 +11,22 @@ use crate::tape::Span;
 /// A path at or near a local minimum of the action.
 #[derive(Clone, Debug)]
 pub(super) struct Minimum {
-    /// `(steps + 1) × dim` numbers, and `moves × dim` each of the next two.
+    /// `(transitions + 1) × dim` numbers, and `moves × dim` each of the next two.
     pub path: Vec<f64>,
     pub draws: Vec<f64>,
     pub means: Vec<f64>,
+    /// See [`Start`].
+    pub hit_at: f64,
     pub action: f64,
     /// The log of the mass about it, by Laplace's method with the Gauss–Newton Hessian.
     pub log_mass: f64,
+}
+
+/// A path to descend from.
+pub(crate) struct Start {
+    pub path: Vec<f64>,
+    /// The share of the horizon at which a region to be reached must hold.
+    pub hit_at: f64,
 }
 
 /// How far paths descend.
@@ -40,6 +49,8 @@ impl Quench {
         Quench { first_damping: 0.02, gauss_newton_steps: 7, most_steps: 7, ends_undamped: false };
 }
 
+const UNDAMPED: Regularisation = Regularisation { damping: 0.0, curvature: 0.0, firmness: 1.0 };
+
 /// A step that gains less than this many nats, with little damping, ends a descent.
 const SETTLED: f64 = 0.01;
 
@@ -50,12 +61,14 @@ struct NewtonTile<'a> {
 }
 
 impl<'a> NewtonTile<'a> {
-    /// Puts paths, each with its draws if it has any, in the lanes. The list repeats if it is short.
-    fn new(newton: &'a NewtonPlan, paths: &[[&[f64]; 2]]) -> Self {
+    /// Puts paths in the lanes, each with its draws if it has any and its [`Start::hit_at`]. The list
+    /// repeats if it is short.
+    fn new(newton: &'a NewtonPlan, paths: &[([&[f64]; 2], f64)]) -> Self {
         let (mut tile, dim) = (Tile::new(&newton.plan, None), newton.mean.len);
+        tile.rows(newton.plan.rows.case)[3] = Row::from_fn(|lane| paths[lane % paths.len()].1);
         for step in 0..=newton.plan.problem.moves() {
             let (state, rest) = tile.history(step)[newton.current.range()].split_at_mut(dim);
-            for (lane, [path, draws]) in paths.iter().cycle().take(LANES).enumerate() {
+            for (lane, ([path, draws], _)) in paths.iter().cycle().take(LANES).enumerate() {
                 set_lane(state, lane, &path[step * dim..]);
                 set_lane(rest, lane, draws.get(step * dim..).unwrap_or_default());
             }
@@ -71,13 +84,14 @@ impl<'a> NewtonTile<'a> {
         let case = self.tile.rows(self.newton.plan.rows.case);
         case[0] = Row::from_fn(|lane| regularisation(lane).damping);
         case[1] = Row::from_fn(|lane| regularisation(lane).curvature);
+        case[2] = Row::from_fn(|lane| regularisation(lane).firmness);
         self.run(self.newton.plan.backward());
     }
 
     /// Takes the step that the filter gave, and returns the trial paths' actions.
     fn try_step(&mut self) -> [f64; LANES] {
         let plan = &self.newton.plan;
-        self.run(plan.forward(0..plan.problem.steps()));
+        self.run(plan.forward(0..plan.problem.transitions()));
         let rows = &*self.tile.rows(plan.rows.stats);
         std::array::from_fn(|lane| -PathStats::read(|row| rows[row].0[lane]).log_weight)
     }
@@ -115,7 +129,7 @@ impl<'a> NewtonTile<'a> {
         let mut settled = [false; LANES];
         for count in 0..quench.most_steps {
             let curvature = f64::from(count >= quench.gauss_newton_steps);
-            self.filter(|lane| Regularisation { damping: damping[lane], curvature });
+            self.filter(|lane| Regularisation { damping: damping[lane], curvature, firmness: 1.0 });
             let (trials, better) = self.improve(&actions);
             for lane in 0..LANES {
                 let still = (actions[lane] - trials[lane]).abs() < SETTLED;
@@ -131,7 +145,7 @@ impl<'a> NewtonTile<'a> {
         if !quench.ends_undamped {
             return actions;
         }
-        self.filter(|_| Regularisation { damping: 0.0, curvature: 0.0 });
+        self.filter(|_| UNDAMPED);
         let (trials, better) = self.improve(&actions);
         std::array::from_fn(|lane| if better[lane] { trials[lane] } else { actions[lane] })
     }
@@ -150,6 +164,7 @@ impl<'a> NewtonTile<'a> {
             path,
             draws: self.column(Span { start: current.start + dim, len: dim }, lane, moves),
             means: self.column(*mean, lane, moves),
+            hit_at: self.tile.rows(plan.rows.case)[3].0[lane],
             action,
             log_mass: -action - log_determinant,
         }
@@ -159,14 +174,15 @@ impl<'a> NewtonTile<'a> {
 /// Takes each of these paths down. Those that stay where the model is not finite give `None`.
 pub(super) fn descend(
     newton: &NewtonPlan,
-    starts: &[Vec<f64>],
+    starts: &[Start],
     quench: Quench,
 ) -> Vec<Option<Minimum>> {
-    let tile = |starts: &[Vec<f64>]| {
-        let paths: Vec<_> = starts.iter().map(|path| [&path[..], &[]]).collect();
+    let tile = |starts: &[Start]| {
+        let paths: Vec<_> =
+            starts.iter().map(|start| ([&start.path[..], &[]], start.hit_at)).collect();
         let mut lanes = NewtonTile::new(newton, &paths);
         let actions = lanes.descend(quench);
-        lanes.filter(|_| Regularisation { damping: 0.0, curvature: 0.0 });
+        lanes.filter(|_| UNDAMPED);
         let minima = (0..starts.len()).map(|lane| lanes.minimum(lane, actions[lane]));
         minima.map(|minimum| minimum.log_mass.is_finite().then_some(minimum)).collect::<Vec<_>>()
     };
@@ -180,9 +196,13 @@ pub(super) fn descend(
 pub(super) fn guides(newton: &NewtonPlan, minima: &[&Minimum]) -> Vec<Option<RouteGuide>> {
     const CURVATURES: [f64; 4] = [0.95, 0.8, 0.5, 0.0];
     const DAMPINGS: [f64; 3] = [1e-3, 3e-2, 1.0];
-    let curved = CURVATURES.map(|curvature| Regularisation { damping: 0.0, curvature });
-    let damped = DAMPINGS.map(|damping| Regularisation { damping, curvature: 0.0 });
-    let paths: Vec<_> = minima.iter().map(|minimum| [&minimum.path[..], &minimum.draws]).collect();
+    let curved =
+        CURVATURES.map(|curvature| Regularisation { damping: 0.0, curvature, firmness: 0.0 });
+    let damped = DAMPINGS.map(|damping| Regularisation { damping, curvature: 0.0, firmness: 0.0 });
+    let paths: Vec<_> = minima
+        .iter()
+        .map(|minimum| ([&minimum.path[..], &minimum.draws], minimum.hit_at))
+        .collect();
     let (mut lanes, moves) = (NewtonTile::new(newton, &paths), newton.plan.problem.moves());
     let mut guides = vec![None; minima.len()];
     for regularisation in curved.into_iter().chain(damped) {
@@ -209,8 +229,8 @@ pub(super) fn guides(newton: &NewtonPlan, minima: &[&Minimum]) -> Vec<Option<Rou
 pub(super) fn end_guide(newton: &NewtonPlan, blocks: &Blocks) -> Option<RouteGuide> {
     let (problem, moves) = (&newton.plan.problem, newton.plan.problem.moves());
     let path = problem.pin()?.repeat(moves + 1);
-    let mut lanes = NewtonTile::new(newton, &[[&path, &[]]]);
-    lanes.filter(|_| Regularisation { damping: 0.0, curvature: 0.0 });
+    let mut lanes = NewtonTile::new(newton, &[([&path, &[]], 1.0)]);
+    lanes.filter(|_| UNDAMPED);
     let [mut feedback, value, steps] =
         [newton.feedback, newton.value, newton.newton].map(|rows| lanes.column(rows, 0, moves));
     let rows = feedback.chunks_mut(newton.feedback.len).zip(steps.chunks(newton.newton.len));

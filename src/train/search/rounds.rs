@@ -6,11 +6,11 @@ use ndarray::Array2;
 
 use super::cover::{Cover, NEGLIGIBLE_ROUTE};
 use super::newton::{Minimum, Quench, descend, end_guide};
-use super::starts::wild;
+use super::starts::{filtered, wild};
 use crate::backend::on_cpu;
-use crate::error::Result;
-use crate::plan::{History, NewtonPlan, Part, Plan};
-use crate::problem::{Problem, ResolvedSettings};
+use crate::error::{Error, Result};
+use crate::plan::{History, NewtonPlan, Part, Plan, ProposalSpec};
+use crate::problem::{Covariance, Problem, ResolvedSettings};
 use crate::proposal::{
     Blocks, CurveMetric, Feedback, Mixture, Polyline, QuadraticValue, Route, RouteGuide,
 };
@@ -26,6 +26,8 @@ const BUDGET: f64 = 1.5e9;
 const COPY_BUDGET: f64 = 4e6;
 /// The most bytes of one thread's history, and of all the guides.
 const MEMORY: usize = 256 << 20;
+/// The first of those, where there are many readings.
+const LONG_MEMORY: usize = 1 << 30;
 /// The most guides, and the most numbers that they may have at each step if there are over four.
 const MOST_GUIDES: usize = 192;
 const GUIDE_NUMBERS: usize = 8192;
@@ -92,6 +94,8 @@ pub(crate) struct Found {
     pub is_covered: bool,
     /// What leads to a pin where the noise is degenerate, in place of the straight guide.
     pub end_guide: Option<Arc<RouteGuide>>,
+    /// If every minimum misses some region, the error that names one.
+    pub unmet: Option<Error>,
 }
 
 /// The minima of one route, by rising action.
@@ -100,14 +104,17 @@ type Basin = Vec<Minimum>;
 pub(crate) fn search(problem: &Problem, settings: &ResolvedSettings) -> Result<Found> {
     let blocks = Blocks::of(problem);
     let numbers = Feedback::width(&blocks) + QuadraticValue::width(&blocks);
-    if numbers * problem.moves() > MEMORY / size_of::<Row<f64>>() {
+    let memory = if problem.is_long() { LONG_MEMORY } else { MEMORY };
+    if numbers * problem.moves() > memory / size_of::<Row<f64>>() {
         return Ok(Found::default());
     }
     let newton = &NewtonPlan::new(problem, settings, &blocks)?;
     let iteration = (newton.plan.cost(Part::Move) + newton.plan.cost(Part::Back)) as f64;
     let tiles =
         (BUDGET * problem.budget_factor() / (iteration * Quench::FULL.most_steps as f64)) as usize;
-    if tiles == 0 || newton.plan.history_rows(History::Path) * size_of::<Row<f64>>() > 2 * MEMORY {
+    // Nothing but a route's guide leads through many readings.
+    let tiles = if problem.is_long() { 2 } else { tiles };
+    if tiles == 0 || newton.plan.history_rows(History::Path) * size_of::<Row<f64>>() > 2 * memory {
         return Ok(Found::default());
     }
     let (basins, mut search) = find_basins(newton, (tiles * LANES).min(MOST_ROUNDS * ROUND))?;
@@ -115,8 +122,17 @@ pub(crate) fn search(problem: &Problem, settings: &ResolvedSettings) -> Result<F
         return Ok(Found { search, ..Found::default() });
     }
 
+    let unmet =
+        |minimum: &Minimum| problem.unmet_region(problem.present(&mut minimum.path.clone()));
+    let unmet = basins
+        .iter()
+        .flatten()
+        .map(unmet)
+        .collect::<Option<Vec<_>>>()
+        .map(|all| all[0].out_of_reach());
     let affordable = MEMORY / size_of::<f64>() / (numbers * problem.moves());
-    let capacity = (GUIDE_NUMBERS / numbers).clamp(4, MOST_GUIDES).min(affordable);
+    let most = if problem.is_long() { 4 } else { MOST_GUIDES };
+    let capacity = (GUIDE_NUMBERS / numbers).clamp(4, most).min(affordable.max(1));
     let mut cover = Cover { newton, blocks: &blocks, anchors: Vec::new(), capacity };
     let labelled = basins
         .iter()
@@ -126,7 +142,7 @@ pub(crate) fn search(problem: &Problem, settings: &ResolvedSettings) -> Result<F
     let affordable = (COPY_BUDGET * problem.budget_factor().sqrt() / iteration) as usize;
     // Guides cannot cover routes that are too many to find, so then a few copies will do.
     let rounds = affordable.clamp(2, if search.exhaustive { 32 } else { 4 });
-    let is_covered = !cover.anchors.is_empty() && cover.spread(rounds);
+    let is_covered = !cover.anchors.is_empty() && (problem.is_long() || cover.spread(rounds));
     cover.trim(NEGLIGIBLE_ROUTE);
 
     let guided = |route: &usize| cover.anchors.iter().any(|anchor| anchor.route == *route);
@@ -151,14 +167,17 @@ pub(crate) fn search(problem: &Problem, settings: &ResolvedSettings) -> Result<F
         shares,
     });
     let log_mass = mixture.as_ref().map(|_| cover.top(None));
-    let end_guide =
-        problem.reach().is_degenerate().then(|| end_guide(newton, &blocks)).flatten().map(Arc::new);
-    Ok(Found { search, mixture, guided_routes, log_mass, is_covered, end_guide })
+    let end_guide = problem
+        .spread()
+        .is_degenerate()
+        .then(|| end_guide(newton, &blocks))
+        .flatten()
+        .map(Arc::new);
+    Ok(Found { search, mixture, guided_routes, log_mass, is_covered, end_guide, unmet })
 }
 
 fn route(problem: &Problem, basin: &Basin) -> Route {
-    let mut path = basin[0].path.clone();
-    problem.present(&mut path);
+    let path = problem.present(&mut basin[0].path.clone()).to_vec();
     let path = Array2::from_shape_vec((problem.steps() + 1, problem.model().dim()), path);
     Route {
         path: path.expect("a minimum is a whole path"),
@@ -175,7 +194,12 @@ fn find_basins(newton: &NewtonPlan, most_starts: usize) -> Result<(Vec<Basin>, S
     let (mut basins, mut search, mut most_gain) = (Vec::<Basin>::new(), Search::default(), 16.0);
     while search.starts < most_starts {
         let count = ROUND.min(most_starts - search.starts);
-        let starts = wild(&mut *backend, search.starts as u64, count, most_gain)?;
+        let of_filters = if problem.is_long() { count / 2 } else { 0 };
+        let mut starts = wild(&mut *backend, search.starts as u64, count - of_filters, most_gain)?;
+        if of_filters > 0 {
+            let plan = ProposalSpec::unlearned(problem, settings).rehearsal(Covariance::Shrunk)?;
+            starts.extend(filtered(&mut *on_cpu(plan), of_filters)?);
+        }
         let found = descend(newton, &starts, Quench::FULL).into_iter().flatten();
         basins = group(problem, basins.into_iter().flatten().chain(found).collect());
         search.starts += count;
@@ -219,7 +243,12 @@ fn group(problem: &Problem, mut minima: Vec<Minimum>) -> Vec<Basin> {
     );
     let mut basins: Vec<(Polyline, Basin)> = Vec::new();
     for minimum in minima {
-        let outline = metric.outline(&minimum.path);
+        // What a path does after it has reached its region makes no route of its own.
+        let time = problem.start_time() + minimum.hit_at * problem.duration();
+        let last =
+            problem.target().map_or(problem.steps(), |_| problem.grid().nearest(time).max(1));
+        let outline =
+            metric.outline(&minimum.path[..(problem.lead() + last + 1) * problem.model().dim()]);
         match basins.iter_mut().find(|basin| metric.is_same_route(&basin.0, &outline)) {
             Some(basin) => basin.1.push(minimum),
             None => basins.push((outline, vec![minimum])),

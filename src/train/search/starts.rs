@@ -2,9 +2,12 @@
 
 use rand::Rng;
 
+use super::newton::{Minimum, Start};
 use crate::backend::{Backend, Ensemble};
 use crate::error::Result;
+use crate::particles::{IslandRun, Islands, States};
 use crate::plan::Wildness;
+use crate::problem::Problem;
 use crate::simd::{Purpose, choices};
 use crate::weights::Categorical;
 
@@ -15,7 +18,7 @@ pub(super) fn wild(
     first: u64,
     count: usize,
     most_gain: f64,
-) -> Result<Vec<Vec<f64>>> {
+) -> Result<Vec<Start>> {
     let plan = backend.plan();
     let (mut paths, length) =
         (Ensemble::start(plan, Purpose::Search, first, count), plan.problem.path_length());
@@ -31,12 +34,60 @@ pub(super) fn wild(
     });
     let mut states = vec![0.0; count * length];
     backend.simulate(paths, &mut states)?;
-    Ok(states.chunks(length).map(Vec::from).collect())
+    let start = |(index, path): (usize, &[f64])| {
+        let place: f64 =
+            choices(backend.plan().settings.seed, Purpose::Search, !(first + index as u64))
+                .random();
+        Start {
+            path: path.to_vec(),
+            hit_at: [1.0, place, place.sqrt(), place.powi(3)][index / 2 % 4],
+        }
+    };
+    Ok(states.chunks(length).enumerate().map(start).collect())
+}
+
+/// The survivors of some bootstrap filters. Few wild paths descend to one that fits many readings.
+pub(crate) fn filtered(backend: &mut dyn Backend, count: usize) -> Result<Vec<Start>> {
+    const PARTICLES: usize = 128;
+    let stretches = backend.plan().problem.reading_times() + 1;
+    let run = IslandRun {
+        purpose: Purpose::Search,
+        first: 1 << 32,
+        paths: count,
+        keep: States::Surviving,
+    };
+    let genealogy = Islands { particles: PARTICLES, stretches }.run(backend, &mut [], run)?;
+    let start =
+        |&(survivor, _): &(usize, _)| Start { path: genealogy.lineage(survivor), hit_at: 1.0 };
+    Ok(genealogy.survivors.iter().map(start).collect())
+}
+
+/// A copy of a route with other timing. A region to be reached is met at another time in half of them.
+pub(super) fn copy(problem: &Problem, parent: &Minimum, rng: &mut impl Rng) -> Start {
+    let deviations: Vec<f64> = problem.chain().rates.iter().map(|rate| rate.sqrt()).collect();
+    let (lead, grid) = (problem.lead() * deviations.len(), problem.grid());
+    let (before, path) = parent.path.split_at(lead);
+    if problem.target().is_none() || rng.random() {
+        return Start {
+            path: [before, &retimed(path, &deviations, rng)].concat(),
+            hit_at: parent.hit_at,
+        };
+    }
+    let hit_at = (parent.hit_at * libm::exp(rng.random_range(-1.0f64..1.0).powi(3))).min(1.0);
+    let points = (0..=grid.steps).flat_map(|step| {
+        let fraction = match grid.fraction(step) {
+            early if early < hit_at => early * parent.hit_at / hit_at,
+            late => 1.0 - (1.0 - late) * (1.0 - parent.hit_at) / (1.0 - hit_at).max(1e-9),
+        };
+        &path[grid.nearest(grid.start + fraction * grid.duration()) * deviations.len()..]
+            [..deviations.len()]
+    });
+    Start { path: before.iter().chain(points).copied().collect(), hit_at }
 }
 
 /// The same curve, with time taken from one slow place and spent waiting at another. `deviations`
 /// are the units in which speed is measured.
-pub(super) fn retimed(path: &[f64], deviations: &[f64], rng: &mut impl Rng) -> Vec<f64> {
+fn retimed(path: &[f64], deviations: &[f64], rng: &mut impl Rng) -> Vec<f64> {
     let points: Vec<&[f64]> = path.chunks(deviations.len()).collect();
     let speed = |pair: &[&[f64]]| {
         let moves =

@@ -8,7 +8,7 @@ use driftbridge::{Cost, End, Model, ModelBuilder, Problem, Settings};
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::{assert_honest, assert_moments, solve};
+use crate::judge::{assert_honest, assert_moments, solve};
 
 fn scalar(drift: &str, diffusion: &str) -> ModelBuilder<'static> {
     Model::builder(["x"]).drift([drift]).diffusion(diffusion)

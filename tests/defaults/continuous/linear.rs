@@ -8,7 +8,7 @@ use driftbridge::{End, Model, Problem, ProblemBuilder, Scheme, Settings, Warning
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::{assert_honest, assert_moments, solve};
+use crate::judge::{assert_honest, assert_moments, solve};
 
 type Matrix = Array2<f64>;
 

@@ -9,7 +9,7 @@ type Square = Vec<Vec<f64>>;
 
 /// What the noise does at the ends of a path.
 #[derive(Clone, Debug)]
-pub(crate) struct Reach {
+pub(crate) struct NoiseSpread {
     /// Each coordinate's variance in unit time. It is never zero.
     pub rates: Vec<f64>,
     /// Which coordinates get nearly all their noise through the drift.
@@ -144,9 +144,9 @@ impl Linearisation {
     }
 }
 
-impl Reach {
+impl NoiseSpread {
     /// From the start, and then the pinned end if there is one.
-    pub fn new(model: &Model, ends: &[Observed], duration: f64) -> Reach {
+    pub fn new(model: &Model, ends: &[Observed], duration: f64) -> NoiseSpread {
         /// A coordinate is driven if its own variance is below this share of all that it gets.
         const OWN: f64 = 0.01;
         let (probe, dim) = (model.probe(), model.dim());
@@ -170,7 +170,7 @@ impl Reach {
             let choices = own(i).filter(|_| !driven[i]).chain([all[i], travel * travel / duration]);
             choices.into_iter().find(|&rate| rate > 1e-110).unwrap_or(1.0 / duration)
         };
-        Reach { rates: (0..dim).map(rate).collect(), driven, is_singular, fastest }
+        NoiseSpread { rates: (0..dim).map(rate).collect(), driven, is_singular, fastest }
     }
 
     /// Whether a straight pull toward a pin would ask for noise that is not there.

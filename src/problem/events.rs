@@ -1,0 +1,148 @@
+//! What happens at some steps and not at others: drawing the start, and readings.
+
+use super::{Condition, Observer, Problem, Region};
+
+/// What the conditions say of one transition.
+#[derive(Clone)]
+pub(crate) struct Events<V> {
+    /// One if it draws the start. It is `None` if the start is fixed.
+    pub is_initial: Option<V>,
+    /// For each [observer](Problem::observers): its reading where the transition begins, or if it is
+    /// exact, where the transition ends.
+    pub readings: Vec<Reading<V>>,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Reading<V> {
+    /// One or zero.
+    pub is_taken: V,
+    pub value: V,
+}
+
+impl<V: Copy> Events<V> {
+    pub fn none() -> Self {
+        Events { is_initial: None, readings: Vec::new() }
+    }
+
+    /// From the first [`Problem::event_width`] numbers of `row`.
+    pub fn read(problem: &Problem, row: &[V]) -> Self {
+        let (initial, readings) = row[..problem.event_width()].split_at(problem.lead());
+        let reading = |pair: &[V]| Reading { is_taken: pair[0], value: pair[1] };
+        Events {
+            is_initial: initial.first().copied(),
+            readings: readings.chunks(2).map(reading).collect(),
+        }
+    }
+}
+
+impl Events<f64> {
+    /// Whether the transition draws the start, or ends at an exact reading.
+    pub fn is_constrained(&self, problem: &Problem) -> bool {
+        let mut readings = problem.observers().zip(&self.readings);
+        self.is_initial == Some(1.0)
+            || readings.any(|(observer, reading)| observer.law.is_exact() && reading.is_taken > 0.0)
+    }
+}
+
+impl Problem {
+    pub(crate) fn observers(&self) -> impl Iterator<Item = &Observer> + Clone {
+        self.conditions().iter().filter_map(|condition| match condition {
+            Condition::Observed(observer) => Some(observer),
+            _ => None,
+        })
+    }
+
+    pub(crate) fn regions(&self) -> impl Iterator<Item = &Region> {
+        self.conditions().iter().filter_map(|condition| match condition {
+            Condition::EndIn(region) | Condition::StayIn(region) | Condition::Reach(region) => {
+                Some(region)
+            }
+            _ => None,
+        })
+    }
+
+    /// The region that paths must reach.
+    pub(crate) fn target(&self) -> Option<&Region> {
+        self.conditions().iter().find_map(|condition| match condition {
+            Condition::Reach(region) => Some(region),
+            _ => None,
+        })
+    }
+
+    /// Whether regions are watched between the grid points.
+    pub(crate) fn has_barrier(&self) -> bool {
+        self.conditions()
+            .iter()
+            .any(|condition| matches!(condition, Condition::StayIn(_) | Condition::Reach(_)))
+    }
+
+    /// Whether all that is known is a fixed start, and a pin or costs.
+    pub(crate) fn is_classical(&self) -> bool {
+        self.event_width() == 0 && self.regions().next().is_none()
+    }
+
+    /// Whether some transition has less noise than the model gives it.
+    pub(crate) fn has_constraints(&self) -> bool {
+        self.lead() > 0 || self.observers().any(|observer| observer.law.is_exact())
+    }
+
+    /// The distinct times of the readings of the observers that are `wanted`, in order.
+    pub(super) fn times_of(&self, wanted: fn(&Observer) -> bool) -> Vec<f64> {
+        let readings =
+            self.observers().filter(|observer| wanted(observer)).flat_map(|own| &own.readings);
+        let mut times: Vec<f64> = readings.map(|reading| reading[0]).collect();
+        times.sort_by(f64::total_cmp);
+        times.dedup();
+        times
+    }
+
+    /// How many times something is read at.
+    pub(crate) fn reading_times(&self) -> usize {
+        self.times_of(|_| true).len()
+    }
+
+    /// The points of the engine's path at which something is read, after the first.
+    pub(crate) fn reading_points(&self) -> Vec<usize> {
+        let steps = self.times_of(|_| true).into_iter().map(|time| self.grid().nearest(time));
+        let mut points: Vec<_> =
+            steps.map(|step| self.lead() + step).filter(|&at| at > 0).collect();
+        points.dedup();
+        points
+    }
+
+    /// The numbers in the [`Events`] of one transition.
+    pub(crate) fn event_width(&self) -> usize {
+        self.lead() + 2 * self.observers().count()
+    }
+
+    /// Those numbers for each move, and for the point after the last.
+    pub(crate) fn events(&self) -> Vec<f64> {
+        let (width, lead) = (self.event_width(), self.lead());
+        let mut rows = vec![0.0; (self.moves() + 1) * width];
+        rows[..lead].fill(1.0);
+        for (index, observer) in self.observers().enumerate() {
+            for &[time, value] in &observer.readings {
+                let row = lead + self.grid().nearest(time) - usize::from(observer.law.is_exact());
+                // A reading at a pinned end is part of the last factor.
+                if row <= self.moves() {
+                    rows[row * width + lead + 2 * index..][..2].copy_from_slice(&[1.0, value]);
+                }
+            }
+        }
+        rows
+    }
+
+    /// The first region that a path in the user's states does not satisfy at its grid points.
+    pub(crate) fn unmet_region(&self, path: &[f64]) -> Option<&Region> {
+        let (dim, last) = (self.model().dim(), self.steps());
+        let holds = |region: &Region, k: usize| {
+            region.holds(self.model(), self.time(k), &path[k * dim..][..dim])
+        };
+        self.conditions().iter().find_map(|condition| match condition {
+            Condition::EndIn(region) => (!holds(region, last)).then_some(region),
+            Condition::StayIn(region) => (0..=last).any(|k| !holds(region, k)).then_some(region),
+            Condition::Reach(region) => (0..=last).all(|k| !holds(region, k)).then_some(region),
+            _ => None,
+        })
+    }
+}
