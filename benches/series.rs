@@ -1,6 +1,7 @@
 //! Fitting and filling series: accuracy, coverage and time.
 //!
-//! `cargo bench --bench series` runs the parts `tbill`, `rows` and `recovery`. Arguments pick some.
+//! `cargo bench --bench series` runs the parts `tbill`, `rows`, `groups`, `recovery` and `neurons`.
+//! Arguments pick some.
 
 #[path = "../tests/series/simulated.rs"]
 mod simulated;
@@ -8,11 +9,14 @@ mod simulated;
 use std::path::Path;
 use std::time::Instant;
 
-use driftbridge::Model;
 use driftbridge::ndarray::Array2;
-use driftbridge::series::{Job, Options, ReadOptions, Series, fill, fit};
+use driftbridge::series::{Errors, Job, Options, ReadOptions, Series, StateSpace, fill, fit};
+use driftbridge::{Distribution, Initial, Model};
 use serde_json::Value;
-use simulated::{TRUTH, covered, generator, normal, predation, predation_model, withheld};
+use simulated::{
+    NEURON, TRUTH, covered, generator, neuron, neuron_space, normal, predation, predation_model,
+    withheld,
+};
 
 type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 
@@ -27,6 +31,12 @@ fn main() -> Result<()> {
     }
     if wanted("recovery") {
         recovery()?;
+    }
+    if wanted("groups") {
+        groups()?;
+    }
+    if wanted("neurons") {
+        neurons()?;
     }
     Ok(())
 }
@@ -137,5 +147,71 @@ fn recovery() -> Result<()> {
         let share = hits.iter().filter(|hit| hit[band]).count() as f64 / hits.len() as f64;
         println!("{name} bands hold {:.1}% of {} withheld values", 100.0 * share, hits.len());
     }
+    Ok(())
+}
+
+/// Time against the number of individuals, each with 20 counts about a hidden OU process.
+fn groups() -> Result<()> {
+    let builder = Model::builder(["x"]).drift(["a*(b - x)"]).diffusion("s");
+    let model = builder.parameter("a", 1.0).parameter("b", 1.0).parameter("s", 1.0).build()?;
+    let space = StateSpace::new(model).initial(Initial::normal(["b"], ["s/sqrt(2*a)"]));
+    let space = space.observe("counts", Distribution::poisson("exp(x)"));
+    println!(
+        "\n| individuals | rows of each | fit, seconds | per row, over the first |\n|---|---|---|---|"
+    );
+    let mut first = None;
+    for (individuals, rows) in [(50, 20), (150, 20), (500, 20), (1, 1000), (1, 3000), (1, 10_000)] {
+        let (rng, mut x) = (&mut generator(1), 0.0);
+        let values = Array2::from_shape_fn((individuals * rows, 1), |(row, _)| {
+            x = if row % rows == 0 { 0.5 * normal(rng) } else { 0.8 * x + 0.3 * normal(rng) };
+            let mut left = f64::exp(2.0 + x);
+            let mut arrives = |_: &u32| {
+                left -= 0.5 * (normal(rng).powi(2) + normal(rng).powi(2));
+                left > 0.0
+            };
+            (0..).take_while(&mut arrives).count() as f64
+        });
+        let times = (0..values.len()).map(|row| (row % rows) as f64).collect();
+        let names: Vec<String> = (0..values.len()).map(|row| (row / rows).to_string()).collect();
+        let series = Series::grouped(times, values, names)?;
+        let seconds = timed(|| space.fit(&series, &Options::default()))?.1;
+        let each = seconds / (individuals * rows) as f64;
+        println!(
+            "| {individuals} | {rows} | {seconds:.1} | {:.2} |",
+            each / *first.get_or_insert(each)
+        );
+    }
+    Ok(())
+}
+
+/// Fits and fills of FitzHugh–Nagumo series, in which the noisy coordinate is hidden.
+fn neurons() -> Result<()> {
+    const SERIES: u64 = 40;
+    const ROWS: usize = 200;
+    let options = Options::default().effort(0.25).substeps(1).paths(1);
+    let (mut inside, mut held, mut warned, start) = ([0; NEURON.len()], 0, 0, Instant::now());
+    for seed in 0..SERIES {
+        let (series, hidden) = neuron(ROWS, 100 + seed);
+        let found = neuron_space().fit(&series, &options)?;
+        for ((parameter, truth), count) in found.parameters.iter().zip(NEURON).zip(&mut inside) {
+            let holds =
+                |errors: Errors| (parameter.estimate - truth).abs() < 1.96 * errors.standard;
+            *count += usize::from(parameter.errors.is_some_and(holds));
+        }
+        let filled = neuron_space().with_model(found.model).fill(&series, &options)?;
+        warned += usize::from(!(found.warnings.is_empty() && filled.warnings().is_empty()));
+        let band = |row: usize| filled.quantiles()[[0, row, 1]]..filled.quantiles()[[4, row, 1]];
+        held += (0..ROWS).filter(|&row| band(row).contains(&hidden[row])).count();
+    }
+    println!(
+        "\nof {SERIES} series, the 95% intervals of eps, g, b, s and e hold the truth in {inside:?}; {warned} warn"
+    );
+    let (share, seconds) =
+        (held as f64 / (SERIES as f64 * ROWS as f64), start.elapsed().as_secs_f64());
+    println!(
+        "the 90% bands hold {:.1}% of the hidden state; {:.1} s a series",
+        100.0 * share,
+        seconds / SERIES as f64
+    );
     Ok(())
 }

@@ -20,6 +20,8 @@ pub enum ErrorKind {
     Device,
     /// A stored run differs from its replay.
     Verification,
+    /// The caller asked for the work to stop.
+    Cancelled,
 }
 
 /// Where an [`Error`] arose.
@@ -124,7 +126,6 @@ impl Error {
     }
 
     /// The same error at another place.
-    #[cfg(feature = "files")]
     pub(crate) fn at(mut self, place: Place) -> Self {
         self.0.place = place;
         self

@@ -24,7 +24,6 @@ mod limits;
 pub mod molecule;
 mod network;
 mod particles;
-mod phase;
 mod plan;
 mod problem;
 mod proposal;
@@ -59,7 +58,9 @@ pub use problem::{
     Precision, Problem, ProblemBuilder, Schedule, Scheme, Settings,
 };
 pub use proposal::Route;
-pub use sample::{Mean, MeanEstimate, Metrics, Metropolis, Paths, Sampler};
+pub use sample::{
+    Mean, MeanEstimate, Metrics, Metropolis, Paths, Phase as Stage, Progress, Sampler,
+};
 pub use sde::{Model, ModelBuilder, Noise, Sde, exact, models};
 pub use simd::InstructionSet;
 pub use tape::Expr;

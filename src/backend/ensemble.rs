@@ -56,7 +56,24 @@ impl<'a> Ensemble<'a> {
         };
         let share = [plan.settings.stride as f64 / plan.settings.batch as f64];
         (0..paths).for_each(|path| ensemble.set(path, rows.share, &share));
-        if rows.coins.len + rows.log_ratios.len > 0 {
+        let only = plan
+            .mixture
+            .shares
+            .iter()
+            .position(|&share| share == 1.0)
+            .filter(|_| rows.coins.len == 0);
+        for tile in ensemble.carried.chunks_mut(ensemble.width) {
+            let component = Component::of(only.unwrap_or(0)).row();
+            for (span, values) in [(rows.case, &plan.case[..]), (rows.component, &component)] {
+                tile[span.range()]
+                    .iter_mut()
+                    .zip(values)
+                    .for_each(|(row, &x)| *row = Row::splat(x));
+            }
+        }
+        if let Some(only) = only {
+            ensemble.components.fill(only);
+        } else if rows.coins.len + rows.log_ratios.len > 0 {
             let components = Categorical::new(plan.mixture.shares.iter().copied());
             let choices: Vec<_> = (0..paths)
                 .map(|path| Choices::new(plan, &components, purpose, number(path)))

@@ -10,7 +10,7 @@ mod placement;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use cpu::{Network, Tile, TileDraws, TileIo, on_cpu};
+pub(crate) use cpu::{Cpu, Network, Tile, TileDraws, TileIo, on_cpu};
 pub(crate) use diagnose::{explain_loss, simulate_some};
 pub(crate) use ensemble::Ensemble;
 pub(crate) use interface::{Backend, TrainStep};

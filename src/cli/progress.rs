@@ -1,11 +1,12 @@
 //! Progress on standard error: a bar on a terminal, and a line now and then in a log.
 
+use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use super::output::note;
-use crate::phase::Phase;
+use crate::sample::Phase;
 use crate::store::Progress;
 
 const BETWEEN_LOG_LINES: Duration = Duration::from_secs(10);
@@ -39,7 +40,7 @@ impl Bar {
 }
 
 /// Shows each stage of a call in turn.
-pub(super) fn watcher() -> impl FnMut(Progress) {
+pub(super) fn watcher() -> impl FnMut(Progress) -> ControlFlow<()> {
     let (mut bar, mut placement) = (None::<Bar>, None);
     move |progress| {
         let stage = match progress.stage {
@@ -50,17 +51,16 @@ pub(super) fn watcher() -> impl FnMut(Progress) {
             Phase::Searching => "searching",
             Phase::Maximising => "maximising",
             Phase::Measuring => "measuring",
+            Phase::Profiling => "profiling",
             Phase::Filling => "filling",
         };
         bar.take_if(|bar| bar.stage != stage);
         if let Some(new) = progress.placement.filter(|new| placement.as_ref() != Some(new)) {
             note(&format!("device: {}", placement.insert(new)));
         }
-        if progress.total == 0 {
-            return note(stage);
-        }
         let detail = progress.mean_log_weight.map(|mean| format!("mean log weight {mean:.3}"));
         let bar = bar.get_or_insert_with(|| Bar::new(stage));
         bar.update(progress.done, progress.total, &detail.unwrap_or_default());
+        ControlFlow::Continue(())
     }
 }

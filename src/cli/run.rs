@@ -80,7 +80,7 @@ pub(super) fn run(args: RunArgs) -> Result<()> {
         run = run.resume();
     }
     let run = run.device(hardware.device()).instruction_set(hardware.instruction_set());
-    let summary = run.execute_with(watcher())?;
+    let summary = run.execute_watched(watcher())?;
     args.shared.show(&summary)
 }
 
@@ -89,7 +89,7 @@ pub(super) fn sample(args: SampleArgs) -> Result<()> {
     let sample = args.shared.overrides().fold(Sample::new(args.run, args.out), Sample::set);
     let sample = args.paths.into_iter().fold(sample, Sample::paths).first_path(args.first_path);
     let sample = sample.device(hardware.device()).instruction_set(hardware.instruction_set());
-    let summary = sample.execute_with(watcher())?;
+    let summary = sample.execute_watched(watcher())?;
     args.shared.show(&summary)
 }
 

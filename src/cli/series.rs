@@ -8,8 +8,10 @@ use super::flags::CommonArgs;
 use super::output::{note, print};
 use super::progress::watcher;
 use crate::error::Result;
+use crate::sample::cancellable;
 use crate::series::{
-    DateOrder, DecimalMark, Job, Options, Outcome, ReadOptions, TimeDirection, TimeFormat,
+    DateOrder, DecimalMark, Job, Options, Outcome, Parameter, ReadOptions, TimeDirection,
+    TimeFormat,
 };
 use crate::store::Command;
 
@@ -18,7 +20,7 @@ pub(super) struct FitArgs {
     /// The model, whose parameters are the starting values
     #[arg(value_name = "MODEL.toml")]
     model: PathBuf,
-    /// A table with a column for each state, and usually one of dates or times
+    /// A table with a column for each state or for each [observe] table, and usually one of dates or times
     #[arg(value_name = "SERIES.csv")]
     series: PathBuf,
     /// The time between regularly spaced rows, as 0.25 or 1/12 [default: from the dates, in years, or the times]
@@ -30,6 +32,9 @@ pub(super) struct FitArgs {
     /// Hold these parameters at their values in the model
     #[arg(long, value_name = "NAME,...", value_delimiter = ',')]
     fix: Vec<String>,
+    /// Give each parameter's 95% profile-likelihood interval
+    #[arg(long)]
+    profile: bool,
     /// Multiply the work; 4 halves the Monte Carlo error [default: 1]
     #[arg(long, value_name = "FACTOR")]
     effort: Option<f64>,
@@ -44,7 +49,7 @@ pub(super) struct FitArgs {
     set: Vec<String>,
     #[command(flatten)]
     common: CommonArgs,
-    /// The column of each state, by name or number [default: by the states' names, or in order]
+    /// The column of each state or [observe] table, by name or number [default: by their names, or in order]
     #[arg(long, value_name = "COLUMN,...", value_delimiter = ',', help_heading = READING)]
     columns: Vec<String>,
     /// The column of dates or times, by name or number, several as in year,month, or none
@@ -74,7 +79,7 @@ pub(super) struct FillArgs {
     #[command(flatten)]
     shared: FitArgs,
     /// Use the model's parameters as they are
-    #[arg(long, conflicts_with = "fix")]
+    #[arg(long, conflicts_with_all = ["fix", "profile"])]
     no_fit: bool,
     /// How many paths to write [default: 200]
     #[arg(long, value_name = "N")]
@@ -82,6 +87,9 @@ pub(super) struct FillArgs {
     /// Divide the time between neighbouring rows into this many parts [default: 4]
     #[arg(long, value_name = "N")]
     substeps: Option<usize>,
+    /// Go on for this much of the model's time after the last row [default: 0]
+    #[arg(long, value_name = "TIME", allow_negative_numbers = true, value_parser = fraction)]
+    forecast: Option<f64>,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -152,13 +160,14 @@ impl FitArgs {
     fn job(&self, options: Options) -> Job {
         let options = self.fix.iter().fold(options.seed(self.seed), Options::fix);
         let options = self.effort.into_iter().fold(options, Options::effort);
+        let options = if self.profile { options.profile() } else { options };
         let job =
             Job::new(&self.model, &self.series).read_options(self.read_options()).options(options);
         self.out.iter().fold(self.set.iter().fold(job, Job::set), Job::out)
     }
 
     fn execute(&self, job: &Job, command: Command) -> Result<()> {
-        let outcome = job.execute(command, &mut watcher())?;
+        let outcome = job.execute(command, &mut cancellable(watcher()))?;
         outcome.series.notes().iter().for_each(|text| note(&format!("note: {text}")));
         print(&if self.common.json { outcome.to_json() } else { describe(&outcome) })?;
         outcome
@@ -175,6 +184,7 @@ pub(super) fn fit(args: FitArgs) -> Result<()> {
 
 pub(super) fn fill(args: FillArgs) -> Result<()> {
     let options = args.paths.into_iter().fold(Options::default(), Options::paths);
+    let options = args.forecast.into_iter().fold(options, Options::forecast);
     let job = args.shared.job(args.substeps.into_iter().fold(options, Options::substeps));
     args.shared.execute(&if args.no_fit { job.no_fit() } else { job }, Command::Fill)
 }
@@ -187,6 +197,12 @@ fn describe(outcome: &Outcome) -> String {
         let heads = ["estimate", "standard error", "Monte Carlo", "step bias"];
         lines.extend(fit.parameters.first().map(|_| ("", row(heads.map(String::from)))));
         lines.extend(fit.parameters.iter().map(|each| (each.name.as_str(), row(each.columns()))));
+        let interval = |each: &Parameter| {
+            Some(format!("{}: {}", each.name.escape_debug(), each.interval_text()?))
+        };
+        lines.extend(
+            fit.parameters.iter().filter_map(interval).map(|text| ("95% by profile", text)),
+        );
         lines.extend(fit.facts());
         lines.push(("fitted model", file("fitted.toml")));
     }

@@ -8,6 +8,7 @@ use super::flags::{CommonArgs, HardwareArgs};
 use super::output::{print, visible};
 use super::progress::watcher;
 use crate::error::Result;
+use crate::sample::cancellable;
 use crate::store::{Command, Replay, Verification, Verified, Verify, pretty};
 
 #[derive(clap::Args)]
@@ -28,7 +29,7 @@ pub(super) fn verify(args: VerifyArgs) -> Result<()> {
     let verify = Verify::new(args.folder).device(args.hardware.device());
     let verify = verify.instruction_set(args.hardware.instruction_set());
     let verify = if args.all_weights { verify.all_weights() } else { verify };
-    let verification = verify.verification(&mut watcher())?;
+    let verification = verify.verification(&mut cancellable(watcher()))?;
     print(&if args.common.json {
         pretty(&to_json(&verification))
     } else {

@@ -38,7 +38,7 @@ pub(crate) struct Layer {
 /// The architecture.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Shape {
-    /// Coordinates of the state: the first inputs, and the outputs.
+    /// Coordinates of the state: the inputs, and the outputs.
     pub dim: usize,
     pub eta: Eta,
     /// The state network's layers, the output layer last.
@@ -52,10 +52,9 @@ pub(crate) struct Shape {
 }
 
 impl Shape {
-    /// `context` further inputs follow the state. `hidden` must not be empty.
+    /// `hidden` must not be empty.
     pub fn new(
         dim: usize,
-        context: usize,
         eta: Eta,
         hidden: &[usize],
         time_hidden: &[usize],
@@ -80,7 +79,7 @@ impl Shape {
             Eta::General => dim,
         };
         let inner = |index| 0 < index && index < hidden.len();
-        let state = layers([&[dim + context], hidden, &[outputs]].concat(), &inner);
+        let state = layers([&[dim], hidden, &[outputs]].concat(), &inner);
         let time =
             layers([&[2 * FREQUENCIES], time_hidden, &[hidden[0] + 2 * dim]].concat(), &|_| true);
         Shape { dim, eta, state, time, parameters, steps }

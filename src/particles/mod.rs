@@ -7,6 +7,7 @@ mod selection;
 
 pub(crate) use genealogy::{PRUNING, States};
 pub(crate) use islands::{IslandRun, Islands, MOST_PARTICLES};
+pub(crate) use population::Population;
 #[cfg(feature = "files")]
 pub(crate) use {
     genealogy::{Genealogy, Stretch},

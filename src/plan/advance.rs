@@ -21,13 +21,12 @@ impl<'t> Writer<'_, 't> {
                     ProposalFactor::of,
                 )
             }
-            PlanKind::Sample(Covariance::Hessian) | PlanKind::Innovations => {
+            PlanKind::Sample(Covariance::Hessian) => {
                 let both = [&self.control.gradient[..], &base.simplified.shift].concat();
                 let jacobians = self.builder.gradients(&both, &self.on);
                 let (control, shift) = jacobians.split_at(base.state().len());
                 ProposalFactor::hessian(base, control, shift)
             }
-            PlanKind::Sensitivity(_) => ProposalFactor::linear(base),
             PlanKind::Measure(_) => self
                 .base_guide
                 .as_ref()
@@ -69,19 +68,13 @@ impl<'t> Writer<'_, 't> {
         if let Some(guide) = guide {
             proposed = factor.explain(&self.control.mean, &self.follow(guide, &proposed.draws));
         }
-        let Proposed { draws, innovations, mut log_ratio } = proposed;
+        let Proposed { draws, log_ratio } = proposed;
         let next = self.base.next(&draws);
         match self.kind {
             PlanKind::Train => self.builder.assign(self.draws, &draws),
             PlanKind::Explore => {
                 self.builder.assign(self.draws, &draws);
                 self.builder.assign(self.departure, &self.departure_of(&draws));
-            }
-            PlanKind::Sensitivity(_) => self.builder.assign(self.draws, &innovations),
-            PlanKind::Innovations => {
-                let guide = ProposalFactor::linear(&self.base).explain(&self.guided.mean, &draws);
-                self.builder.assign(self.draws, &guide.innovations);
-                log_ratio = log_ratio - guide.log_ratio;
             }
             _ => {
                 self.measure(&self.control.mean.clone());

@@ -1,6 +1,4 @@
-//! The stages of the pass back: training's targets, or a log weight's derivatives.
-
-use std::ops::Range;
+//! The stages of the pass back, which give training's targets.
 
 use super::exploration::{Exploration, fade, log_variance_gradient, noise_average};
 use super::rows::{Stat, WEIGHTLESS};
@@ -125,27 +123,5 @@ impl<'t> Writer<'_, 't> {
         let rows = self.builder.keep(&cotangent.iter().map(counted).collect::<Vec<_>>());
         self.builder.push(Stage::Accumulate(rows));
         self.builder.take()
-    }
-
-    /// The seed and one step of the adjoint method, for the log weight's derivatives by these
-    /// entries of the case. The innovations are held, so the path moves with the parameters.
-    /// Holding the path would not do, since a path's roughness pins the diffusion's parameters.
-    pub fn adjoint_steps(&mut self, entries: Range<usize>) -> [Vec<Stage>; 2] {
-        let (tape, rows) = (self.base.tape, self.rows);
-        let adjoint = self.builder.layout.span(rows.raw.len);
-        let variables = [&rows.raw.read(tape), &rows.case.read(tape)[entries]].concat();
-
-        let slopes = tape.gradient(self.terminal_log_density(), &variables);
-        self.builder.assign(adjoint, &slopes[..adjoint.len]);
-        let seed = self.read_out(&slopes[adjoint.len..]);
-
-        let proposed = self.factor().draw(&self.control.mean, &rows.noise.read(tape));
-        let mut results = self.base.transition.apply(&proposed.draws);
-        results.push(proposed.log_ratio + self.base.log_factor());
-        let seeds = [adjoint.read(tape), vec![tape.constant(1.0)]].concat();
-        let slopes = tape.pullback(&results, &seeds, &variables);
-        self.builder.assign(adjoint, &slopes[..adjoint.len]);
-        let sums = zip(&rows.readout.read(tape), &slopes[adjoint.len..], |sum, term| sum + term);
-        [seed, self.read_out(&sums)]
     }
 }

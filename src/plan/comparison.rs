@@ -2,7 +2,6 @@
 
 use crate::problem::Problem;
 use crate::scheme::PathContext;
-use crate::tape::Tape;
 
 /// One of the two chains that are compared.
 #[derive(Clone, Copy)]
@@ -21,13 +20,11 @@ pub(super) enum Comparison<'t> {
 }
 
 impl<'t> Comparison<'t> {
-    pub fn new(tape: &'t Tape, level: Option<Level>) -> Self {
+    pub fn new(level: Option<Level>, context: impl FnOnce(&Problem) -> PathContext<'t>) -> Self {
         match level {
             None => Comparison::None,
             Some(Level::Whole) => Comparison::Whole,
-            Some(Level::Halved(to)) => {
-                Comparison::Halved(Box::new((to.clone(), PathContext::new(tape, to))))
-            }
+            Some(Level::Halved(to)) => Comparison::Halved(Box::new((to.clone(), context(to)))),
         }
     }
 

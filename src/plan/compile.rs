@@ -36,17 +36,10 @@ fn slots(history: History, raw: Span, other: Span) -> [Slot; 2] {
 fn forward(writer: &mut Writer, encode: &[Stage]) -> Draft {
     let (rows, encode) = (writer.rows, encode.to_vec());
     let evaluate = if rows.input.len > 0 { vec![Stage::Evaluate] } else { Vec::new() };
-    let inspected = match writer.kind {
-        PlanKind::Control => Some(writer.control.gradient.clone()),
-        PlanKind::Noise => {
-            Some(writer.base.transition.noise.times(&rows.noise.read(writer.base.tape)))
-        }
-        _ => None,
-    };
-    if let Some(values) = inspected {
-        return vec![(Part::Move, vec![encode, evaluate, writer.read_out(&values)])];
+    if writer.kind == PlanKind::Control {
+        let control = writer.control.gradient.clone();
+        return vec![(Part::Move, vec![encode, evaluate, writer.read_out(&control)])];
     }
-
     let [keep_state, keep_draws] =
         slots(History::Path, rows.position(), writer.kept()).map(Stage::Keep);
     let (at_point, after_move, at_end) = match writer.kind {
@@ -58,10 +51,7 @@ fn forward(writer: &mut Writer, encode: &[Stage]) -> Draft {
     let draws = [rows.noise, writer.fresh].into_iter().filter(|rows| rows.len > 0);
     let (point, draw) =
         ([encode.clone(), vec![at_point]].concat(), draws.map(Stage::Draw).collect());
-    let finish = match writer.kind {
-        PlanKind::Innovations => Vec::new(),
-        _ => writer.halved_finish().unwrap_or_else(|| writer.finish()),
-    };
+    let finish = writer.halved_finish().unwrap_or_else(|| writer.finish());
     let twist = match writer.kind {
         PlanKind::Sample(_) => vec![encode, evaluate.clone(), writer.twist()],
         _ => Vec::new(),
@@ -81,12 +71,7 @@ fn backward(writer: &mut Writer, encode: &[Stage]) -> Draft {
     let (rows, encode) = (writer.rows, encode.to_vec());
     let recall =
         |history, other| slots(history, rows.position(), other).map(Stage::Recall).to_vec();
-    match writer.kind.clone() {
-        PlanKind::Sensitivity(entries) => {
-            let [seed, step] = writer.adjoint_steps(entries);
-            let back = vec![recall(History::Path, rows.noise), encode, step];
-            vec![(Part::Seed, vec![seed]), (Part::Back, back)]
-        }
+    match writer.kind {
         PlanKind::Train | PlanKind::Explore => {
             let regression = writer.regression();
             let (clear, scored) = (vec![Stage::ClearGradient], vec![Stage::IfScored]);

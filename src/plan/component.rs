@@ -1,7 +1,8 @@
 //! A mixture's components, as a plan's registers and table hold them.
 
-use super::table::table_width;
-use crate::problem::Problem;
+use super::table::{table, table_width};
+use crate::error::Result;
+use crate::problem::{Problem, ResolvedSettings};
 use crate::proposal::{Feedback, Mixture, QuadraticValue};
 
 /// Which component of the mixture a path follows.
@@ -52,15 +53,25 @@ impl TableColumns {
     }
 }
 
-/// Appends the table's row for one step.
-pub(super) fn table_row(coefficients: &[f64], mixture: &Mixture, step: usize, out: &mut Vec<f64>) {
+/// A plan's whole table.
+pub(super) fn table_of(
+    problem: &Problem,
+    settings: &ResolvedSettings,
+    mixture: &Mixture,
+) -> Result<Vec<f64>> {
     let widths = [Feedback::width(&mixture.blocks), QuadraticValue::width(&mixture.blocks)];
-    out.extend(coefficients);
-    for (which, width) in widths.into_iter().enumerate() {
-        for guide in mixture.base.iter().chain(&mixture.guides) {
-            // No move starts from the point after the last, so any row will do there.
-            let rows = [&guide.feedback, &guide.value][which];
-            out.extend(&rows[(step * width).min(rows.len() - width)..][..width]);
+    let guides = || mixture.base.iter().chain(&mixture.guides);
+    let width = table_width(problem) + guides().count() * (widths[0] + widths[1]);
+    let mut out = Vec::with_capacity((problem.moves() + 1) * width);
+    for (step, coefficients) in table(problem, settings)?.chunks(table_width(problem)).enumerate() {
+        out.extend(coefficients);
+        for (which, width) in widths.into_iter().enumerate() {
+            for guide in guides() {
+                // No move starts from the point after the last, so any row will do there.
+                let rows = [&guide.feedback, &guide.value][which];
+                out.extend(&rows[(step * width).min(rows.len() - width)..][..width]);
+            }
         }
     }
+    Ok(out)
 }

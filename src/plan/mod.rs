@@ -26,7 +26,7 @@ mod writer;
 pub(crate) use comparison::Level;
 pub(crate) use component::Component;
 pub(crate) use exploration::Exploration;
-pub(crate) use order::{Part, Plan, Sweep};
+pub(crate) use order::{Pairing, Part, Plan, Sweep};
 pub(crate) use rows::PathStats;
 pub(crate) use search::{NewtonPlan, Wildness};
 pub(crate) use spec::ProposalSpec;

@@ -2,8 +2,10 @@
 
 use std::ops::Range;
 
+use super::component::table_of;
 use super::rows::Rows;
 use super::stage::{History, Stage};
+use crate::error::Result;
 use crate::network::Shape;
 use crate::problem::{Problem, ResolvedSettings};
 use crate::proposal::Mixture;
@@ -58,6 +60,14 @@ impl Sweep {
     }
 }
 
+/// How the draws of neighbouring paths are related.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Pairing {
+    Independent,
+    /// Each odd path negates the draws of the one before. Only the CPU does this.
+    Antithetic,
+}
+
 /// Everything that a back end needs to run paths, as plain data.
 #[derive(Clone, Debug)]
 pub(crate) struct Plan {
@@ -67,6 +77,9 @@ pub(crate) struct Plan {
     pub mixture: Mixture,
     /// A row of numbers for each move, and for the point after the last.
     pub table: Vec<f64>,
+    /// What the rows of every path's case begin as.
+    pub case: Vec<f64>,
+    pub pairing: Pairing,
     /// A register file with the constants in place.
     pub registers: Vec<Row<f64>>,
     pub rows: Rows,
@@ -75,6 +88,14 @@ pub(crate) struct Plan {
 }
 
 impl Plan {
+    /// Turns to another [member](Problem::member) of the family that it was compiled for, with a
+    /// mixture of as many guides.
+    pub fn turn_to(&mut self, problem: &Problem, mixture: Mixture, case: Vec<f64>) -> Result<()> {
+        self.table = table_of(problem, &self.settings, &mixture)?;
+        (self.problem, self.mixture, self.case) = (problem.clone(), mixture, case);
+        Ok(())
+    }
+
     pub fn stages(&self, part: Part) -> &[Stage] {
         &self.parts[part as usize]
     }

@@ -10,7 +10,7 @@ use crate::proposal::{
     Blocks, Feedback, Filtered, Linearised, QuadraticValue, Regularisation, filter_step,
     terminal_value,
 };
-use crate::scheme::{Smoothing, confine, way_to};
+use crate::scheme::{PathContext, Smoothing, confine, way_to};
 use crate::tape::{Expr, Layout, Span, Tape, dot, zip};
 
 /// How one wild path is drawn: the case of a [`Plan::wild`].
@@ -35,6 +35,7 @@ impl Wildness {
 /// region to be reached must hold.
 ///
 /// The spans are columns of its history.
+#[derive(Clone)]
 pub(crate) struct NewtonPlan {
     pub plan: Plan,
     /// The state and the draws that the pass back reads, and those that the pass forward writes.
@@ -56,8 +57,9 @@ impl Plan {
         /// No step's drift is longer than this many times its noise, so that none explodes.
         const LONGEST: f64 = 30.0;
         let (tape, mut layout) = (&Tape::new(), Layout::default());
-        let (case, inputs) =
-            (layout.span(3), &PathInputs::unlearned(tape, problem, Smoothing::Walls));
+        let context =
+            PathContext { smoothing: Smoothing::Walls, ..PathContext::new(tape, problem) };
+        let (case, inputs) = (layout.span(3), &PathInputs::new(context, None));
         let mut writer = Writer::new(problem, settings, PlanKind::Search, (layout, case), inputs);
         let (rows, encode, begin, pin) =
             (writer.rows, writer.encode(), writer.begin(), writer.record_pin());
@@ -94,18 +96,33 @@ impl Plan {
 }
 
 impl NewtonPlan {
+    /// The rows of the case that every such plan has.
+    pub const OWN_CASE: usize = 4;
+
     pub fn new(
         problem: &Problem,
         settings: &ResolvedSettings,
         blocks: &Blocks,
     ) -> Result<NewtonPlan> {
+        NewtonPlan::of_family(problem, settings, blocks, 0, |tape, _| {
+            PathContext::new(tape, problem)
+        })
+    }
+
+    /// The same with `width` further rows of the case, which give each lane its `context`.
+    pub fn of_family(
+        problem: &Problem,
+        settings: &ResolvedSettings,
+        blocks: &Blocks,
+        width: usize,
+        context: impl for<'t> FnOnce(&'t Tape, &[Expr<'t>]) -> PathContext<'t>,
+    ) -> Result<NewtonPlan> {
         let (tape, mut layout, dim) = (&Tape::new(), Layout::default(), problem.model().dim());
-        let case = layout.span(4);
-        let inputs = &PathInputs::unlearned(
-            tape,
-            problem,
-            Smoothing::Barriers { hit_at: case.read(tape)[3] },
-        );
+        let case = layout.span(NewtonPlan::OWN_CASE + width);
+        let rows = case.read(tape);
+        let smoothing = Smoothing::Barriers { hit_at: rows[3] };
+        let context = PathContext { smoothing, ..context(tape, &rows[NewtonPlan::OWN_CASE..]) };
+        let inputs = &PathInputs::new(context, None);
         let mut writer = Writer::new(problem, settings, PlanKind::Search, (layout, case), inputs);
         let (rows, draws, encode) = (writer.rows, writer.draws, writer.encode());
         let widths = [dim, Feedback::width(blocks), draws.len, QuadraticValue::width(blocks)];

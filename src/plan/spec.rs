@@ -66,7 +66,7 @@ impl ProposalSpec {
             context: PathContext { smoothing, ..PathContext::new(tape, problem) },
             scales: learned.then(|| scales.on(tape)),
             mixture,
-            comparison: Comparison::new(tape, level),
+            comparison: Comparison::new(level, |to| PathContext::new(tape, to)),
         })
     }
 }

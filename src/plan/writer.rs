@@ -1,24 +1,22 @@
 //! A plan's registers, and the stages at the ends of a path.
 
-use std::ops::Range;
-
 use super::builder::{Dependence, StageBuilder};
-use super::comparison::Comparison;
-use super::component::{Component, TableColumns, table_row};
+use super::comparison::{Comparison, Level};
+use super::component::{Component, TableColumns, table_of};
 use super::exploration::Exploration;
-use super::order::{Part, Plan};
+use super::order::{Pairing, Part, Plan};
 use super::rows::{PathStats, Rows, Stat};
 use super::stage::{Call, Stage};
-use super::table::{COLUMNS, StepCoefficients, table, table_width};
+use super::table::{COLUMNS, StepCoefficients, table_width};
 use crate::error::Result;
 use crate::problem::{Covariance, Events, GridPoint, Problem, ResolvedSettings};
 use crate::proposal::{Control, Feedback, Mixture, Scales};
-use crate::scheme::{BaseStep, NEVER, PathContext, Smoothing, confine};
+use crate::scheme::{BaseStep, NEVER, PathContext, confine};
 use crate::sde::{Arguments, Domain};
 use crate::tape::{Expr, Layout, Span, Tape, sum};
 
 /// What a plan is for.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum PlanKind<'a> {
     Train,
     /// Training with the additions of [`Exploration`].
@@ -27,16 +25,8 @@ pub(crate) enum PlanKind<'a> {
     /// Plain steps that add up the control's energy in these coordinates, and find the highest
     /// potential.
     Measure(&'a [usize]),
-    /// Paths of the linear guide. The pass back holds their innovations, and reads out the log
-    /// weight's derivatives by these entries of the case.
-    Sensitivity(Range<usize>),
-    /// Learned paths, whose history holds the innovations with which the linear guide would have
-    /// drawn them. The log weight is that of those innovations.
-    Innovations,
     /// No step: a move reads out the control u.
     Control,
-    /// No step: a move reads out S z.
-    Noise,
     /// One of the plans of the search for routes.
     Search,
 }
@@ -56,8 +46,10 @@ impl<'t> PathInputs<'t> {
         PathInputs { context, scales, mixture: Mixture::default(), comparison: Comparison::None }
     }
 
-    pub(super) fn unlearned(tape: &'t Tape, problem: &Problem, smoothing: Smoothing<'t>) -> Self {
-        PathInputs::new(PathContext { smoothing, ..PathContext::new(tape, problem) }, None)
+    /// With no network. A `level` of a comparison has half steps of the same chain.
+    pub fn guided(context: PathContext<'t>, mixture: Mixture, level: Option<Level>) -> Self {
+        let comparison = Comparison::new(level, |_| context.clone());
+        PathInputs { context, scales: None, mixture, comparison }
     }
 }
 
@@ -127,11 +119,10 @@ impl<'a, 't> Writer<'a, 't> {
         ]
         .map(|len| layout.span(len));
         let outputs = dim * (1 + settings.sigmoids);
-        let inputs = scales.as_ref().map_or(0, |scales| outputs + scales.context.len());
-        let readout = if let PlanKind::Sensitivity(entries) = &kind { entries.len() } else { dim };
+        let inputs = scales.as_ref().map_or(0, |_| outputs);
         let coefficients = layout.span(TableColumns::of(problem, mixture).feedback);
         let [time, state, input, output, noise, readout, supplied] =
-            [1, dim, inputs, outputs, draws, readout, model.supplied()].map(|len| layout.span(len));
+            [1, dim, inputs, outputs, draws, dim, model.supplied()].map(|len| layout.span(len));
         let carried = Span { start: 0, len: log_hit.range().end };
         #[rustfmt::skip]
         let rows = Rows {
@@ -139,9 +130,7 @@ impl<'a, 't> Writer<'a, 't> {
             log_hit, coefficients, time, state, input, output, noise, readout,
         };
 
-        // Without a network or a record, nothing reads the confined state but the step itself.
-        let direct = matches!(kind, PlanKind::Sensitivity(_) | PlanKind::Noise);
-        let x = if direct { confine(problem, &raw.read(tape)) } else { state.read(tape) };
+        let x = state.read(tape);
         let row = coefficients.read(tape);
         let coefficients = StepCoefficients::read(&row);
         let base_guide = mixture
@@ -189,18 +178,14 @@ impl<'a, 't> Writer<'a, 't> {
         let (problem, settings) = (self.base.problem, self.settings);
         let mut parts: [Vec<Stage>; Part::COUNT] = Default::default();
         draft.into_iter().for_each(|(part, lists)| parts[part as usize] = lists.concat());
-        let mut numbers = Vec::new();
-        for (step, coefficients) in
-            table(problem, settings)?.chunks(table_width(problem)).enumerate()
-        {
-            table_row(coefficients, self.mixture, step, &mut numbers);
-        }
         Ok(Plan {
             problem: problem.clone(),
             settings: settings.clone(),
-            shape: settings.shape(problem, self.scales.map_or(0, |scales| scales.context.len())),
+            shape: settings.shape(problem),
             mixture: self.mixture.clone(),
-            table: numbers,
+            table: table_of(problem, settings, self.mixture)?,
+            case: Vec::new(),
+            pairing: Pairing::Independent,
             registers: self.builder.layout.registers(),
             rows: self.rows,
             parts,
@@ -238,6 +223,10 @@ impl<'a, 't> Writer<'a, 't> {
     pub fn encode(&mut self) -> Vec<Stage> {
         let (rows, problem) = (self.rows, self.base.problem);
         self.builder.push(Stage::Table { rows: rows.coefficients, column: 0 });
+        if let len @ 1.. = problem.covariates().len() {
+            let last = Span { start: rows.case.range().end - len, len };
+            self.builder.push(Stage::Table { rows: last, column: table_width(problem) - len });
+        }
         let x = confine(problem, &rows.raw.read(self.base.tape));
         if let Some(scales) = self.scales {
             // Even with no weight, activations that are not finite would spoil a whole gradient.
@@ -247,9 +236,7 @@ impl<'a, 't> Writer<'a, 't> {
                 inputs.map(|y| if rows.share.len > 0 { finite(y) } else { y }).collect();
             self.builder.assign(rows.input, &inputs);
         }
-        if !matches!(self.kind, PlanKind::Sensitivity(_) | PlanKind::Noise) {
-            self.builder.assign(rows.state, &x);
-        }
+        self.builder.assign(rows.state, &x);
         self.supply(self.base.arguments().time)
     }
 

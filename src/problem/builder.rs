@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::checks::check_point;
+use super::checks::{check_point, is_within};
 use super::conditions::{Condition, Cost, End};
 use super::definition::{Subject, TOLERANCE};
 use super::{Initial, Observation, Observer, Problem, ReadingLaw, Region, Scheme, TimeGrid};
@@ -193,7 +193,6 @@ impl ProblemBuilder {
     /// The start or its mean, and its moments unless it is fixed.
     fn start_law(&self) -> Result<(Vec<f64>, Option<Function>)> {
         let model = &self.model;
-        let is_within = |domain: Domain, x| (domain.ends()[0]..=domain.ends()[1]).contains(&x);
         let moments = match required(self.start.as_ref(), "bridge.start")? {
             Start::Fixed(start) => {
                 check_point(model, "bridge.start", start, is_within)?;
@@ -202,19 +201,8 @@ impl ProblemBuilder {
             Start::Drawn(law) => law.moments(model)?,
         };
         let mut mean = model.evaluate(&moments, self.start_time, &vec![0.0; model.dim()]);
+        Problem::check_initial(model, &mean)?;
         let deviations = mean.split_off(model.dim());
-        check_point(model, "initial.mean", &mean, is_within)?;
-        for (i, &deviation) in deviations.iter().enumerate() {
-            let (message, cure) = match deviation {
-                0.0 => continue,
-                _ if !(0.0..f64::INFINITY).contains(&deviation) => {
-                    (format!("this is {deviation}"), "give a finite number from 0 up")
-                }
-                _ if model.domains()[i].is_inside(mean[i]) => continue,
-                _ => ("the mean is on a bound".into(), "move the mean inside, or make this 0"),
-            };
-            return Err(Error::input(Place::key(format!("initial.sd[{i}]")), message, cure));
-        }
         Ok((mean, deviations.iter().any(|&deviation| deviation > 0.0).then_some(moments)))
     }
 

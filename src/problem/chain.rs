@@ -47,6 +47,16 @@ impl Chain {
         self.domains.iter().flat_map(|domain| domain.boundaries())
     }
 
+    /// The longest jump to a `pin` that keeps clear of the bounds.
+    pub fn clear_step(&self, pin: &[f64]) -> f64 {
+        /// The standard deviations of that jump from the pin to a bound.
+        const CLEARANCE: f64 = 6.0;
+        let clear = |(index, end): (usize, Boundary)| {
+            Some(((pin[index / 2] - end.value()?) / CLEARANCE).powi(2) / self.rates[index / 2])
+        };
+        self.boundaries().enumerate().filter_map(clear).fold(f64::INFINITY, f64::min)
+    }
+
     /// The power of the step that the chain's errors fall with.
     pub fn order(&self) -> f64 {
         let reflects = self.boundaries().any(|end| matches!(end, Boundary::Reflecting(_)));

@@ -22,6 +22,24 @@ impl Problem {
         Ok(())
     }
 
+    /// Refuses an initial law with these means, and then these standard deviations.
+    pub(crate) fn check_initial(model: &Model, moments: &[f64]) -> Result<()> {
+        let (mean, deviations) = moments.split_at(model.dim());
+        check_point(model, "initial.mean", mean, is_within)?;
+        for (i, &deviation) in deviations.iter().enumerate() {
+            let (message, cure) = match deviation {
+                0.0 => continue,
+                _ if !(0.0..f64::INFINITY).contains(&deviation) => {
+                    (format!("this is {deviation}"), "give a finite number from 0 up")
+                }
+                _ if model.domains()[i].is_inside(mean[i]) => continue,
+                _ => ("the mean is on a bound".into(), "move the mean inside, or make this 0"),
+            };
+            return Err(Error::input(Place::key(format!("initial.sd[{i}]")), message, cure));
+        }
+        Ok(())
+    }
+
     /// Refuses coefficients that do not repeat with a coordinate's period.
     pub(super) fn check_periods(&self) -> Result<()> {
         for (i, &domain) in self.model.domains().iter().enumerate() {
@@ -166,6 +184,10 @@ impl Problem {
         }
         Ok(self.on_chain(self.chain.discretisation.clone()).unwrap_or(self))
     }
+}
+
+pub(super) fn is_within(domain: Domain, x: f64) -> bool {
+    (domain.ends()[0]..=domain.ends()[1]).contains(&x)
 }
 
 pub(super) fn check_point(

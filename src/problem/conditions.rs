@@ -40,6 +40,14 @@ pub enum End {
     Free,
 }
 
+/// A parameter whose value changes at some grid points.
+#[derive(Clone, Debug)]
+pub(crate) struct Covariate {
+    pub parameter: usize,
+    /// Each time, and the value from then on.
+    pub values: Vec<[f64; 2]>,
+}
+
 /// A factor G ≥ 0 on the path. The answer is the base process's mean of their product.
 #[derive(Clone, Debug)]
 pub(crate) enum Condition {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::chain::{Chain, Discretisation};
 use super::conditions::{Condition, End};
 use super::spread::NoiseSpread;
-use super::{ReadingLaw, Scheme, TimeGrid};
+use super::{Covariate, ReadingLaw, Scheme, TimeGrid};
 use crate::error::Place;
 use crate::sde::Model;
 use crate::tape::Function;
@@ -22,6 +22,7 @@ pub struct Problem {
     pub(super) initial: Option<Arc<Function>>,
     pub(super) end: End,
     pub(super) conditions: Arc<[Condition]>,
+    pub(super) covariates: Vec<Covariate>,
     pub(super) subject: Subject,
     pub(super) tolerance: f64,
     pub(super) spread: NoiseSpread,
@@ -38,13 +39,6 @@ pub(super) enum Subject {
 }
 
 impl Problem {
-    /// A pinned problem that stands for many: each path brings its own ends and horizon.
-    pub(crate) fn family(model: &Model, steps: usize) -> Self {
-        let grid = TimeGrid { start: 0.0, horizon: 1.0, steps, fractions: None };
-        let ones = vec![1.0; model.dim()];
-        Problem::bare(model.clone(), ones.clone(), End::Pinned(ones), vec![Condition::Pin], grid)
-    }
-
     /// The Euler chain, with nothing measured of its noise.
     pub(super) fn bare(
         model: Model,
@@ -74,6 +68,7 @@ impl Problem {
             initial,
             end,
             conditions,
+            covariates: Vec::new(),
             subject,
             tolerance: TOLERANCE,
             spread,

@@ -29,18 +29,9 @@ impl Problem {
     pub(super) fn inner_ends(&self) -> Vec<(f64, Vec<f64>)> {
         let end =
             if let End::Pinned(end) = self.end() { Some((self.horizon(), end)) } else { None };
-        let inward = |(i, &x): (usize, &f64)| {
-            let [lower, upper] = self.model().domains()[i].ends();
-            let way = (1e-2 * (upper - lower)).min(x.abs().max(1.0) * 1e-2);
-            let inner = if x <= lower {
-                x + way
-            } else if x >= upper {
-                x - way
-            } else {
-                x
-            };
-            end.filter(|_| inner != x).map_or(inner, |end| end.1[i])
-        };
+        let inner = self.model().inward(self.start());
+        let inward =
+            |(i, &x): (usize, &f64)| end.filter(|_| inner[i] != x).map_or(inner[i], |end| end.1[i]);
         let start = (self.start_time(), self.start().iter().enumerate().map(inward).collect());
         [start].into_iter().chain(end.map(|(time, end)| (time, end.clone()))).collect()
     }
@@ -114,6 +105,11 @@ impl Problem {
         places.filter_map(sounding).collect()
     }
 
+    /// The drift's fastest rate at a held state, where that is known.
+    pub(crate) fn rate_at(&self, time: f64, held: &[f64]) -> Option<f64> {
+        self.sound(self.chain(), time, held).map(|at| at.rate)
+    }
+
     fn sound(&self, chain: &Chain, time: f64, held: &[f64]) -> Option<Sounding> {
         let (tape, expansion) = (&Tape::new(), chain.expansion.as_ref()?);
         let smooth = Expansion::variables(chain.changes(), &tape.constants(held));
@@ -146,7 +142,12 @@ impl Problem {
         let ends = self.inner_ends();
         let points: Vec<_> =
             ends.iter().map(|(time, state)| Observed { time: *time, state }).collect();
-        let mut changes = self.model().changes_of_variable(&points);
+        self.local_linear_through(&points)
+    }
+
+    /// The same, in variables that suit paths through these `points`.
+    pub(super) fn local_linear_through(&self, points: &[Observed]) -> Option<Problem> {
+        let mut changes = self.model().changes_of_variable(points);
         for (change, &x) in changes.iter_mut().zip(self.start()) {
             *change = if change.encode(x).is_finite() { *change } else { change.reaching() };
         }
@@ -178,13 +179,18 @@ impl Problem {
         rates.reduce(f64::max).unwrap_or(self.spread().fastest)
     }
 
+    /// The squarings of a step in which the drift relaxes this many times.
+    pub(crate) fn squarings_for(&self, relaxations: f64) -> usize {
+        // The series is accurate up to a quarter, and stable up to eleven times that.
+        libm::log2(4.0 * relaxations).ceil().clamp(f64::from(self.spread().is_degenerate()), 40.0)
+            as usize
+    }
+
     /// The same problem on another grid, with as many squarings as that needs.
     fn on_grid(&self, grid: TimeGrid) -> Option<Problem> {
         let (chain, mut squarings) = (self.chain(), 0);
         if let Some(expansion) = &chain.expansion {
-            // The series is accurate up to a quarter, and stable up to eleven times that.
-            let needed = libm::log2(4.0 * self.fastest_rate() * grid.longest_step()).ceil();
-            squarings = needed.clamp(f64::from(self.spread().is_degenerate()), 40.0) as usize;
+            squarings = self.squarings_for(self.fastest_rate() * grid.longest_step());
             // Constants cost nothing to square.
             let is_constant = expansion.is_linear && !self.model().is_multiplicative();
             squarings += match grid.fractions {
@@ -238,6 +244,13 @@ impl Problem {
         Ok(problem.on_grid(grid).unwrap_or(problem))
     }
 
+    /// Whether a step of any length has the model's own law, unless the noise changes with the time.
+    pub(crate) fn has_exact_steps(&self) -> bool {
+        let is_affine =
+            self.chain().expansion.as_ref().is_some_and(|own| own.is_affine && own.is_linear);
+        is_affine && self.is_stiffly_stable() && self.chain().order() > 1.0
+    }
+
     fn is_stiffly_stable(&self) -> bool {
         self.chain().expansion.as_ref().is_some_and(|expansion| expansion.has_exponentials())
     }
@@ -245,8 +258,6 @@ impl Problem {
     /// The longest first and last steps that resolve the drift there, and keep the jump to the pin
     /// clear of a bound.
     fn end_steps(&self) -> [f64; 2] {
-        /// The standard deviations of that jump from the pin to a bound.
-        const CLEARANCE: f64 = 6.0;
         let chain = self.chain();
         let is_linear = chain.expansion.as_ref().is_some_and(|expansion| expansion.is_linear);
         let resolving = |time: f64, held: &[f64]| {
@@ -254,20 +265,10 @@ impl Problem {
                 .filter(|_| !is_linear)
                 .map_or(f64::INFINITY, |at| 0.5 / at.rate)
         };
-        let last = chain.pin.as_ref().map_or(f64::INFINITY, |pin| {
-            let clear = |(i, domain): (usize, &Domain)| {
-                domain.boundaries().map(|end| match end.value() {
-                    Some(at) => ((pin[i] - at) / CLEARANCE).powi(2) / chain.rates[i],
-                    None => f64::INFINITY,
-                })
-            };
-            chain
-                .domains
-                .iter()
-                .enumerate()
-                .flat_map(clear)
-                .fold(resolving(self.horizon(), pin), f64::min)
-        });
+        let last = chain
+            .pin
+            .as_ref()
+            .map_or(f64::INFINITY, |pin| resolving(self.horizon(), pin).min(chain.clear_step(pin)));
         [resolving(self.start_time(), &chain.start), last]
     }
 

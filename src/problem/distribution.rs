@@ -74,6 +74,24 @@ impl Family {
         }
     }
 
+    /// The mean and the variance of a reading, if they are known. Student's t has its squared scale
+    /// where it has no variance.
+    pub fn moments(self, arguments: &[f64]) -> Option<[f64; 2]> {
+        let (mean, second) = (arguments[0], arguments[arguments.len().min(2) - 1]);
+        let variance = match self {
+            Family::StudentT if arguments[2] > 2.0 => {
+                second * second * arguments[2] / (arguments[2] - 2.0)
+            }
+            Family::Normal | Family::StudentT => second * second,
+            Family::LogNormal => mean * mean * libm::expm1(second * second),
+            Family::Poisson => mean,
+            Family::NegativeBinomial => mean + mean * mean / second,
+            Family::Binomial => mean * (1.0 - mean / second),
+            Family::Formula => return None,
+        };
+        Some([mean, variance])
+    }
+
     pub fn is_count(self) -> bool {
         matches!(self, Family::Poisson | Family::NegativeBinomial | Family::Binomial)
     }

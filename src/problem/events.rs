@@ -1,6 +1,6 @@
 //! What happens at some steps and not at others: drawing the start, and readings.
 
-use super::{Condition, Observer, Problem, Region};
+use super::{Condition, Covariate, Observer, Problem, Region};
 
 /// What the conditions say of one transition.
 #[derive(Clone)]
@@ -26,7 +26,8 @@ impl<V: Copy> Events<V> {
 
     /// From the first [`Problem::event_width`] numbers of `row`.
     pub fn read(problem: &Problem, row: &[V]) -> Self {
-        let (initial, readings) = row[..problem.event_width()].split_at(problem.lead());
+        let (initial, readings) =
+            row[..problem.event_width() - problem.covariates.len()].split_at(problem.lead());
         let reading = |pair: &[V]| Reading { is_taken: pair[0], value: pair[1] };
         Events {
             is_initial: initial.first().copied(),
@@ -110,9 +111,9 @@ impl Problem {
         points
     }
 
-    /// The numbers in the [`Events`] of one transition.
+    /// The numbers in the [`Events`] of one transition, and then its covariates.
     pub(crate) fn event_width(&self) -> usize {
-        self.lead() + 2 * self.observers().count()
+        self.lead() + 2 * self.observers().count() + self.covariates.len()
     }
 
     /// Those numbers for each move, and for the point after the last.
@@ -127,6 +128,18 @@ impl Problem {
                 if row <= self.moves() {
                     rows[row * width + lead + 2 * index..][..2].copy_from_slice(&[1.0, value]);
                 }
+            }
+        }
+        for (index, Covariate { values, .. }) in self.covariates.iter().rev().enumerate() {
+            let mut changes = values.iter().peekable();
+            let mut value = changes.peek().map_or(0.0, |first| first[1]);
+            for (row, events) in rows.chunks_mut(width).enumerate() {
+                while let Some(next) =
+                    changes.next_if(|next| lead + self.grid().nearest(next[0]) <= row)
+                {
+                    value = next[1];
+                }
+                events[width - 1 - index] = value;
             }
         }
         rows

@@ -54,6 +54,27 @@ impl TimeGrid {
         Err(Error::input(Place::key(key), message, cure))
     }
 
+    /// A point at each of the rising `marks`, and equal steps between two of them. Those are no longer
+    /// than `longest`, unless that would take more than `most`.
+    pub fn of_marks(marks: &[f64], longest: f64, most: usize) -> TimeGrid {
+        let (start, horizon) = (marks[0], marks[marks.len() - 1]);
+        let between = |pair: &[f64]| {
+            let [from, to] = [pair[0], pair[1]].map(|time| (time - start) / (horizon - start));
+            let count = (((pair[1] - pair[0]) / longest).ceil() as usize).clamp(1, most);
+            (0..count).map(move |k| from + (to - from) * k as f64 / count as f64)
+        };
+        let fractions = marks.windows(2).flat_map(between).chain([1.0]).collect();
+        TimeGrid { start, horizon, steps: 0, fractions: None }.with_fractions(fractions)
+    }
+
+    /// The same points, with the last step halved until it is no longer than `longest`.
+    pub fn closing_in(&self, longest: f64) -> TimeGrid {
+        let halved = std::iter::successors(Some(self.share(self.steps)), |left| Some(0.5 * left));
+        let long = halved.take_while(|left| left * self.duration() > longest && *left > 1e-8);
+        let inner = (0..self.steps).map(|step| self.fraction(step));
+        self.with_fractions(inner.chain(long.map(|left| 1.0 - 0.5 * left)).chain([1.0]).collect())
+    }
+
     /// Steps as long as these in the middle, which shrink to the given times at the two ends.
     pub fn graded(&self, [first, last]: [f64; 2]) -> TimeGrid {
         /// A step is longer than an end's by this share of its distance from there.
@@ -146,9 +167,14 @@ impl TimeGrid {
         step as f64 + (fraction - all[step]) / self.share(step)
     }
 
+    /// The same for a time.
+    pub fn index_of(&self, time: f64) -> f64 {
+        self.index_at(self.fraction_at(time))
+    }
+
     /// The grid point that is nearest to a time.
     pub fn nearest(&self, time: f64) -> usize {
-        (self.index_at(self.fraction_at(time)).round() as usize).min(self.steps)
+        (self.index_of(time).round() as usize).min(self.steps)
     }
 
     fn has_point_at(&self, time: f64) -> bool {

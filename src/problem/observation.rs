@@ -100,6 +100,21 @@ impl ReadingLaw {
         !matches!(self, ReadingLaw::Noisy(..))
     }
 
+    /// Whether it is normal or exact, with a mean that is linear in the state and an sd that is free of it.
+    pub fn is_linear(&self, model: &Model) -> bool {
+        let function = match self {
+            ReadingLaw::Coordinate(_) => return true,
+            ReadingLaw::Exact(function) | ReadingLaw::Noisy(Family::Normal, function) => function,
+            ReadingLaw::Noisy(..) => return false,
+        };
+        let tape = &Tape::new();
+        let arguments = model.record(function, tape);
+        let varying =
+            [tape.gradient(arguments[0], &tape.inputs(1..=model.dim())), arguments[1..].to_vec()];
+        let varying = Function::new(tape, &varying.concat());
+        !(1..=model.dim()).any(|input| varying.reads(input))
+    }
+
     /// What is wrong with a reading whatever the path, and the cure.
     pub fn fault(&self, model: &Model, value: f64) -> Option<(&'static str, &'static str)> {
         let exceeds = |arguments: &Function| {

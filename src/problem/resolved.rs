@@ -232,7 +232,7 @@ impl ResolvedSettings {
 
     /// The bytes that training takes with one thread, leaving out caches that it can do without.
     fn memory(&self, problem: &Problem) -> f64 {
-        let (shape, tiles) = (self.shape(problem, 0), self.batch.div_ceil(LANES) as f64);
+        let (shape, tiles) = (self.shape(problem), self.batch.div_ceil(LANES) as f64);
         let trajectory = (problem.path_length() * LANES) as f64;
         let revisited =
             if self.inner_steps > 1 { 2.0 * trajectory / self.stride as f64 } else { 0.0 };
@@ -246,10 +246,10 @@ impl ResolvedSettings {
         self.objective == Objective::Chain && self.stl
     }
 
-    /// The network, with `context` inputs after the state.
-    pub fn shape(&self, problem: &Problem, context: usize) -> Shape {
+    /// The network.
+    pub fn shape(&self, problem: &Problem) -> Shape {
         let dim = problem.model().dim() * (1 + self.sigmoids);
-        Shape::new(dim, context, self.eta, &self.hidden, &self.time_hidden, problem.transitions())
+        Shape::new(dim, self.eta, &self.hidden, &self.time_hidden, problem.transitions())
     }
 
     /// Settings that leave nothing open, and resolve to these again.

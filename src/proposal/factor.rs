@@ -1,6 +1,6 @@
 //! The covariance of a step's draws, and what a draw adds to the log weight.
 
-use super::{Feedback, linear};
+use super::Feedback;
 use crate::scheme::BaseStep;
 use crate::sde::{Diffusion, cholesky};
 use crate::tape::{Expr, dot, zip};
@@ -18,10 +18,9 @@ enum Triangle<'t> {
     Precision(Diffusion<'t>),
 }
 
-/// One step's draws ξ and the standard normal z behind them.
+/// One step's draws ξ.
 pub(crate) struct Proposed<'t> {
     pub draws: Vec<Expr<'t>>,
-    pub innovations: Vec<Expr<'t>>,
     /// The log of their density under the base process over that under the proposal.
     pub log_ratio: Expr<'t>,
 }
@@ -44,11 +43,6 @@ impl<'t> ProposalFactor<'t> {
             factor: Triangle::Covariance(factor),
             log_determinant: log_scale * base.draws() as f64,
         }
-    }
-
-    /// That of the bridge which the linear guide follows.
-    pub fn linear(base: &BaseStep<'_, 't>) -> Self {
-        ProposalFactor::new(Diffusion::diagonal(linear::deviations(base)))
     }
 
     /// That of a route's guide.
@@ -109,7 +103,7 @@ impl<'t> ProposalFactor<'t> {
             Triangle::Precision(factor) => factor.solve_transposed(innovations),
         };
         let draws = zip(mean, &noise, |mean, noise| mean + noise);
-        self.weigh(draws, innovations.to_vec())
+        self.weigh(draws, innovations)
     }
 
     /// The account of `draws` that came from another proposal.
@@ -119,12 +113,12 @@ impl<'t> ProposalFactor<'t> {
             Triangle::Covariance(factor) => factor.solve(&noise),
             Triangle::Precision(factor) => factor.transposed_times(&noise),
         };
-        self.weigh(draws.to_vec(), innovations)
+        self.weigh(draws.to_vec(), &innovations)
     }
 
-    fn weigh(&self, draws: Vec<Expr<'t>>, innovations: Vec<Expr<'t>>) -> Proposed<'t> {
+    fn weigh(&self, draws: Vec<Expr<'t>>, innovations: &[Expr<'t>]) -> Proposed<'t> {
         let square = |values: &[Expr<'t>]| dot(self.log_determinant.tape(), values, values);
-        let log_ratio = 0.5 * (square(&innovations) - square(&draws)) + self.log_determinant;
-        Proposed { draws, innovations, log_ratio }
+        let log_ratio = 0.5 * (square(innovations) - square(&draws)) + self.log_determinant;
+        Proposed { draws, log_ratio }
     }
 }

@@ -9,14 +9,6 @@ use crate::scheme::BaseStep;
 use crate::sde::{Arguments, Model};
 use crate::tape::{Expr, Function, Tape};
 
-/// One coordinate's step.
-struct CoordinateStep<'t> {
-    /// What is added to its mean.
-    displacement: Expr<'t>,
-    /// The step's variance over that of a free step.
-    variance: Expr<'t>,
-}
-
 /// The diagonal of the drift's Jacobian, as a function for [`Arguments::apply`].
 fn drift_slopes(model: &Model) -> Function {
     let tape = &Tape::new();
@@ -27,7 +19,8 @@ fn drift_slopes(model: &Model) -> Function {
     Function::new(tape, &slopes.collect::<Vec<_>>())
 }
 
-fn coordinate_steps<'t>(base: &BaseStep<'_, 't>) -> Vec<CoordinateStep<'t>> {
+/// What the guide adds to the step's mean.
+pub(super) fn displacement<'t>(base: &BaseStep<'_, 't>) -> Vec<Expr<'t>> {
     /// Bounds on r − 1 that keep the guide stable, and on its growth over the whole interval.
     const FASTEST_DECAY: f64 = -0.7;
     const MOST_GROWTH: f64 = 1.0;
@@ -53,20 +46,7 @@ fn coordinate_steps<'t>(base: &BaseStep<'_, 't>) -> Vec<CoordinateStep<'t>> {
         let all = later * ratio;
         let spread = 1.0 / (all * all - 1.0);
         let miss = (end[i] - base.state()[i]) * change - (all - 1.0) * base.transition.shift[i];
-        CoordinateStep {
-            displacement: later * (ratio + 1.0) * spread * miss,
-            variance: (later * later - 1.0) * spread,
-        }
+        later * (ratio + 1.0) * spread * miss
     };
     (0..base.state().len()).map(step).collect()
-}
-
-/// What the guide adds to the step's mean.
-pub(super) fn displacement<'t>(base: &BaseStep<'_, 't>) -> Vec<Expr<'t>> {
-    coordinate_steps(base).iter().map(|step| step.displacement).collect()
-}
-
-/// The standard deviations of the guide's step, in units of the model's noise.
-pub(super) fn deviations<'t>(base: &BaseStep<'_, 't>) -> Vec<Expr<'t>> {
-    coordinate_steps(base).iter().map(|step| step.variance.sqrt()).collect()
 }

@@ -11,11 +11,9 @@ const BEND: f64 = 8.0;
 /// In plain numbers, or on the tape.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Scales<V = f64> {
-    /// The network's inputs are (x − centre)/length, their sigmoids, and the context.
+    /// The network's inputs are (x − centre)/length, and their sigmoids.
     pub centre: Vec<V>,
     pub length: Vec<V>,
-    /// What tells the problems of a family apart.
-    pub context: Vec<V>,
     /// Multiplies the network's output, to give ∇ψ or a general η.
     pub gain: Vec<V>,
     /// How many sigmoids of each coordinate follow the coordinates among the inputs.
@@ -36,7 +34,6 @@ impl Scales {
         Scales {
             centre: zeros.clone(),
             length: vec![1.0; dim],
-            context: Vec::new(),
             gain: zeros,
             sigmoids: 0,
             logarithmic: Vec::new(),
@@ -83,7 +80,6 @@ impl Scales {
         Scales {
             centre: each(&|i| low[i] + span[i]),
             length,
-            context: Vec::new(),
             gain,
             sigmoids: settings.sigmoids,
             logarithmic,
@@ -91,12 +87,11 @@ impl Scales {
     }
 
     pub fn on<'t>(&self, tape: &'t Tape) -> Scales<Expr<'t>> {
-        let [centre, length, context, gain] =
-            [&self.centre, &self.length, &self.context, &self.gain].map(|v| tape.constants(v));
+        let [centre, length, gain] =
+            [&self.centre, &self.length, &self.gain].map(|v| tape.constants(v));
         Scales {
             centre,
             length,
-            context,
             gain,
             sigmoids: self.sigmoids,
             logarithmic: self.logarithmic.clone(),
@@ -124,7 +119,7 @@ impl<'t> Scales<Expr<'t>> {
     pub fn inputs(&self, problem: &Problem, x: &[Expr<'t>]) -> Vec<Expr<'t>> {
         let scaled: Vec<_> = self.scaled(problem, x).map(|pair| pair.0).collect();
         let sigmoids = scaled.iter().flat_map(|&y| self.sigmoids_of(y).map(|pair| pair.0));
-        scaled.iter().copied().chain(sigmoids).chain(self.context.iter().copied()).collect()
+        scaled.iter().copied().chain(sigmoids).collect()
     }
 
     /// ∇ψ at `x`, from a gradient head's `output`.

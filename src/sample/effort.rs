@@ -182,7 +182,10 @@ fn competing(
     let margin = if problem.is_continuous() { 1.5 } else { 3.0 };
     let most = MOST_COMPETING.min(affordable / fewest_paths(problem));
     let resampled = STRETCHES.max(problem.reading_times());
-    while effort.excess(goals, variance) > 1.0 && effort.islands.particles < most {
+    // The few paths that barely meet a region have weights of another scale, which looks like a heavy
+    // tail until they are averaged.
+    let mut is_spiked = problem.regions().next().is_some();
+    while (is_spiked || effort.excess(goals, variance) > 1.0) && effort.islands.particles < most {
         let before = effort.islands;
         let growth = (margin * effort.excess(goals, variance)).clamp(margin.ceil() + 1.0, 16.0);
         let wanted = (growth * before.particles as f64) as usize;
@@ -204,6 +207,8 @@ fn competing(
         let best = trials.into_iter().max_by(|a, b| score(a).total_cmp(&score(b)));
         let islands = best.map_or(Islands { particles, ..before }, |best| best.0);
         effort = budget.effort(islands);
+        let shape = best.and_then(|best| best.1.pareto_k);
+        is_spiked &= particles < FEWEST_RESAMPLED && shape.is_some_and(|shape| shape > 0.45);
         // Averaging cannot do away with heavy weights that an earlier trial saw.
         let inherited = if islands.stretches == 1 {
             variance.min(1e4) * before.particles as f64 / particles as f64

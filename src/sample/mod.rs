@@ -9,6 +9,7 @@ mod means;
 mod metropolis;
 mod noise;
 mod paths;
+mod progress;
 mod routes;
 mod sampler;
 #[cfg(test)]
@@ -21,6 +22,8 @@ pub use metropolis::Metropolis;
 pub use paths::Paths;
 #[cfg(feature = "files")]
 pub(crate) use paths::resampled;
+pub use progress::{Phase, Progress};
+pub(crate) use progress::{Watcher, cancellable};
 pub use sampler::Sampler;
 #[cfg(feature = "files")]
 pub(crate) use {

@@ -81,7 +81,7 @@ impl<'a> ModelBuilder<'a> {
         self
     }
 
-    /// Confines a coordinate. Either bound may be infinite.
+    /// Confines a coordinate, or the estimates of a parameter. Either bound may be infinite.
     pub fn bounds(mut self, name: impl Into<String>, lower: f64, upper: f64) -> Self {
         self.bounds.push((name.into(), [lower, upper]));
         self
@@ -186,7 +186,7 @@ impl<'a> ModelBuilder<'a> {
         };
         check_dimension(dim, *form)?;
         self.check_names()?;
-        let domains = self.domains()?;
+        let (domains, limits) = (self.domains()?, self.limits()?);
         let tape = &Tape::new();
         let (scope, state) = (scope(tape, &self.state, &self.parameters), tape.inputs(1..=dim));
         let record = |key, given: &Option<Given>| {
@@ -228,6 +228,7 @@ impl<'a> ModelBuilder<'a> {
         Ok(Model(Arc::new(Parts {
             state: self.state,
             parameters: self.parameters,
+            limits,
             domains,
             source,
         })))
@@ -258,6 +259,23 @@ impl<'a> ModelBuilder<'a> {
         Ok(())
     }
 
+    fn limits(&self) -> Result<Vec<[f64; 2]>> {
+        let limits = |(name, value): &(String, f64)| {
+            let given = self.bounds.iter().rfind(|bounds| &bounds.0 == name);
+            let [lower, upper] = given.map_or(Domain::LINE.ends(), |bounds| bounds.1);
+            if (lower..=upper).contains(value) {
+                return Ok([lower, upper]);
+            }
+            let message = format!("{value} is not between {lower} and {upper}");
+            refuse(
+                &format!("model.parameters.{name}"),
+                message,
+                "correct it, or widen model.bounds",
+            )
+        };
+        self.parameters.iter().map(limits).collect()
+    }
+
     fn domains(&self) -> Result<Vec<Domain>> {
         let mut domains = vec![Domain::LINE; self.state.len()];
         let mut set = |key: &str, name: &String, domain: Domain| {
@@ -277,7 +295,9 @@ impl<'a> ModelBuilder<'a> {
                 let message = format!("nothing lies between {lower} and {upper}");
                 return refuse(&key, message, "give the lower bound first, as in [0, 1]");
             }
-            set(&key, name, Domain::between([*lower, *upper]))?;
+            if !self.parameters.iter().any(|parameter| &parameter.0 == name) {
+                set(&key, name, Domain::between([*lower, *upper]))?;
+            }
         }
         for (name, period) in &self.periods {
             let key = format!("model.periods.{name}");

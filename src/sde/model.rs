@@ -17,6 +17,8 @@ pub struct Model(pub(super) Arc<Parts>);
 pub(super) struct Parts {
     pub state: Vec<String>,
     pub parameters: Vec<(String, f64)>,
+    /// The lower and the upper bound of each parameter.
+    pub limits: Vec<[f64; 2]>,
     pub domains: Vec<Domain>,
     pub source: Source,
 }
@@ -79,6 +81,7 @@ impl Model {
         Ok(Model(Arc::new(Parts {
             state: (1..=sde.dim()).map(|i| format!("x[{i}]")).collect(),
             parameters: Vec::new(),
+            limits: Vec::new(),
             domains: (0..sde.dim())
                 .map(|i| if sde.is_positive(i) { Domain::POSITIVE } else { Domain::LINE })
                 .collect(),
@@ -118,12 +121,17 @@ impl Model {
         self.parameters().map(|(_, value)| value).collect()
     }
 
+    /// The bounds of each parameter.
+    pub(crate) fn limits(&self) -> &[[f64; 2]] {
+        &self.0.limits
+    }
+
     /// The same model with other values of its parameters.
     pub(crate) fn with_values(&self, values: &[f64]) -> Model {
         self.edited(|parts| parts.parameters.iter_mut().zip(values).for_each(|(p, &v)| p.1 = v))
     }
 
-    /// The same model with no bounds.
+    /// The same model with no bounds on its state.
     pub(crate) fn unbounded(&self) -> Model {
         self.edited(|parts| parts.domains.fill(Domain::LINE))
     }
@@ -134,17 +142,27 @@ impl Model {
         Model(Arc::new(parts))
     }
 
-    /// Whether the coefficients may depend on the time.
-    pub(crate) fn reads_time(&self) -> bool {
+    /// Whether the diffusion may depend on the time.
+    pub(crate) fn diffusion_reads_time(&self) -> bool {
         match &self.0.source {
             Source::External(_) => true,
-            Source::Recorded { drift, diffusion, .. } => drift.reads(0) || diffusion.reads(0),
+            Source::Recorded { diffusion, .. } => diffusion.reads(0),
         }
     }
 
     /// Where each coordinate lives.
     pub(crate) fn domains(&self) -> &[Domain] {
         &self.0.domains
+    }
+
+    /// A state, moved off any bound that it is on.
+    pub(crate) fn inward(&self, state: &[f64]) -> Vec<f64> {
+        let inward = |(&x, domain): (&f64, &Domain)| {
+            let [lower, upper] = domain.ends();
+            let way = (1e-2 * (upper - lower)).min(x.abs().max(1.0) * 1e-2);
+            x + way * (f64::from(x <= lower) - f64::from(x >= upper))
+        };
+        state.iter().zip(self.domains()).map(inward).collect()
     }
 
     /// The user's own code, if the model is not on the tape.

@@ -1,7 +1,6 @@
-//! Choosing each state's change of variable, and the model of the held numbers.
+//! Choosing each state's change of variable.
 
-use super::{Arguments, ChangeOfVariable, Coefficients, Domain, Edge, Model, Probe};
-use crate::error::Result;
+use super::{ChangeOfVariable, Domain, Edge, Model, Probe};
 use crate::tape::Expr;
 
 /// A state of the process, and its time.
@@ -129,56 +128,10 @@ impl Model {
         };
         self.domains().iter().enumerate().map(change).collect()
     }
-
-    /// The model of the states as they are held, for Euler steps. It has one more parameter, the
-    /// time step. Of the changes with a square, only a root is allowed.
-    pub(crate) fn transformed(&self, changes: &[ChangeOfVariable]) -> Result<Model> {
-        let mut builder = Model::builder(self.state())
-            .drift_fn(|time, held| coefficients(self, changes, time, held).drift)
-            .diffusion_matrix_fn(|time, held| {
-                coefficients(self, changes, time, held).diffusion.dense().0.concat()
-            });
-        for ((name, &domain), change) in self.state().iter().zip(self.domains()).zip(changes) {
-            let [lower, upper] = change.domain(domain).ends();
-            builder = builder.bounds(name, lower, upper);
-        }
-        // No formula can name this one, since backticks delimit names.
-        let parameters = self.parameters().chain([("`time step`", 0.0)]);
-        parameters.fold(builder, |builder, (name, value)| builder.parameter(name, value)).build()
-    }
 }
 
 /// The first two derivatives of a `state` by the variable that it is a function of.
 pub(super) fn slope_and_bend<'t>(state: Expr<'t>, variable: Expr<'t>) -> [Expr<'t>; 2] {
     let slope = state.tape().gradient(state, &[variable])[0];
     [slope, state.tape().gradient(slope, &[variable])[0]]
-}
-
-/// Itô's formula.
-fn coefficients<'t>(
-    model: &Model,
-    changes: &[ChangeOfVariable],
-    time: Expr<'t>,
-    held: &[Expr<'t>],
-) -> Coefficients<'t> {
-    let state: Vec<_> =
-        held.iter().zip(changes).map(|(&held, change)| change.decode(held)).collect();
-    let slopes: Vec<_> = state.iter().zip(held).map(|(&x, &y)| slope_and_bend(x, y)).collect();
-    // A model's tape has the time, the state and then the parameters as its inputs.
-    let (first, count) = (1 + held.len(), model.parameters().len());
-    let (parameters, dt) =
-        (&time.tape().inputs(first..first + count), time.tape().input(first + count));
-    let Coefficients { mut drift, diffusion } =
-        model.coefficients(Arguments { time, state: &state, parameters }, &[]);
-    let diffusion = diffusion.with_rows_scaled(|i| 1.0 / slopes[i][0]);
-    for (i, variance) in diffusion.variances().into_iter().enumerate() {
-        let ([slope, bend], y) = (slopes[i], held[i]);
-        let push = drift[i] - 0.5 * bend * variance;
-        drift[i] = match changes[i] {
-            // As the step shrinks this is push/slope, but a step from near zero stays short.
-            ChangeOfVariable::Root(_) => push / (0.5 * slope + (y * y + push.abs() * dt).sqrt()),
-            _ => push * (1.0 / slope),
-        };
-    }
-    Coefficients { drift, diffusion }
 }

@@ -1,300 +1,483 @@
-//! Chooses each interval's steps, steering and number of paths.
+//! Chooses each segment's steps, steering and particles.
 
-use ndarray::{Array1, Array2, s};
+use rayon::prelude::*;
 
-use super::bridges::MOST_STEPS;
-use super::draw::{Allotment, BLOCK, Design, LEVELS, Steering};
-use super::family::Family;
-use super::learned::{Difficulty, Learned};
-use super::likelihood::{Measured, Term, terms};
-use super::observations::Interval;
-use super::optimise::inner;
-use crate::error::Result;
+use super::chains::{Chains, Role, Steering, Variant};
+use super::data::{Data, Rows, Shape};
+use super::laplace::Mode;
+use super::likelihood::{Likelihood, Points, Quantity, Segment, Term};
+use super::linear_algebra::inner;
+use super::stencil::Stencil;
+use crate::backend::{Backend, Ensemble};
+use crate::error::{Error, Result};
+use crate::particles::{Islands, MOST_PARTICLES};
+use crate::problem::{Problem, Scheme, TimeGrid};
+use crate::proposal::{Feedback, QuadraticValue};
+use crate::sde::Model;
+use crate::simd::{LANES, Purpose, Row};
+use crate::weights::spread;
 
-const FEWEST_STEPS: usize = 8;
-/// The blocks of a survey.
-const SURVEY: usize = 2;
-const MOST_BLOCKS: usize = 4096;
-/// A shorter series gets the work and the accuracy of one with this many intervals.
-const SHORT: usize = 250;
-/// Beyond this many intervals, each further one adds less work.
-const LONG: usize = 500;
+/// The most steps between two rows before any path has been drawn, and at all.
+const MOST_STEPS: [usize; 2] = [64, 4096];
+/// The most bytes that the Newton steps on one segment may keep.
+const MEMORY: usize = 1 << 30;
+/// A shorter series gets the accuracy of one with this many rows.
+const SHORT: f64 = 250.0;
+/// What a particle costs beside its steps, for each stretch.
+const PARTICLE_COST: f64 = 900.0;
+/// The gap of islands that are even enough.
+const EVEN: f64 = 0.4;
 
 /// What the simulation aims for, and what it may cost.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Budget {
-    /// The log likelihood's Monte Carlo error. It grows with the root of the number of intervals,
-    /// which keeps the time linear in them.
+    /// The log likelihood's Monte Carlo error. It grows with the root of the number of rows, which
+    /// keeps the time linear in them.
     pub log_likelihood: f64,
     /// A parameter's Monte Carlo error, in standard errors.
     pub parameter: f64,
     /// The squared bias that is allowed, in units of those aims. Bias adds up faster than noise
     /// does, so a fixed allowance would take ever shorter steps as the series grows.
     pub leeway: f64,
-    /// The most path steps in one evaluation.
-    work: f64,
-    /// The most steps of all the intervals together.
-    steps: f64,
+    /// The [cost](crate::plan::Plan::cost) of one simulation, over all its points.
+    pub work: f64,
+    /// The part of that which is spent even beyond the aims, down to a sixth of them.
+    pub spare: f64,
+    /// The most steps of all the segments together.
+    pub steps: f64,
 }
 
 impl Budget {
-    pub fn new(family: &Family, effort: f64) -> Budget {
-        let intervals = family.intervals.len().max(SHORT) as f64;
+    pub fn new(data: &Data, effort: f64) -> Budget {
+        let rows = (data.count() as f64).max(SHORT);
         Budget {
-            log_likelihood: 0.04 * (intervals / SHORT as f64 / effort).sqrt(),
+            log_likelihood: 0.03 * (rows / SHORT / effort).sqrt(),
             parameter: 0.015 / effort.sqrt(),
-            leeway: (intervals / LONG as f64).max(1.0),
-            work: (12_000.0 * intervals.min(LONG as f64) + 3_000.0 * intervals) * effort,
-            steps: 256.0 * intervals * effort.max(0.25),
+            leeway: (0.5 * rows / SHORT).max(1.0),
+            work: (1e9 + 3e5 * rows) * effort,
+            spare: 0.0,
+            steps: (16_000.0 + 32.0 * rows) * effort.max(0.25),
         }
     }
 
-    /// The budget of an ascent, which only has to come near the maximum.
+    /// That of a simulation that only has to lead toward the maximum, or to measure a correction.
     pub fn light(self) -> Budget {
         Budget {
-            log_likelihood: 6.0 * self.log_likelihood,
+            log_likelihood: f64::INFINITY,
             parameter: 3.0 * self.parameter,
             work: 0.4 * self.work,
             ..self
         }
     }
 
-    /// Each interval's standard deviation for one path, in units of the budget.
-    fn deviations(&self, terms: &[Term], covariance: &Array2<f64>) -> Vec<f64> {
-        let deviation =
-            |term: &Term| (self.variance(&term.estimate, covariance) * term.paths).max(0.0).sqrt();
-        terms.iter().map(deviation).collect()
+    /// That of the reported log likelihood. Finding a hidden path takes as long as many particles do.
+    pub fn last(self, data: &Data) -> Budget {
+        Budget { spare: if data.shape == Shape::Observed { 0.08 * self.work } else { 0.0 }, ..self }
     }
 
-    /// A Monte Carlo variance in units of the aim. `covariance` is the parameters'.
-    pub fn variance(&self, measured: &Measured, covariance: &Array2<f64>) -> f64 {
-        let parameters = inner(measured.covariance.slice(s![1.., 1..]), covariance);
-        let of_parameters = parameters / covariance.nrows().max(1) as f64;
-        measured.covariance[[0, 0]] / self.log_likelihood.powi(2)
-            + of_parameters / self.parameter.powi(2)
+    /// A term's Monte Carlo variance, in units of the aims. Its slopes are by standard errors.
+    pub fn variance(&self, term: &Term) -> f64 {
+        let variances = term.covariance.diag();
+        let of_slopes = variances.iter().skip(1).sum::<f64>() / (variances.len() - 1).max(1) as f64;
+        variances[0] / self.log_likelihood.powi(2) + of_slopes / self.parameter.powi(2)
     }
-}
 
-impl Term {
-    /// Whether these paths show the time step to be too long.
-    fn is_coarse(&self) -> bool {
-        const BIAS: f64 = 0.002;
-        const CORRECTION: f64 = 0.25;
-        const EFFECTIVE_PATHS: f64 = 20.0;
-        let noise = 2.0 * self.bias.error();
-        let converged =
-            self.bias.mean[0].abs() <= BIAS + noise && self.correction.abs() <= CORRECTION + noise;
-        // Uneven weights measure neither the bias nor its error.
-        let blind = self.efficiency * self.paths < EFFECTIVE_PATHS && self.correction.is_finite();
-        !(converged || blind)
+    /// Its square, in the same units.
+    fn size(&self, term: &Term) -> f64 {
+        let of_slopes = inner(term.mean.iter().skip(1), term.mean.iter().skip(1))
+            / (term.mean.len() - 1).max(1) as f64;
+        (term.mean[0] / self.log_likelihood).powi(2) + of_slopes / self.parameter.powi(2)
     }
 }
 
-impl Design {
-    /// A few paths of the guide for each interval, with as many steps as it needs at `at`.
-    pub fn survey(
-        family: &Family,
-        at: &Array1<f64>,
-        budget: Budget,
-    ) -> Result<(Design, Vec<Term>)> {
-        let first = Allotment { steps: FEWEST_STEPS, blocks: SURVEY, steering: Steering::Guide };
-        let allotments = vec![first; family.intervals.len()];
-        let mut design = Design { allotments, learned: None, rng_epoch: 0 };
-        let wanted = stable_steps(family, at);
-        let mut open: Vec<usize> = (0..wanted.len()).collect();
-        while !open.is_empty() {
-            open.retain(|&interval| (design.allotments[interval].steps as f64) < wanted[interval]);
-            open = design.refine(open, budget)?;
+/// The longest step that resolves a drift of this `rate`.
+pub(super) fn resolving(template: &Problem, rate: f64) -> f64 {
+    if template.has_exact_steps() { f64::INFINITY } else { 1.0 / rate }
+}
+
+/// A segment's first grid through these `marks`.
+pub(super) fn first_grid(
+    data: &Data,
+    template: &Problem,
+    rows: Rows,
+    marks: &[f64],
+    longest: f64,
+) -> TimeGrid {
+    let grid = TimeGrid::of_marks(marks, longest, MOST_STEPS[0]);
+    if let Some(mut pin) = data.state_at(rows[1]).filter(|_| data.shape == Shape::Pinned) {
+        template.chain().encode(&mut pin);
+        return grid.closing_in(template.chain().clear_step(&pin));
+    }
+    // The bias of the step to an exact reading is not measured, so that step is kept short.
+    let is_exact = |&row: &usize| {
+        data.observers
+            .iter()
+            .zip(data.series.values().row(row))
+            .any(|(own, x)| own.law.is_exact() && !x.is_nan())
+    };
+    let is_straight = |observer: &crate::problem::Observer| {
+        !observer.law.is_exact() || observer.law.is_linear(template.model())
+    };
+    let is_needless = template.has_exact_steps()
+        && !data.model.diffusion_reads_time()
+        && data.observers.iter().all(is_straight);
+    let exact = (rows[0]..=rows[1]).filter(|_| !is_needless).filter(is_exact);
+    grid.approaching(&exact.map(|row| data.series.times()[row]).collect::<Vec<_>>())
+}
+
+impl Segment {
+    pub fn new(rows: Rows, problem: Problem) -> Segment {
+        let (mode, islands) = (Mode::straight(&problem), Islands { particles: 2, stretches: 1 });
+        let steering = if problem.moves() == 0 { Steering::Unlearned } else { Steering::Guide };
+        Segment { rows, problem, mode, steering, islands, particles: 2 }
+    }
+
+    /// The same on another problem, with the same likeliest path.
+    pub fn on(&self, rows: Rows, problem: Problem) -> Segment {
+        Segment { mode: self.mode.moved(&self.problem, &problem), ..Segment::new(rows, problem) }
+    }
+
+    /// The [cost](crate::plan::Plan::cost) of one particle, given that of a step of a tile.
+    pub fn cost(&self, step_cost: f64) -> f64 {
+        (step_cost * self.problem.transitions() as f64
+            + PARTICLE_COST * self.islands.stretches as f64)
+            / LANES as f64
+    }
+}
+
+impl<'a> Likelihood<'a> {
+    fn on_grids(
+        data: &'a Data<'a>,
+        chains: Chains,
+        grid: impl Fn(Rows) -> TimeGrid + Sync,
+    ) -> Self {
+        let values = chains.template.model().values();
+        let segment = |&rows: &Rows| {
+            Segment::new(rows, chains.template.member(data.member(rows, grid(rows), &values)))
+        };
+        Likelihood {
+            data,
+            segments: data.segments.par_iter().map(segment).collect(),
+            chains,
+            seed: 0,
+            rng_epoch: 0,
         }
-        let terms = design.settle_steps(family, at, budget)?;
-        Ok((design, terms))
     }
 
-    /// A survey whose paths are steered by a network wherever that helps to meet `budget`.
-    pub fn learn(
-        family: &Family,
-        at: &Array1<f64>,
-        covariance: &Array2<f64>,
-        budget: Budget,
-    ) -> Result<(Design, Vec<Term>)> {
-        let (mut design, mut terms) = Design::survey(family, at, budget)?;
-        let unaided = design.wanted_work(&terms, covariance, budget);
-        // Training takes time too, and pays only if the guide alone needs many paths.
-        if unaided > 0.25 * budget.work {
-            let difficulty = |(term, allotment): (&Term, &Allotment)| Difficulty {
-                spread: term.spread,
-                steps: allotment.steps,
-            };
-            let difficulties: Vec<_> =
-                terms.iter().zip(&design.allotments).map(difficulty).collect();
-            let work = (0.5 * unaided).min(2.0 * budget.work);
-            design.learned = Some(Learned::train(family, &family.values(at), &difficulties, work)?);
-            design.allotments.iter_mut().for_each(|each| each.steering = Steering::Network);
-            design.prepare()?;
-            // Log weights are compared, since their spread is measured well by a few paths.
-            for (i, steered) in design.terms(family, at).into_iter().enumerate() {
-                if !(steered.spread < 0.8 * terms[i].spread && steered.lost <= terms[i].lost + 0.1)
-                {
-                    design.allotments[i].steering = Steering::Guide;
-                }
-            }
-            design.rng_epoch += 1;
-            terms = design.settle_steps(family, at, budget)?;
+    /// One Euler step from each complete row to the next, unless the noise is degenerate. It reflects
+    /// nothing, since from a rough start an ascent could end at a drift that steps to the data's mirror image.
+    pub fn of_single_steps(data: &'a Data<'a>, free: &[usize]) -> Result<Option<Self>> {
+        let template = data.template(&data.model.unbounded(), Scheme::Euler)?;
+        if template.spread().is_degenerate() {
+            return Ok(None);
         }
-        Ok((design, terms))
+        let grid = |rows: Rows| TimeGrid::of_marks(&data.marks(rows), f64::INFINITY, 1);
+        Ok(Some(Likelihood::on_grids(data, Chains::new(template, free)?, grid)))
     }
 
-    /// Every interval's term, or the error of one that no path crosses.
-    pub fn finite_terms(&self, family: &Family, at: &Array1<f64>) -> Result<Vec<Term>> {
-        finite(family, at, self.terms(family, at))
-    }
-
-    fn terms(&self, family: &Family, at: &Array1<f64>) -> Vec<Term> {
-        terms(family, self, at, &(0..self.allotments.len()).collect::<Vec<_>>())
-    }
-
-    /// Doubles the steps of these intervals where the limits allow, and returns those doubled.
-    pub fn refine(&mut self, mut intervals: Vec<usize>, budget: Budget) -> Result<Vec<usize>> {
-        let steps: usize = self.allotments.iter().map(|each| each.steps).sum();
-        let mut room = budget.steps - steps as f64;
-        intervals.retain(|&interval| {
-            let steps = &mut self.allotments[interval].steps;
-            let fits = *steps < MOST_STEPS && *steps as f64 <= room;
-            if fits {
-                room -= *steps as f64;
-                *steps *= 2;
-            }
-            fits
+    /// The chain that suits the `model` with its own parameters, and its likeliest paths. Those of an
+    /// earlier likelihood are tried too.
+    pub fn new(
+        data: &'a Data<'a>,
+        model: &Model,
+        free: &[usize],
+        seed: u64,
+        earlier: Option<&Likelihood>,
+    ) -> Result<Self> {
+        let (template, values) = (data.template(model, Scheme::LocalLinear)?, model.values());
+        let grid = |rows: Rows| TimeGrid::of_marks(&data.marks(rows), f64::INFINITY, 1);
+        let mut new = Likelihood::on_grids(data, Chains::new(template.clone(), free)?, grid);
+        let rate = |of: &Likelihood| {
+            let rates = of.rates(&values, 32);
+            rates.get(3 * rates.len() / 4).copied()
+        };
+        let rate =
+            earlier.and_then(rate).or_else(|| rate(&new)).unwrap_or(template.spread().fastest);
+        let longest = resolving(&template, rate);
+        new = Likelihood::on_grids(data, new.chains, |rows| {
+            first_grid(data, &template, rows, &data.marks(rows), longest)
         });
-        self.prepare()?;
-        Ok(intervals)
+        new.seed = seed;
+        if let Some(large) = new.segments.iter().find(|own| own.problem.steps() > new.most_steps())
+        {
+            let message =
+                format!("the rows {} need over {} steps", data.name(large.rows), new.most_steps());
+            return Err(Error::input(
+                data.series.whole(),
+                message,
+                "use fewer rows, or divide them among individuals with ReadOptions::group",
+            ));
+        }
+        for (own, old) in new.segments.iter_mut().zip(earlier.map_or(&[][..], |old| &old.segments))
+        {
+            own.mode = old.mode.moved(&old.problem, &own.problem);
+        }
+        let points = &new.points(vec![values]);
+        let modes = new
+            .segments
+            .par_iter()
+            .map(|own| new.best_mode(own, points))
+            .collect::<Result<Vec<_>>>()?;
+        new.segments.iter_mut().zip(modes).for_each(|(own, mode)| own.mode = mode);
+        Ok(new)
     }
 
-    /// Shares out the paths by Neyman's rule, given the terms of the present design.
-    pub fn allot(&mut self, terms: &[Term], covariance: &Array2<f64>, budget: Budget) {
-        let deviations = budget.deviations(terms, covariance);
-        let roots = self.allotments.iter().map(|each| (each.steps as f64).sqrt());
-        let total: f64 = roots.zip(&deviations).map(|(root, deviation)| root * deviation).sum();
-        let scale = total.min(budget.work / total);
-        for (each, deviation) in self.allotments.iter_mut().zip(deviations) {
-            let paths = scale * deviation / (each.steps as f64).sqrt();
-            each.blocks = ((paths / BLOCK as f64).ceil() as usize).clamp(1, MOST_BLOCKS);
+    fn most_steps(&self) -> usize {
+        let (blocks, dim) = (&self.chains.blocks, self.data.model.dim());
+        MEMORY
+            / size_of::<Row<f64>>()
+            / (6 * dim + Feedback::width(blocks) + QuadraticValue::width(blocks))
+    }
+
+    pub fn steps(&self) -> usize {
+        self.segments.iter().map(|own| own.problem.steps()).sum()
+    }
+
+    /// A segment with the steering and the islands that its guide's weights call for. It may have `most`
+    /// particles in an island.
+    pub fn surveyed(
+        &self,
+        (index, segment): (usize, &Segment),
+        points: &Points,
+        most: usize,
+    ) -> Result<Segment> {
+        /// Above this spread of its log weights, a guide may miss something.
+        const TRUSTED: f64 = 0.35;
+        let mut new = Segment {
+            mode: segment.mode.clone(),
+            ..Segment::new(segment.rows, segment.problem.clone())
+        };
+        let laplace = self.at_centre(&new, points)?;
+        if new.steering == Steering::Unlearned {
+            return Ok(new);
+        }
+        let variant =
+            Variant { squarings: points.squarings, steering: new.steering, role: Role::Alone };
+        let stats = self.chains.with_samplers(&[variant], |own| {
+            self.turn(
+                &mut own[0],
+                &new,
+                laplace.guides.first(),
+                &self.case(&new, &points.values[0]),
+            )?;
+            let count = if self.segments.len() < 8 { 8 * LANES } else { 2 * LANES };
+            let paths = Ensemble::start(own[0].plan(), Purpose::Pilot, (index as u64) << 28, count);
+            own[0].simulate(paths, &mut [])
+        })?;
+        let spread = spread(&stats.iter().map(|path| path.log_weight).collect::<Vec<_>>());
+        if laplace.log_likelihoods[0].is_finite() {
+            new.mode = laplace.mode;
+        }
+        if spread < TRUSTED {
+            return Ok(new);
+        } else if new.problem.unlearned_share() > 0.0 {
+            new.steering = Steering::Defended;
+        }
+        new.islands =
+            Islands { particles: LANES, stretches: Islands::stretches_for(&new.problem, spread) };
+        let centre = Points { values: points.values[..1].to_vec(), ..*points };
+        loop {
+            new.particles = new.islands.particles;
+            let gap = self
+                .term(
+                    (index, &new),
+                    (&Stencil::value(&ndarray::arr1(&[])), &centre),
+                    Quantity::Trial,
+                )?
+                .gap;
+            let wanted = (new.particles as f64 * (gap / EVEN).clamp(1.0, 8.0)) as usize;
+            new.islands.particles = wanted.min(most).max(new.particles).next_multiple_of(2);
+            if gap < 3.0 * EVEN || new.islands.particles == new.particles {
+                return Ok(Segment { particles: new.islands.particles, ..new });
+            }
+        }
+    }
+
+    /// The most particles of an island that the budget affords, if a few segments need them.
+    pub fn most_particles(&self, points: &Points, budget: Budget) -> Result<usize> {
+        let step_cost = self.chains.step_cost(points.squarings)?;
+        let cost: f64 = self.segments.iter().map(|own| own.cost(step_cost)).sum();
+        let few = (self.segments.len() as f64).sqrt();
+        Ok(((few * budget.work / (cost * self.island_count() as f64)) as usize)
+            .clamp(LANES, MOST_PARTICLES))
+    }
+
+    /// Surveys the segments at these `indices` anew.
+    pub fn survey(&mut self, indices: &[usize], points: &Points, budget: Budget) -> Result<()> {
+        let most = self.most_particles(points, budget)?;
+        let survey = |&index: &usize| self.surveyed((index, &self.segments[index]), points, most);
+        let surveyed = indices.par_iter().map(survey).collect::<Result<Vec<_>>>()?;
+        indices.iter().zip(surveyed).for_each(|(&index, segment)| self.segments[index] = segment);
+        self.rng_epoch += 1;
+        Ok(())
+    }
+
+    /// Shares out the particles by Neyman's rule, given the terms that the present ones gave. They are
+    /// to be run at this many `points`. Returns the factor by which the variance will fall.
+    pub fn allot(
+        &mut self,
+        terms: &[Term],
+        (points, squarings): (usize, usize),
+        budget: Budget,
+    ) -> Result<f64> {
+        let (step_cost, count) = (self.chains.step_cost(squarings)?, self.island_count() as f64);
+        let variances: Vec<f64> = terms.iter().map(|term| budget.variance(term).min(1e6)).collect();
+        // The standard deviation that one particle an island would give, and the root of its cost.
+        let needs: Vec<[f64; 2]> = self
+            .segments
+            .iter()
+            .zip(&variances)
+            .map(|(own, variance)| {
+                [
+                    (variance * own.particles as f64).sqrt(),
+                    (own.cost(step_cost) * count * points as f64).sqrt(),
+                ]
+            })
+            .collect();
+        let total: f64 = needs.iter().map(|[deviation, root]| deviation * root).sum();
+        let scale =
+            (1.5 * total).min(budget.work / total).max((36.0 * total).min(budget.spare / total));
+        let least: f64 = self
+            .segments
+            .iter()
+            .zip(&needs)
+            .map(|(own, need)| own.islands.particles as f64 * need[1] * need[1])
+            .sum();
+        let mut variance = 0.0;
+        for (own, [deviation, root]) in self.segments.iter_mut().zip(needs) {
+            // Differences between points bear smaller islands than the value itself.
+            let least =
+                (own.islands.particles as f64 * (budget.work / least).clamp(0.25, 1.0)) as usize;
+            let least = least.max(own.islands.particles.min(LANES));
+            own.particles = ((scale * deviation / root) as usize)
+                .clamp(least, MOST_PARTICLES)
+                .next_multiple_of(2);
+            variance += deviation * deviation / own.particles as f64;
         }
         self.rng_epoch += 1;
+        Ok(variances.iter().sum::<f64>() / variance.max(1e-100))
     }
 
-    /// The least variance, in units of the budget, that [`Design::allot`] could reach.
-    pub fn least_noise(&self, terms: &[Term], covariance: &Array2<f64>, budget: Budget) -> f64 {
-        (self.wanted_work(terms, covariance, budget) / budget.work).max(1.0)
+    /// The segments whose bias shows their steps to be too long, and that can have more.
+    fn coarse(&self, biases: &[Term], budget: Budget) -> Vec<usize> {
+        /// No segment may have a bias beyond doubt above this.
+        const LARGEST: f64 = 0.03;
+        let mut total = biases[0].clone();
+        biases[1..].iter().for_each(|term| total.add(term));
+        let is_biased = budget.size(&total) > budget.leeway + 3.0 * budget.variance(&total)
+            || total.mean[0].is_nan();
+        let sizes: Vec<f64> =
+            biases.iter().map(|term| budget.size(term).min(1e100).sqrt()).collect();
+        let typical = sizes.iter().map(|size| size.min(1e3)).sum::<f64>() / sizes.len() as f64;
+        let mut order = self.all();
+        order.sort_by(|&a, &b| sizes[b].total_cmp(&sizes[a]));
+        let mut room = budget.steps - self.steps() as f64;
+        order.retain(|&i| {
+            let (steps, [first, last]) = (self.segments[i].problem.steps(), self.segments[i].rows);
+            let is_large = self.data.shape == Shape::Pinned
+                && biases[i].mean[0].abs() > LARGEST + 2.0 * biases[i].error();
+            let fits = 2 * steps <= self.most_steps().min(MOST_STEPS[1] * (last - first))
+                && steps as f64 <= room;
+            let is_chosen = fits && (is_large || is_biased && sizes[i] >= 0.5 * typical);
+            room -= if is_chosen { steps as f64 } else { 0.0 };
+            is_chosen
+        });
+        order
     }
 
-    fn prepare(&mut self) -> Result<()> {
-        let Some(learned) = &mut self.learned else { return Ok(()) };
-        let mut steps =
-            self.allotments.iter().flat_map(|each| (0..LEVELS).map(|level| each.steps >> level));
-        steps.try_for_each(|steps| learned.prepare(steps))
-    }
-
-    /// Doubles steps until no interval is coarse, and returns the last terms.
-    fn settle_steps(
+    /// Halves steps until their bias is within the budget, and returns each segment's. `values` are the
+    /// parameters at the points of the `stencil`.
+    pub fn settle_steps(
         &mut self,
-        family: &Family,
-        at: &Array1<f64>,
+        stencil: &Stencil,
+        values: Vec<Vec<f64>>,
         budget: Budget,
+        tick: &mut dyn FnMut() -> Result<()>,
     ) -> Result<Vec<Term>> {
-        let mut all = self.terms(family, at);
-        let mut open: Vec<usize> = (0..all.len()).collect();
+        let (mut points, mut open, mut biases) = (self.points(values), self.all(), Vec::new());
+        let light = Budget {
+            work: 0.15 * budget.work,
+            log_likelihood: 0.7 * budget.log_likelihood,
+            parameter: budget.parameter,
+            ..budget
+        };
+        self.segments
+            .iter_mut()
+            .for_each(|own| own.particles = own.islands.particles.min(4 * LANES));
+        let mut is_allotted = false;
         while !open.is_empty() {
-            open.retain(|&interval| all[interval].is_coarse());
-            open = self.refine(open, budget)?;
-            for (&interval, term) in open.iter().zip(terms(family, self, at, &open)) {
-                all[interval] = term;
+            tick()?;
+            let terms = self.terms(&open, (stencil, &points), Quantity::Bias)?.0;
+            biases.resize(self.segments.len(), terms[0].clone());
+            open.iter().zip(terms).for_each(|(&index, term)| biases[index] = term);
+            open = self.coarse(&biases, budget);
+            for &index in &open {
+                let Segment { rows, problem, .. } = &self.segments[index];
+                let member = self.data.member(
+                    *rows,
+                    problem.grid().resized(2 * problem.steps()),
+                    &points.values[0],
+                );
+                self.segments[index] =
+                    self.segments[index].on(*rows, self.chains.template.member(member));
+            }
+            points = self.points(points.values);
+            self.survey(&open, &points, budget)?;
+            open.iter().for_each(|&i| {
+                self.segments[i].particles = self.segments[i].particles.min(4 * LANES)
+            });
+            let is_vague =
+                biases.iter().map(|term| light.variance(term)).sum::<f64>() > 2.0 * budget.leeway;
+            if open.is_empty() && is_vague && !is_allotted {
+                is_allotted =
+                    self.allot(&biases, (3 * points.values.len(), points.squarings), light)? > 2.0;
+                open = if is_allotted { self.all() } else { open };
+            } else if !open.is_empty() {
+                is_allotted = false;
             }
         }
-        finite(family, at, all)
+        self.segments.iter_mut().for_each(|own| own.particles = own.islands.particles);
+        Ok(biases)
     }
 
-    /// The path steps that would meet the budget's aims.
-    fn wanted_work(&self, terms: &[Term], covariance: &Array2<f64>, budget: Budget) -> f64 {
-        let deviations = budget.deviations(terms, covariance);
-        let roots = self.allotments.iter().map(|each| (each.steps as f64).sqrt());
-        roots.zip(deviations).map(|(root, deviation)| root * deviation).sum::<f64>().powi(2)
-    }
-}
-
-fn finite(family: &Family, at: &Array1<f64>, terms: Vec<Term>) -> Result<Vec<Term>> {
-    match terms.iter().position(|term| !term.estimate.mean[0].is_finite()) {
-        Some(interval) => Err(family.impassable(interval, at)),
-        None => Ok(terms),
-    }
-}
-
-/// For each interval, the steps with which even the coarsest level resolves the drift.
-fn stable_steps(family: &Family, at: &Array1<f64>) -> Vec<f64> {
-    const NUDGE: f64 = 1e-4;
-    let model = family.model.with_values(&family.values(at));
-    let (probe, dim) = (model.probe(), model.dim());
-    // No eigenvalue of a 2 × 2 Jacobian is larger, and units cancel in each product.
-    let rate = |time: f64, state: &[f64], length: f64| {
-        let here = probe.at(time, state);
-        let column = |j: usize| -> Vec<f64> {
-            let (mut moved, nudge) = (state.to_vec(), NUDGE * (here.variances[j] * length).sqrt());
-            moved[j] += nudge;
-            probe
-                .at(time, &moved)
-                .drift
-                .iter()
-                .zip(&here.drift)
-                .map(|(a, b)| (a - b) / nudge)
-                .collect()
+    /// What the final `terms` and `biases` say against trusting the result.
+    pub fn warnings(&self, terms: &[Term], biases: &[Term]) -> Vec<String> {
+        let length = |i: usize| {
+            ((self.segments[i].rows[1] - self.segments[i].rows[0]) as f64 / SHORT).max(1.0)
         };
-        let slopes: Vec<Vec<f64>> = (0..dim).map(column).collect();
-        let row =
-            |i: usize| (0..dim).map(|j| (slopes[i][j] * slopes[j][i]).abs().sqrt()).sum::<f64>();
-        (0..dim).map(row).fold(0.0, f64::max)
-    };
-    let faster_end = |Interval { start_time, length, start, end, .. }: &Interval| {
-        rate(*start_time, start, *length).max(rate(start_time + length, end, *length))
-    };
-    let rates: Vec<f64> = family.intervals.iter().map(faster_end).collect();
-    // A path strays from its ends, toward where the series usually is.
-    let mut sorted = rates.clone();
-    sorted.sort_by(f64::total_cmp);
-    let usual = sorted[sorted.len() / 2];
-    let coarsest = f64::from(1 << (LEVELS - 1));
-    family
-        .intervals
-        .iter()
-        .zip(rates)
-        .map(|(each, rate)| coarsest * each.length * rate.max(usual))
-        .collect()
-}
+        let checks: [(&dyn Fn(usize) -> bool, &str); 3] = [
+            (
+                &|i| terms[i].gap > 2.0 * EVEN,
+                "have uneven weights, so the Monte Carlo error may be understated: check these rows, or raise Options::effort",
+            ),
+            (
+                &|i| {
+                    biases[i].mean[0].is_nan()
+                        || biases[i].mean[0].abs() > 0.2 * length(i) + 2.0 * biases[i].error()
+                },
+                "still change much with the time step: check these rows, or raise Options::effort",
+            ),
+            (
+                &|i| terms[i].lost > 0.05 * self.segments[i].islands.stretches as f64,
+                "lose over 5% of their paths where the model is not defined, as if absorbed there: list in \
+                 model.positive every state that cannot be negative",
+            ),
+        ];
+        let what = if self.data.shape == Shape::Pinned { "interval(s)" } else { "individual(s)" };
+        let warning = |(fails, text): (&dyn Fn(usize) -> bool, &str)| {
+            let failing: Vec<usize> = (0..terms.len()).filter(|&i| fails(i)).collect();
+            Some(format!(
+                "{} {what}, first {}, {text}",
+                failing.len(),
+                self.data.name(self.segments[*failing.first()?].rows)
+            ))
+        };
+        self.data.warnings().into_iter().chain(checks.into_iter().filter_map(warning)).collect()
+    }
 
-/// What the terms of a final design say against trusting it.
-pub(super) fn warnings(family: &Family, terms: &[Term]) -> Vec<String> {
-    const FEW_PATHS: f64 = 10.0;
-    const MANY_LOST: f64 = 0.05;
-    type Check = (fn(&Term) -> bool, &'static str);
-    let checks: [Check; 3] = [
-        (
-            |term| term.efficiency * term.paths < FEW_PATHS,
-            "rest on fewer than 10 effective paths, so the Monte Carlo error may be understated: \
-             check these rows, or raise Options::effort",
-        ),
-        (
-            |term| term.correction.abs() > 0.5,
-            "still change much with the time step: check these rows, or raise Options::effort",
-        ),
-        (
-            |term| term.lost > MANY_LOST,
-            "lose over 5% of their paths where the model is not defined, as if absorbed there: \
-             list in model.positive every state that cannot be negative",
-        ),
-    ];
-    let warning = |(fails, text): Check| {
-        let (first, count) =
-            (terms.iter().position(fails)?, terms.iter().filter(|t| fails(t)).count());
-        Some(format!("{count} interval(s), first {}, {text}", family.name(first)))
-    };
-    family.warnings().into_iter().chain(checks.into_iter().filter_map(warning)).collect()
+    /// Refuses terms of which one is not finite.
+    pub fn check_finite(&self, terms: &[Term], values: &[f64]) -> Result<()> {
+        let first = terms.iter().position(|term| !term.mean[0].is_finite());
+        first.map_or(Ok(()), |index| Err(self.data.impassable(self.segments[index].rows, values)))
+    }
 }

@@ -1,30 +1,34 @@
-//! Bridges across the gaps of a series.
+//! The states between a series' rows, behind its readings and beyond its end.
 
-use std::ops::Range;
-
-use ndarray::{Array1, Array2, Array3, ArrayView3, Axis, s};
+use ndarray::{Array3, ArrayView3, Axis, s};
 use rand::seq::SliceRandom;
 use rayon::prelude::*;
 
-use super::bridges::{GuidedTile, Lanes};
-use super::design::{Budget, warnings};
-use super::draw::{BLOCK, Design};
-use super::family::Family;
-use super::fill_grid::FillGrid;
-use super::observations::{Individual, Series};
-use super::options::Options;
+use super::chains::{Chains, Role, Steering, Variant};
+use super::data::{Data, Shape};
+use super::design::{Budget, resolving};
+use super::fill_grid::{FillGrid, Moment, Piece, forecasts};
+use super::likelihood::{Likelihood, Points, Quantity, Segment};
+use super::stencil::Stencil;
+use super::{Individual, Options, Series, StateSpace};
 use crate::error::{Error, Place, Result};
 use crate::limits::MEMORY;
-use crate::sde::Model;
-use crate::simd::{LANES, Purpose, Row, Streams, stream};
+use crate::particles::{IslandRun, States};
+use crate::problem::TimeGrid;
+use crate::sample::{Phase, Watcher};
+use crate::simd::{Purpose, stream};
 use crate::weights::{self, normalised, systematic};
 
-/// The effective paths behind each interval's quantiles, at an effort of 1.
+/// The effective paths behind the quantiles, at an effort of 1.
 const EFFECTIVE_PATHS: f64 = 1000.0;
-/// The most numbers that one interval's weighted paths may take, if fewer than asked for.
-const MOST_NUMBERS: usize = 1 << 24;
+/// With fewer than these, they get a warning.
+const FEW_PATHS: f64 = 50.0;
+/// The most numbers that one piece's weighted paths may take, if fewer than asked for.
+const MOST_NUMBERS: usize = 1 << 25;
+/// The [cost](crate::plan::Plan::cost) that the paths may have, over that of a likelihood.
+const WORK: f64 = 3.0;
 
-/// The result of [`fill`].
+/// The result of [`StateSpace::fill`].
 #[derive(Clone, Debug)]
 pub struct Fill {
     grid: FillGrid,
@@ -37,24 +41,32 @@ impl Fill {
     /// The probabilities of [`Fill::quantiles`].
     pub const LEVELS: [f64; 5] = [0.05, 0.25, 0.5, 0.75, 0.95];
 
-    /// The times of the rows from the first complete one to the last, and of the substeps.
+    /// The times of the rows that are filled, of the substeps and of any forecast.
     ///
     /// Individuals follow one another.
     pub fn times(&self) -> &[f64] {
         &self.grid.times
     }
 
-    /// The individuals that have two complete rows, each with its stretch of [`Fill::times`].
+    /// The individuals that are filled, each with its stretch of [`Fill::times`].
     pub fn individuals(&self) -> &[Individual] {
         &self.grid.individuals
     }
 
-    /// The row of the series that each of [`Fill::times`] belongs to, unless it is a substep.
+    /// The row of the series that each of [`Fill::times`] belongs to, if there is one.
     pub fn rows(&self) -> impl Iterator<Item = Option<usize>> {
-        self.grid.rows.iter().copied()
+        self.grid.moments.iter().map(|moment| match *moment {
+            Moment::Observed(row) | Moment::Missing(row) => Some(row),
+            Moment::Between | Moment::Forecast => None,
+        })
     }
 
-    /// Equally weighted paths through every observation, paths × times × states.
+    #[cfg(feature = "files")]
+    pub(crate) fn moments(&self) -> &[Moment] {
+        &self.grid.moments
+    }
+
+    /// Equally weighted paths given every observation, paths × times × states.
     pub fn paths(&self) -> ArrayView3<'_, f64> {
         self.paths.view()
     }
@@ -71,10 +83,12 @@ impl Fill {
 }
 
 /// Refuses a fill that would not fit in memory.
-pub(crate) fn check_size(series: &Series, options: &Options) -> Result<()> {
+pub(crate) fn check_size(space: &StateSpace, series: &Series, options: &Options) -> Result<()> {
     options.check()?;
-    let each = (options.paths + Fill::LEVELS.len()) as f64 * options.substeps as f64;
-    let bytes = 8.0 * each * series.values().len() as f64;
+    let ahead = forecasts(options, f64::MIN_POSITIVE) * series.individuals().len().max(1);
+    let times = options.substeps as f64 * series.times().len() as f64 + ahead as f64;
+    let bytes =
+        8.0 * (options.paths + Fill::LEVELS.len()) as f64 * times * space.model.dim() as f64;
     if bytes <= MEMORY as f64 {
         return Ok(());
     }
@@ -85,74 +99,218 @@ pub(crate) fn check_size(series: &Series, options: &Options) -> Result<()> {
     ))
 }
 
-/// Draws the process between its observations, with the model's parameters as they are.
-///
-/// To fill with estimated parameters, pass the model of a [`Fit`](super::Fit).
-pub fn fill(model: &Model, series: &Series, options: &Options) -> Result<Fill> {
-    check_size(series, options)?;
-    let family = &Family::new(model, series, Vec::new(), options.seed)?;
-    let (design, mut warnings) = design(family, options)?;
-
-    let (intervals, substeps) = (&family.intervals, options.substeps);
-    let grid = FillGrid::new(series, substeps);
-    let times = &grid.times;
-    let outside = series.times().len() - grid.rows.iter().flatten().count();
-    if outside > 0 {
+pub(crate) fn draw(
+    space: &StateSpace,
+    series: &Series,
+    options: &Options,
+    watch: Watcher,
+) -> Result<Fill> {
+    check_size(space, series, options)?;
+    let data = &Data::new(space, series, &[])?;
+    let grid = FillGrid::new(data, options);
+    let (filler, mut warnings) =
+        Filler::new(data, &grid, options, &mut || watch(Phase::Filling.at(0, grid.pieces.len())))?;
+    let rows =
+        grid.moments.iter().filter(|own| matches!(own, Moment::Observed(_) | Moment::Missing(_)));
+    if let outside @ 1.. = series.times().len() - rows.count() {
         warnings.push(format!(
             "{outside} row(s) before the first or after the last complete one are not filled"
         ));
     }
 
-    let mut paths = Array3::zeros((options.paths, times.len(), model.dim()));
-    let mut quantiles = Array3::zeros((Fill::LEVELS.len(), times.len(), model.dim()));
-    let inside = |interval: usize| -> Range<usize> {
-        let [first, last] = intervals[interval].rows.map(|row| grid.index_of_row[row]);
-        first + 1..last
-    };
-    // A few intervals at a time keep the memory near that of the result.
-    for group in (0..intervals.len()).collect::<Vec<_>>().chunks(64) {
-        let draw = |&interval: &usize| {
-            let weighted = Weighted::draw(family, &design, interval, &times[inside(interval)])?;
-            Ok((weighted.resample(options, interval), weighted.quantiles()))
+    let mut paths = Array3::zeros((options.paths, grid.times.len(), data.model.dim()));
+    let mut quantiles = Array3::zeros((Fill::LEVELS.len(), grid.times.len(), data.model.dim()));
+    let mut thin = Vec::new();
+    // A few pieces at a time keep the memory near that of the result.
+    let each = (4096 * grid.pieces.len() / grid.times.len()).clamp(2, 64);
+    for (group, pieces) in grid.pieces.chunks(each).enumerate() {
+        watch(Phase::Filling.at(group * each, grid.pieces.len()))?;
+        let draw = |(own, piece): (usize, &Piece)| {
+            let index = group * each + own;
+            let weighted = filler.draw(index, piece, &grid.times[piece.times.clone()])?;
+            Ok((weighted.resample(options, index), weighted.quantiles(), weighted.effective()))
         };
-        let drawn: Vec<Result<_>> = group.par_iter().map(draw).collect();
-        for (&interval, drawn) in group.iter().zip(drawn) {
-            let (range, (own_paths, own_quantiles)) = (inside(interval), drawn?);
-            for (all, own) in [(&mut paths, own_paths), (&mut quantiles, own_quantiles)] {
-                all.slice_mut(s![.., range.clone(), ..]).assign(&own);
-                for (time, row) in
-                    [range.start - 1, range.end].into_iter().zip(intervals[interval].rows)
-                {
-                    all.slice_mut(s![.., time, ..]).assign(&series.values().row(row));
-                }
-            }
+        let drawn = pieces.par_iter().enumerate().map(draw).collect::<Vec<Result<_>>>();
+        for (piece, drawn) in pieces.iter().zip(drawn) {
+            let (own_paths, own_quantiles, effective) = drawn?;
+            paths.slice_mut(s![.., piece.times.clone(), ..]).assign(&own_paths);
+            quantiles.slice_mut(s![.., piece.times.clone(), ..]).assign(&own_quantiles);
+            thin.extend((effective < FEW_PATHS * options.effort.min(1.0)).then_some(piece.rows));
         }
     }
+    warnings.extend(thin.first().map(|&rows| {
+        format!(
+            "the bands of {} stretch(es), first {}, rest on few paths: raise Options::effort",
+            thin.len(),
+            data.name(rows)
+        )
+    }));
     Ok(Fill { grid, paths, quantiles, warnings })
 }
 
-/// Steps and paths for every interval, and the warnings about them.
-fn design(family: &Family, options: &Options) -> Result<(Design, Vec<String>)> {
-    let (budget, none) = (Budget::new(family, options.effort), Array1::zeros(0));
-    let (mut design, terms) = Design::learn(family, &none, &Array2::zeros((0, 0)), budget)?;
-    // A path cannot be extrapolated as a density can, so it takes shorter steps.
-    for _ in 0..2 {
-        design.refine((0..terms.len()).collect(), budget)?;
-    }
-    design.rng_epoch += 1;
-    let wanted = (EFFECTIVE_PATHS * options.effort).max(2.0 * options.paths as f64);
-    for ((each, term), interval) in design.allotments.iter_mut().zip(&terms).zip(&family.intervals)
-    {
-        let numbers = (interval.rows[1] - interval.rows[0]) * options.substeps * family.model.dim();
-        let paths = wanted / term.efficiency.max(0.05);
-        let paths = (paths as usize).min(MOST_NUMBERS / numbers).max(options.paths);
-        each.blocks = paths.div_ceil(BLOCK);
-    }
-    let warnings = warnings(family, &terms);
-    Ok((design, warnings))
+/// A likelihood whose steps are short enough, and what drawing paths needs beside.
+struct Filler<'a> {
+    likelihood: Likelihood<'a>,
+    /// Those of the process with no condition.
+    free: Chains,
+    points: Points,
+    /// The longest step where the likelihood has none.
+    longest: f64,
+    most_particles: usize,
+    /// The effective paths that are wanted, and the cost that each of a fill's times may have.
+    wanted: f64,
+    work: f64,
+    least_paths: usize,
 }
 
-/// One interval's weighted paths at the times inside it.
+impl<'a> Filler<'a> {
+    fn new(
+        data: &'a Data<'a>,
+        grid: &FillGrid,
+        options: &Options,
+        tick: &mut dyn FnMut() -> Result<()>,
+    ) -> Result<(Self, Vec<String>)> {
+        tick()?;
+        let (values, budget) = (data.model.values(), Budget::new(data, options.effort));
+        let mut likelihood = Likelihood::new(data, &data.model, &[], options.seed, None)?;
+        if data.shape == Shape::Observed && !likelihood.is_linear() {
+            likelihood = Likelihood::new(data, &data.model, &[], options.seed, Some(&likelihood))?;
+        }
+        let (all, stencil) = (likelihood.all(), &Stencil::value(&ndarray::arr1(&[])));
+        likelihood.survey(&all, &likelihood.points(vec![values.clone()]), budget)?;
+        let biases = likelihood.settle_steps(stencil, vec![values.clone()], budget, tick)?;
+        let mut points = likelihood.points(vec![values.clone()]);
+        let terms = likelihood.terms(&all, (stencil, &points), Quantity::LogLikelihood)?.0;
+        likelihood.check_finite(&terms, &values)?;
+        likelihood.rng_epoch += 1;
+
+        let (template, rate) =
+            (&likelihood.chains.template, likelihood.rates(&values, 32).pop().unwrap_or(0.0));
+        let usual = likelihood.segments.iter().map(|own| own.problem.duration()).sum::<f64>()
+            / likelihood.steps() as f64;
+        let longest = if template.has_exact_steps() && !data.model.diffusion_reads_time() {
+            f64::INFINITY
+        } else {
+            usual.min(0.5 * resolving(template, rate))
+        };
+        let widest = grid.times.windows(2).map(|pair| pair[1] - pair[0]).fold(0.0, f64::max);
+        points.squarings = points.squarings.max(template.squarings_for(rate * widest.min(longest)));
+        let filler = Filler {
+            free: Chains::new(template.unconditioned(), &[])?,
+            most_particles: likelihood.most_particles(&points, budget)?,
+            points,
+            longest,
+            wanted: (EFFECTIVE_PATHS * options.effort).max(2.0 * options.paths as f64),
+            work: WORK * budget.work / grid.times.len() as f64,
+            least_paths: options.paths,
+            likelihood,
+        };
+        let warnings = filler.likelihood.warnings(&terms, &biases);
+        Ok((filler, warnings))
+    }
+
+    /// A piece as a segment whose grid has all these `times`.
+    fn segment(&self, index: usize, piece: &Piece, times: &[f64]) -> Result<Segment> {
+        const MOST_STEPS: usize = 256;
+        let (likelihood, values) = (&self.likelihood, &self.points.values[0]);
+        let (data, own) = (likelihood.data, piece.segment.map(|index| &likelihood.segments[index]));
+        let known = own
+            .filter(|own| own.rows[0] < own.rows[1])
+            .map_or(vec![times[0]], |own| own.problem.times());
+        let later = times.iter().filter(|&&time| time > known[known.len() - 1]);
+        let mut marks: Vec<f64> = known[known.len() - 1..].iter().chain(later).copied().collect();
+        if let Some(tail) =
+            (marks.len() > 1).then(|| TimeGrid::of_marks(&marks, self.longest, MOST_STEPS))
+        {
+            marks = (0..=tail.steps).map(|step| tail.time(step)).collect();
+        }
+        marks.splice(..1, known);
+        let marks = if marks.len() > 1 { marks } else { data.marks(piece.rows) };
+        let grid = TimeGrid::of_marks(&marks, f64::INFINITY, 1).including(times);
+        let Some(own) = own else {
+            let member = data.unconditioned(piece.rows, grid, data.start(piece.rows[0], values));
+            return Ok(Segment {
+                steering: Steering::Unlearned,
+                ..Segment::new(piece.rows, self.free.template.member(member))
+            });
+        };
+        let moved = own.on(
+            piece.rows,
+            likelihood.chains.template.member(data.member(piece.rows, grid, values)),
+        );
+        likelihood.surveyed((index, &moved), &self.points, self.most_particles)
+    }
+
+    fn draw(&self, index: usize, piece: &Piece, times: &[f64]) -> Result<Weighted> {
+        let (likelihood, values) = (&self.likelihood, &self.points.values[0]);
+        let segment = &self.segment(index, piece, times)?;
+        let (problem, dim, mut islands) =
+            (&segment.problem, likelihood.data.model.dim(), segment.islands);
+        let chains = if piece.segment.is_some() { &likelihood.chains } else { &self.free };
+        let guide = match segment.steering {
+            Steering::Unlearned => None,
+            _ => likelihood.at_centre(segment, &self.points)?.guides.pop(),
+        };
+        // Islands that only pair twins would waste half of them.
+        let (is_even, cost) =
+            (islands.particles == 2, segment.cost(chains.step_cost(self.points.squarings)?));
+        islands.particles = if is_even { 1 } else { islands.particles };
+        let affordable = self.work * times.len() as f64 / (cost * islands.particles as f64);
+        let paths = if is_even {
+            1.1 * self.wanted
+        } else {
+            (2.0 * self.wanted).min(affordable.max(0.25 * self.wanted))
+        };
+        let paths = (paths as usize).min(MOST_NUMBERS / (times.len() * dim)).max(self.least_paths);
+        // Chunks of whole tiles keep twins together, whatever the number of threads.
+        let each = (((1 << 21) / problem.path_length()).min(2048) / islands.particles)
+            .max(1)
+            .next_power_of_two();
+        let variant = Variant {
+            squarings: self.points.squarings,
+            steering: segment.steering,
+            role: Role::Alone,
+        };
+        let steps: Vec<usize> = times.iter().map(|&time| problem.grid().nearest(time)).collect();
+        let chunk = |first: usize| {
+            let genealogy = chains.with_samplers(&[variant], |own| {
+                let case = chains.case(problem, problem.start(), values);
+                own[0].plan.turn_to(
+                    problem,
+                    chains.mixture(segment.steering, guide.clone()),
+                    case,
+                )?;
+                let run = likelihood.island_run(
+                    (index, segment),
+                    Quantity::LogLikelihood,
+                    States::Surviving,
+                );
+                let (first, paths) = (run.first + first as u64, each.min(paths - first));
+                islands.run(&mut own[0], &mut [], IslandRun { first, paths, ..run })
+            })?;
+            let (mut states, mut log_weights) = (Vec::new(), Vec::new());
+            for (survivor, stats) in
+                genealogy.survivors.iter().filter(|own| own.1.log_weight.is_finite())
+            {
+                let mut path = genealogy.lineage(*survivor);
+                let path = problem.present(&mut path);
+                states.extend(steps.iter().flat_map(|step| &path[step * dim..][..dim]));
+                log_weights.push(stats.log_weight);
+            }
+            Ok((states, log_weights))
+        };
+        let chunks = (0..paths.div_ceil(each)).into_par_iter().map(|k| chunk(k * each));
+        let (states, log_weights): (Vec<_>, Vec<_>) =
+            chunks.collect::<Result<Vec<_>>>()?.into_iter().unzip();
+        let log_weights = log_weights.concat();
+        match Array3::from_shape_vec((log_weights.len(), times.len(), dim), states.concat()) {
+            Ok(states) if !log_weights.is_empty() => Ok(Weighted { states, log_weights }),
+            _ => Err(likelihood.data.impassable(piece.rows, values)),
+        }
+    }
+}
+
+/// One piece's weighted paths.
 struct Weighted {
     /// Paths × times × states.
     states: Array3<f64>,
@@ -161,37 +319,13 @@ struct Weighted {
 }
 
 impl Weighted {
-    fn draw(family: &Family, design: &Design, interval: usize, times: &[f64]) -> Result<Weighted> {
-        let (allotment, dim) = (design.allotments[interval], family.model.dim());
-        let (mut paths, none) = (design.coupled(family, interval, 1), Array1::zeros(0));
-        let mut noise = family.bridges.noise(allotment.steps);
-        noise.set_intervals(&family.intervals[interval..=interval]);
-        let (mut states, mut log_weights) = (Vec::new(), Vec::new());
-        for tile in 0..2 * allotment.blocks {
-            paths.draw(tile);
-            let (level, first) = (&mut paths.levels[0], design.first_path(interval, tile));
-            let weights = level.weigh(&none);
-            let streams = Streams::new(family.bridges.settings.seed, Purpose::Correction(1), first);
-            let rows =
-                interpolate(family, interval, [&mut level.guided, &mut noise], times, streams);
-            for lane in 0..LANES {
-                let (log_weight, path) = (weights.0[lane], rows.iter().map(|row| row.0[lane]));
-                if path.clone().chain([log_weight]).all(f64::is_finite) {
-                    states.extend(path);
-                    log_weights.push(log_weight);
-                }
-            }
-        }
-        let states = Array3::from_shape_vec((log_weights.len(), times.len(), dim), states);
-        match states {
-            Ok(states) if !log_weights.is_empty() => Ok(Weighted { states, log_weights }),
-            _ => Err(family.impassable(interval, &family.start())),
-        }
+    fn effective(&self) -> f64 {
+        normalised(&self.log_weights).iter().map(|weight| weight * weight).sum::<f64>().recip()
     }
 
-    /// Equally weighted paths in random order, so that any one joins up with other intervals'.
-    fn resample(&self, options: &Options, interval: usize) -> Array3<f64> {
-        let mut rng = stream(options.seed, Purpose::Correction(2), interval as u64);
+    /// Equally weighted paths in random order, so that any one joins up with other pieces'.
+    fn resample(&self, options: &Options, piece: usize) -> Array3<f64> {
+        let mut rng = stream(options.seed, Purpose::Correction(2), piece as u64);
         let mut chosen = systematic(&self.log_weights, options.paths, rand::Rng::random(&mut rng));
         chosen.shuffle(&mut rng);
         self.states.select(Axis(0), &chosen)
@@ -209,43 +343,4 @@ impl Weighted {
         }
         quantiles
     }
-}
-
-/// A tile's states at increasing `times`. Within a step, an Euler path is a Brownian bridge.
-fn interpolate(
-    family: &Family,
-    interval: usize,
-    [paths, noise]: [&mut GuidedTile; 2],
-    times: &[f64],
-    mut streams: Streams,
-) -> Vec<Lanes> {
-    let (interval, domains) = (&family.intervals[interval], family.model.domains());
-    let (dim, steps) = (domains.len(), paths.steps());
-    let reflected = |row: Lanes, i: usize| Row(row.0.map(|held| domains[i].reflect(held)));
-    let (mut out, mut draws) = (Vec::with_capacity(times.len() * dim), vec![Row::ZERO; dim]);
-    // The last point that is known, and its place on the grid.
-    let (mut here, mut reached) = (vec![Row::ZERO; dim], -1.0);
-    for time in times {
-        let place = (time - interval.start_time) / interval.length * steps as f64;
-        let step = (place as usize).min(steps - 1);
-        if reached < step as f64 {
-            (0..dim).for_each(|i| here[i] = reflected(paths.state(step)[i], i));
-            reached = step as f64;
-        }
-        let left = (step + 1) as f64 - reached;
-        let share = if left > 0.0 { ((place - reached) / left).min(1.0) } else { 0.0 };
-        let deviation = (share * (1.0 - share) * left).max(0.0).sqrt();
-        streams.normals(family.bridges.settings.isa, &mut draws);
-        let kick = noise.noise(step, paths.state(step), &draws);
-        for i in 0..dim {
-            let next = (step + 1 < steps).then(|| paths.state(step + 1)[i]);
-            let (from, to) = (here[i], next.unwrap_or(Row::splat(interval.end[i])));
-            here[i] = Row::from_fn(|l| {
-                from.0[l] + share * (to.0[l] - from.0[l]) + deviation * kick[i].0[l]
-            });
-            out.push(Row(reflected(here[i], i).0.map(|held| family.changes[i].decode(held))));
-        }
-        reached = place;
-    }
-    out
 }

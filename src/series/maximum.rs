@@ -1,195 +1,340 @@
-//! The search for the likelihood's maximum, from cheap approximations to dear ones.
+//! From the top of Laplace's approximation to the maximum of the simulated likelihood.
 
-use ndarray::{Array1, Array2};
+use ndarray::{Array1, Array2, Axis};
 
+use super::data::Shape;
 use super::design::Budget;
-use super::draw::Design;
-use super::family::Family;
-use super::likelihood::{Measured, Term, points};
-use super::optimise::{Evaluation, Optimum, Stop, apply, ascend, cholesky, inner, inverse};
+use super::likelihood::{Quantity, Term};
+use super::linear_algebra::{apply, eigen, inner, product};
+use super::optimise::{Evaluation, keeping_signs, restarted};
+use super::stencil::{Order, Stencil};
+use super::surface::Surface;
 use crate::error::Result;
-use crate::phase::Phase;
+use crate::sample::Phase;
 
-/// Hears of each stage as it begins.
-pub(crate) type PhaseWatcher<'a> = &'a mut dyn FnMut(Phase);
-
-/// The most times that the network is trained anew because the maximum moved far.
-const TRAININGS: usize = 4;
-/// The most evaluations with all the paths.
-const POLISHINGS: usize = 4;
-/// The longest Newton step that is taken on trust, in standard errors.
-const TRUST: f64 = 1.0;
-
-/// The parameters' covariance, or a parameter along which there is no strict maximum.
-pub(super) type Curvature = std::result::Result<Array2<f64>, usize>;
+/// Why a parameter has no standard error.
+#[derive(Clone, Debug, PartialEq)]
+pub(super) enum Obstacle {
+    /// The maximum is on one of its bounds.
+    Bound,
+    /// The likelihood does not fall as it grows in size, with these others following.
+    Flat(Vec<usize>),
+    /// The likelihood ends, or is not concave, very near it.
+    Edge,
+}
 
 pub(super) struct Maximum {
-    pub parameters: Array1<f64>,
-    pub log_likelihood: f64,
-    pub covariance: Curvature,
+    pub at: Array1<f64>,
+    /// One row for each direction that was moved in, whose length is one standard error.
+    pub axes: Array2<f64>,
+    /// The coordinates that were held, and why.
+    pub obstacles: Vec<(usize, Obstacle)>,
     /// How many standard errors are left to go, if the last step was too long to trust.
     pub shortfall: Option<f64>,
-    /// The design and the terms of the last evaluation.
-    pub design: Design,
+    /// The covariance of the Monte Carlo error along the axes.
+    pub noise: Array2<f64>,
+    /// Each segment's bias with its slopes along the axes, and its log likelihood.
+    pub biases: Vec<Term>,
     pub terms: Vec<Term>,
 }
 
-impl Maximum {
-    /// An ascent needs many evaluations but few paths. The log likelihood needs many paths but
-    /// one evaluation, whose gradient also gives a last Newton step.
-    pub fn find(
-        family: &Family,
-        rough: Optimum,
-        budget: Budget,
-        watch: PhaseWatcher,
-    ) -> Result<Maximum> {
-        let (mut design, optimum) = approach(family, rough, budget, watch)?;
-        watch(Phase::Measuring);
-        let (top, light) = (optimum.point, design.allotments.clone());
-        let mut covariance = curvature(family, &design, &top);
-        let metric = covariance.clone().unwrap_or_else(|_| top.rough_covariance());
-        let mut parameters = top.parameters.clone();
-        let mut terms = design.finite_terms(family, &parameters)?;
-        let (mut log_likelihood, mut shortfall) = (0.0, None);
-        for round in 0..=POLISHINGS {
-            let total = Measured::total(terms.iter().map(|term| &term.estimate));
-            let gradient = total.slopes();
-            let step = covariance.as_ref().map_or(0.0 * &gradient, |c| apply(c, &gradient));
-            let distance = inner(&gradient, &step).abs().sqrt();
-            shortfall = Some(distance).filter(|&distance| distance > TRUST);
-            parameters.scaled_add((TRUST / distance).min(1.0), &step);
-            log_likelihood = total.mean[0] + 0.5 * distance.min(TRUST).powi(2);
+/// Axes for the coordinates at the indices `moved` among `count`, from a rough evaluation.
+fn rough_axes(top: &Evaluation, moved: &[usize], count: usize) -> Array2<f64> {
+    let covariance = top.rough_covariance();
+    let units =
+        covariance.diag().mapv(|variance| if variance > 0.0 { variance.sqrt() } else { 1.0 });
+    let scaled = Array2::from_shape_fn(covariance.dim(), |(i, j)| {
+        covariance[[i, j]] / (units[i] * units[j])
+    });
+    let ((values, vectors), mut axes) = (eigen(&scaled), Array2::zeros((moved.len(), count)));
+    for ((k, j), entry) in vectors.indexed_iter() {
+        axes[[k, moved[j]]] = entry * values[k].max(1e-12).sqrt() * units[j];
+    }
+    axes
+}
 
-            let noise = budget.variance(&total, &metric);
-            let noisy = noise > 1.5 * design.least_noise(&terms, &metric, budget);
-            let biased = biased_intervals(&terms, &metric, budget, noise);
-            if round == POLISHINGS || !(noisy || !biased.is_empty() || shortfall.is_some()) {
+impl Maximum {
+    pub fn moved(&self) -> Vec<usize> {
+        (0..self.at.len()).filter(|i| !self.obstacles.iter().any(|own| own.0 == *i)).collect()
+    }
+
+    /// An ascent needs many evaluations but few paths. The log likelihood needs many paths but one
+    /// evaluation, which is at the parameters that are reported.
+    pub fn find(surface: &mut Surface, at: Array1<f64>, budget: Budget) -> Result<Maximum> {
+        let (axes, noise) = (Array2::zeros((0, at.len())), Array2::zeros((0, 0)));
+        let mut top = Maximum {
+            at,
+            axes,
+            obstacles: Vec::new(),
+            shortfall: None,
+            noise,
+            biases: Vec::new(),
+            terms: Vec::new(),
+        };
+        top.hold_obstacles(surface)?;
+        surface.monitor.begin(Phase::Maximising, 8);
+        top.survey(surface, budget)?;
+        let steps = surface.likelihood.steps();
+        top.settle(surface, Order::Value, budget)?;
+        if surface.likelihood.steps() > 3 * steps && !top.axes.is_empty() {
+            // The top may have moved far, and the approximation gets there with less work.
+            let moved = top.moved();
+            surface.best = f64::MIN;
+            let point = surface.climb(&mut top.at, &moved, restarted)?;
+            top.axes =
+                if point.is_finite() { rough_axes(&point, &moved, top.at.len()) } else { top.axes };
+            top.survey(surface, budget)?;
+        }
+        for _ in 0..3 {
+            top.approach(surface, budget)?;
+            let steps = surface.likelihood.steps();
+            top.settle(surface, Order::Forward, budget)?;
+            // A last step makes up for the bias that has gone, if that was small.
+            if surface.likelihood.steps() < 3 * steps || top.axes.is_empty() {
                 break;
             }
-            design.refine(biased, budget)?;
-            design.allot(&terms, &metric, budget);
-            terms = design.finite_terms(family, &parameters)?;
         }
+        surface.monitor.begin(Phase::Measuring, 4);
+        top.polish(surface, budget)?;
+        let stencil = Stencil::value(&top.at);
+        top.terms = measure(surface, &stencil, budget.last(surface.likelihood.data))?.0;
+        surface.likelihood.check_finite(&top.terms, &surface.coordinates.values(&top.at))?;
+        Ok(top)
+    }
 
-        let shift = &parameters - &top.parameters;
-        let moved = inverse(&metric).map_or(0.0, |inverse| inner(&shift, &apply(&inverse, &shift)));
-        if (moved / budget.leeway).sqrt() > 0.05 {
-            // The same paths as before would do, but the refined steps are kept.
-            let full = design.allotments.clone();
-            design
-                .allotments
-                .iter_mut()
-                .zip(light)
-                .for_each(|(each, light)| each.blocks = each.blocks.min(light.blocks));
-            let there = Evaluation { parameters: parameters.clone(), ..top };
-            covariance = curvature(family, &design, &there).or(covariance);
-            design.allotments = full;
+    /// Holds each parameter that is on a bound, or that the data do not determine.
+    fn hold_obstacles(&mut self, surface: &mut Surface) -> Result<()> {
+        let mut top = surface.evaluate(&self.at, &self.moved())?;
+        for index in (0..self.at.len()).rev() {
+            let Some(obstacle) = self.obstacle(surface, &mut top, index)? else { continue };
+            self.obstacles.push((index, obstacle));
+            let moved = self.moved();
+            top = surface.climb(&mut self.at, &moved, restarted)?;
         }
-        Ok(Maximum { parameters, log_likelihood, covariance, shortfall, design, terms })
+        self.axes = rough_axes(&top, &self.moved(), self.at.len());
+        Ok(())
+    }
+
+    /// Looks at a parameter's nearest bound, and far out if its standard error is large. A higher `top`
+    /// that is found there is moved to.
+    fn obstacle(
+        &mut self,
+        surface: &mut Surface,
+        top: &mut Evaluation,
+        index: usize,
+    ) -> Result<Option<Obstacle>> {
+        const TIE: f64 = 1e-3;
+        let (moved, here) = (self.moved(), self.at[index]);
+        let [below, above] = surface.coordinates.range(index, here);
+        let mut there = self.at.clone();
+        there[index] = if here - below < above - here { below } else { above };
+        if there[index].is_finite() && surface.value(&there)? > top.value - TIE {
+            self.at = there;
+            return Ok(Some(Obstacle::Bound));
+        }
+        let others: Vec<usize> = moved.iter().copied().filter(|&i| i != index).collect();
+        let own = moved.partition_point(|&i| i < index);
+        let mut has_risen = false;
+        for _ in 0..3 {
+            let (here, variance) = (self.at[index], top.rough_covariance()[[own, own]]);
+            let error = if variance > 0.0 { variance.sqrt() } else { f64::INFINITY };
+            let is_entangled = variance * top.information[[own, own]] > 30.0;
+            if error < here.abs() * if is_entangled { 0.2 } else { 1.0 }
+                || (above - below).is_finite()
+            {
+                return Ok(None);
+            }
+            let size = here.abs().max(surface.coordinates.start()[index].abs());
+            let way = (3.0 * here.abs())
+                .max((2.0 * error).min(30.0 * if size > 0.0 { size } else { 1.0 }));
+            there.assign(&self.at);
+            there[index] += way.copysign(here);
+            let fall = top.value - surface.climb(&mut there, &others, keeping_signs)?.value;
+            let follows = |&i: &usize| (there[i] - self.at[i]).abs() > 0.2 * self.at[i].abs();
+            let flat = Obstacle::Flat(others.iter().copied().filter(follows).collect());
+            if fall.is_nan() || fall > (0.001 * (way / error).powi(2)).clamp(1e-6, 0.004) {
+                return Ok(None);
+            } else if fall > -10.0 * TIE || has_risen {
+                return Ok(Some(flat));
+            }
+            (*top, has_risen) = (surface.climb(&mut there, &moved, restarted)?, true);
+            self.at.assign(&there);
+        }
+        Ok(None)
+    }
+
+    fn stencil(&self, surface: &Surface, order: Order) -> Stencil {
+        // Longer steps average over the kinks that long paths have.
+        let is_hidden = surface.likelihood.data.shape == Shape::Observed;
+        let step = if surface.likelihood.is_linear() || !is_hidden { 0.01 } else { 0.025 };
+        Stencil { centre: self.at.clone(), axes: self.axes.clone(), step, order }
+    }
+
+    fn survey(&self, surface: &mut Surface, budget: Budget) -> Result<()> {
+        surface.monitor.tick()?;
+        let (points, all) = (surface.points(&Stencil::value(&self.at)), surface.likelihood.all());
+        surface.likelihood.survey(&all, &points, budget)
+    }
+
+    fn settle(&mut self, surface: &mut Surface, order: Order, budget: Budget) -> Result<()> {
+        let stencil = self.stencil(surface, order);
+        let values = surface.points(&stencil).values;
+        self.biases = surface
+            .likelihood
+            .settle_steps(&stencil, values, budget, &mut || surface.monitor.tick())?;
+        Ok(())
+    }
+
+    /// Holds the parameter that a `direction` moves most, for its size.
+    fn hold_along(&mut self, surface: &mut Surface, direction: &Array1<f64>) -> Result<()> {
+        let share = |&i: &usize| direction[i].abs() / self.at[i].abs().max(f64::MIN_POSITIVE);
+        let index = self.moved().into_iter().max_by(|a, b| share(a).total_cmp(&share(b)));
+        self.obstacles.extend(index.map(|index| (index, Obstacle::Edge)));
+        let moved = self.moved();
+        self.axes = rough_axes(&surface.evaluate(&self.at, &moved)?, &moved, self.at.len());
+        Ok(())
+    }
+
+    /// Newton steps with few paths, which end with the axes of the observed information.
+    fn approach(&mut self, surface: &mut Surface, budget: Budget) -> Result<()> {
+        const MOST_ROUNDS: usize = 20;
+        // The information of a long series changes little over a standard error.
+        let near = (0.02 * (surface.likelihood.data.count() as f64).sqrt()).clamp(0.1, 1.5);
+        let (mut radius, mut surveyed, mut doubts) = (3.0, 0.0, 0);
+        let mut before: Option<(Array1<f64>, f64)> = None;
+        for _ in 0..MOST_ROUNDS + self.at.len() {
+            if self.axes.is_empty() {
+                break;
+            }
+            let stencil = self.stencil(surface, Order::Full);
+            let (terms, total) = simulate(surface, &stencil)?;
+            let (value, error) = (total.mean[0], total.error());
+            if let Some((old, _)) = before
+                .as_ref()
+                .filter(|old| !value.is_finite() || value < old.1 - 1.0 - 4.0 * error)
+            {
+                (self.at, radius) = (old + &(0.3 * (&self.at - old)), 0.3 * radius);
+                continue;
+            }
+            surface.likelihood.check_finite(&terms, &surface.coordinates.values(&self.at))?;
+            if let Some(outside) = total.values.iter().position(|own| !own.is_finite()) {
+                doubts += 1;
+                match doubts % 3 {
+                    0 => self.hold_along(surface, &(&stencil.points()[outside] - &self.at))?,
+                    _ => self.axes *= 0.2,
+                }
+                continue;
+            }
+            let (curvatures, vectors) = eigen(&stencil.information(&total.values));
+            let scales = curvatures.mapv(|own| own.abs().sqrt().clamp(0.1, 30.0).recip());
+            let turn = &vectors * &scales.insert_axis(Axis(1));
+            let step = apply(&turn, &total.mean.iter().skip(1).copied().collect());
+            let distance = inner(&step, &step).sqrt();
+            let noise = (total.covariance.diag().iter().skip(1).sum::<f64>()).sqrt();
+            before = Some((self.at.clone(), value - 4.0 * error));
+            self.axes = product(&turn, &self.axes);
+            self.at
+                .scaled_add((radius / distance).min(1.0), &apply(&self.axes.t().to_owned(), &step));
+            surveyed += distance.min(radius);
+            radius *= if distance > radius { 2.0 } else { 1.0 };
+            let is_near = distance < near.max(2.0 * noise);
+            let is_noisy = budget.light().variance(&total) > 2.0;
+            let at = (total.values.len(), surface.points(&Stencil::value(&self.at)).squarings);
+            let is_settled =
+                !(is_noisy && surface.likelihood.allot(&terms, at, budget.light())? > 2.0);
+            if is_near && is_settled && curvatures.iter().all(|own| (0.1..10.0).contains(own)) {
+                return Ok(());
+            } else if let Some(convex) =
+                curvatures.iter().position(|&own| own < 0.01).filter(|_| is_near && is_settled)
+            {
+                doubts += 1;
+                if doubts % 3 == 0 {
+                    self.hold_along(surface, &self.axes.row(convex).to_owned())?;
+                }
+            } else if surveyed > 3.0 * near.max(1.0) {
+                surveyed = 0.0;
+                self.survey(surface, budget)?;
+            }
+            self.shortfall = Some(distance);
+        }
+        Ok(())
+    }
+
+    /// Newton steps with all the paths, in the axes as they are.
+    fn polish(&mut self, surface: &mut Surface, budget: Budget) -> Result<()> {
+        /// The longest step that is taken on trust, in standard errors.
+        const TRUST: f64 = 1.0;
+        let of_slopes = Budget { log_likelihood: f64::INFINITY, ..budget };
+        for round in 0..if self.axes.is_empty() { 0 } else { 4 } {
+            let stencil = self.stencil(surface, Order::Central);
+            let total = if round == 0 {
+                measure(surface, &stencil, of_slopes)?.1
+            } else {
+                simulate(surface, &stencil)?.1
+            };
+            if !total.values.iter().all(|value| value.is_finite()) {
+                self.shortfall = Some(f64::INFINITY);
+                break;
+            }
+            // These paths know the curvature along each axis better.
+            let scales = stencil
+                .information(&total.values)
+                .diag()
+                .mapv(|own| own.clamp(0.5, 2.0).sqrt().recip());
+            let step: Array1<f64> = total
+                .mean
+                .iter()
+                .skip(1)
+                .zip(&scales)
+                .map(|(slope, scale)| slope * scale)
+                .collect();
+            let distance = inner(&step, &step).sqrt();
+            self.noise = Array2::from_shape_fn((step.len(), step.len()), |(i, j)| {
+                total.covariance[[1 + i, 1 + j]] * scales[i] * scales[j]
+            });
+            self.axes *= &scales.insert_axis(Axis(1));
+            self.at
+                .scaled_add((TRUST / distance).min(1.0), &apply(&self.axes.t().to_owned(), &step));
+            self.shortfall = Some(distance).filter(|&distance| distance > TRUST);
+            if distance < 0.4 * TRUST {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// The covariance of the coordinates that some `covariance` along the axes stands for.
+    pub fn in_coordinates(&self, covariance: &Array2<f64>) -> Array2<f64> {
+        product(&self.axes.t().to_owned(), &product(covariance, &self.axes))
     }
 }
 
-/// Ascends with a few unlearned paths, and then with as many as the light budget calls for.
-fn approach(
-    family: &Family,
-    rough: Optimum,
+fn simulate(surface: &mut Surface, stencil: &Stencil) -> Result<(Vec<Term>, Term)> {
+    surface.monitor.tick()?;
+    let (points, likelihood) = (surface.points(stencil), &surface.likelihood);
+    likelihood.terms(&likelihood.all(), (stencil, &points), Quantity::LogLikelihood)
+}
+
+/// Simulates with as many particles as the budget's aims need.
+pub(super) fn measure(
+    surface: &mut Surface,
+    stencil: &Stencil,
     budget: Budget,
-    watch: PhaseWatcher,
-) -> Result<(Design, Optimum)> {
-    let (mut design, _) = Design::survey(family, &rough.point.parameters, budget)?;
-    design.allotments.iter_mut().for_each(|each| each.blocks = 1);
-    let evaluations = 8 + family.free.len();
-    let mut optimum = climb(family, &design, rough, Stop { distance: 0.2, evaluations });
-    for _ in 0..TRAININGS {
-        let (from, metric) = (optimum.point.parameters.clone(), optimum.point.rough_covariance());
-        watch(Phase::Training);
-        let terms;
-        (design, terms) = Design::learn(family, &from, &metric, budget)?;
-        let budget = budget.light();
-        design.allot(&terms, &metric, budget);
-        // There is nothing to gain from ascending far within the Monte Carlo error.
-        let noise = budget.parameter * design.least_noise(&terms, &metric, budget).sqrt();
-        watch(Phase::Maximising);
-        optimum = climb(family, &design, optimum, Stop { distance: 0.3 * noise, evaluations });
-        let step = &optimum.point.parameters - &from;
-        let moved = inner(&step, &apply(&optimum.point.score_products, &step)).sqrt();
-        // Bridges change with a move of one interval's standard error, not of the series'.
-        let far = 3f64.max(0.2 * (family.intervals.len() as f64).sqrt());
-        if moved < far && optimum.distance() < TRUST {
+) -> Result<(Vec<Term>, Term)> {
+    let points = surface.points(stencil);
+    let at = (points.values.len(), points.squarings);
+    surface.likelihood.segments.iter_mut().for_each(|own| own.particles = own.islands.particles);
+    surface.likelihood.rng_epoch += 1;
+    let mut found = simulate(surface, stencil)?;
+    // A few particles understate their own error, so more are drawn unless it is far below the aim.
+    for margin in [if budget.spare > 0.0 { 0.002 } else { 0.02 }, 2.0] {
+        if budget.variance(&found.1) < margin {
             break;
         }
-    }
-    Ok((design, optimum))
-}
-
-/// Ascends a design's likelihood from an earlier optimum, with the curvature learned there.
-fn climb(family: &Family, design: &Design, from: Optimum, stop: Stop) -> Optimum {
-    let objective = |parameters| points(family, design, vec![parameters]).remove(0);
-    let mut start = Optimum::at(objective(from.point.parameters));
-    // Curvature learned on a ridge would send the first step far along it.
-    let learned = inner(&from.covariance, &start.point.score_products);
-    if learned < 10.0 * family.free.len() as f64 {
-        start.covariance = from.covariance;
-    }
-    ascend(&objective, start, stop)
-}
-
-/// The intervals that carry most of the time step's bias, if that is beyond doubt and larger than
-/// the estimate's `noise`, which is in units of the budget.
-fn biased_intervals(
-    terms: &[Term],
-    covariance: &Array2<f64>,
-    budget: Budget,
-    noise: f64,
-) -> Vec<usize> {
-    let size = |bias: &Measured| {
-        let slopes = bias.slopes();
-        let shift = inner(&slopes, &apply(covariance, &slopes)) / slopes.len().max(1) as f64;
-        (bias.mean[0] / budget.log_likelihood).powi(2) + shift / budget.parameter.powi(2)
-    };
-    let total = Measured::total(terms.iter().map(|term| &term.bias));
-    if size(&total) <= noise.max(budget.leeway) + 4.0 * budget.variance(&total, covariance) {
-        return Vec::new();
-    }
-    let sizes: Vec<f64> = terms.iter().map(|term| size(&term.bias)).collect();
-    let typical = (sizes.iter().map(|size| size.sqrt()).sum::<f64>() / sizes.len() as f64).powi(2);
-    (0..terms.len()).filter(|&i| !sizes[i].is_finite() || sizes[i] >= 0.25 * typical).collect()
-}
-
-/// The inverse of the observed information, by central differences of the gradient.
-fn curvature(family: &Family, design: &Design, top: &Evaluation) -> Curvature {
-    /// The difference step, in standard errors with the other parameters held.
-    const STEP: f64 = 0.1;
-    /// A step that proves longer than this is shortened.
-    const LONGEST: f64 = 0.5;
-    const SHORTENINGS: usize = 30;
-    let count = family.free.len();
-    cholesky(&top.score_products)?;
-    // The scores guess the information, but in a short series they can all be near zero.
-    let mut steps = top.score_products.diag().mapv(|information| STEP / information.sqrt());
-    let mut too_long = Vec::new();
-    for _ in 0..SHORTENINGS {
-        let shifted = |(index, sign): (usize, f64)| {
-            let mut parameters = top.parameters.clone();
-            parameters[index] += sign * steps[index];
-            parameters
-        };
-        let around = (0..count).flat_map(|index| [(index, -1.0), (index, 1.0)]).map(shifted);
-        let around = points(family, design, around.collect());
-        if let Some(outside) = around.iter().position(|point| !point.is_finite()) {
-            return Err(outside / 2);
+        found.0.iter_mut().for_each(|term| term.covariance *= if margin < 1.0 { 2.0 } else { 1.0 });
+        if surface.likelihood.allot(&found.0, at, budget)? > 1.3 {
+            found = simulate(surface, stencil)?;
         }
-        let fall = |i: usize, j: usize| {
-            (around[2 * i].gradient[j] - around[2 * i + 1].gradient[j]) / steps[i]
-        };
-        let information =
-            Array2::from_shape_fn((count, count), |(i, j)| 0.25 * (fall(i, j) + fall(j, i)));
-        too_long =
-            (0..count).filter(|&i| information[[i, i]].abs().sqrt() * steps[i] > LONGEST).collect();
-        if too_long.is_empty() {
-            return inverse(&information);
-        }
-        too_long.iter().for_each(|&i| steps[i] *= STEP / LONGEST);
     }
-    Err(too_long[0])
+    Ok(found)
 }

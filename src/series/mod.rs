@@ -19,19 +19,27 @@
 //! # Ok::<(), driftbridge::Error>(())
 //! ```
 
-mod bridges;
+mod calls;
+mod chains;
+mod checks;
+mod coordinates;
+mod data;
 mod design;
-mod draw;
-mod family;
 mod fill;
 mod fill_grid;
 mod fit;
-mod learned;
+mod laplace;
 mod likelihood;
+mod linear_algebra;
 mod maximum;
 mod observations;
 mod optimise;
 mod options;
+mod profile;
+mod residuals;
+mod state_space;
+mod stencil;
+mod surface;
 #[cfg(test)]
 mod tests;
 
@@ -39,11 +47,17 @@ mod tests;
 pub use crate::store::series::{Job, Outcome, verify};
 #[cfg(feature = "files")]
 pub use crate::store::table::{DateOrder, DecimalMark, ReadOptions, TimeDirection, TimeFormat};
-pub use fill::{Fill, fill};
-pub use fit::{Errors, Fit, Parameter, fit};
+pub use calls::{fill, fit};
+pub use fill::Fill;
+pub use fit::{Errors, Fit, Parameter};
 #[cfg(feature = "files")]
 pub(crate) use observations::Source;
 pub use observations::{Individual, Series};
 pub use options::Options;
+pub use state_space::StateSpace;
 #[cfg(feature = "files")]
-pub(crate) use {fill::check_size, fit::fit_reporting};
+pub(crate) use {
+    fill::{check_size, draw},
+    fill_grid::Moment,
+    fit::estimate,
+};

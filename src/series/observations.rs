@@ -46,18 +46,9 @@ pub(crate) struct Source {
     pub warnings: Vec<String>,
 }
 
-/// The stretch between two complete rows of one individual with no complete row between them.
-#[derive(Clone, Debug)]
-pub(crate) struct Interval {
-    pub rows: [usize; 2],
-    pub start_time: f64,
-    pub length: f64,
-    pub start: Vec<f64>,
-    pub end: Vec<f64>,
-}
-
 impl Series {
-    /// A series with one row of `values` for each time and one column for each state.
+    /// A series with one row of `values` for each time and one column for each state, or for each of
+    /// [`StateSpace::columns`](super::StateSpace::columns).
     pub fn new(times: Vec<f64>, values: Array2<f64>) -> Result<Series> {
         Series::assemble(times, values, Vec::new(), None)
     }
@@ -124,14 +115,10 @@ impl Series {
                 "correct it, or mark it as missing",
             ));
         }
-        if series.interval_rows().next().is_none() {
-            let complete = series.complete_rows(0..times.len()).count();
-            let whose = if series.individuals.is_empty() { "" } else { " of one individual" };
-            return Err(Error::input(
-                series.whole(),
-                format!("{complete} of {} rows have a value for every state", times.len()),
-                format!("give at least two complete rows{whose}"),
-            ));
+        let filled = values.outer_iter().filter(|row| row.iter().any(|x| !x.is_nan())).count();
+        if filled < 2 {
+            let message = format!("{filled} of {} rows have a value", times.len());
+            return Err(Error::input(series.whole(), message, "give at least two complete rows"));
         }
         Ok(series)
     }
@@ -141,7 +128,7 @@ impl Series {
         &self.times
     }
 
-    /// The values, times × states.
+    /// The values, times × columns.
     pub fn values(&self) -> ArrayView2<'_, f64> {
         self.values.view()
     }
@@ -194,41 +181,5 @@ impl Series {
     #[cfg(feature = "files")]
     pub(crate) fn label(&self, row: usize) -> &str {
         self.source.as_ref().map_or("", |source| &source.labels[row])
-    }
-
-    pub(crate) fn is_complete(&self, row: usize) -> bool {
-        !self.values.row(row).iter().any(|x| x.is_nan())
-    }
-
-    pub(super) fn complete_rows(
-        &self,
-        among: Range<usize>,
-    ) -> impl DoubleEndedIterator<Item = usize> {
-        among.filter(|&row| self.is_complete(row))
-    }
-
-    fn interval_rows(&self) -> impl Iterator<Item = (usize, usize)> {
-        self.runs()
-            .flat_map(|run| self.complete_rows(run.clone()).zip(self.complete_rows(run).skip(1)))
-    }
-
-    /// The rows that have some values but not all.
-    pub(super) fn partial_rows(&self) -> impl Iterator<Item = usize> {
-        (0..self.times.len()).filter(|&row| {
-            let missing = self.values.row(row).iter().filter(|x| x.is_nan()).count();
-            0 < missing && missing < self.values.ncols()
-        })
-    }
-
-    pub(crate) fn intervals(&self) -> Vec<Interval> {
-        self.interval_rows()
-            .map(|(first, last)| Interval {
-                rows: [first, last],
-                start_time: self.times[first],
-                length: self.times[last] - self.times[first],
-                start: self.values.row(first).to_vec(),
-                end: self.values.row(last).to_vec(),
-            })
-            .collect()
     }
 }

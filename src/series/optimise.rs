@@ -1,6 +1,9 @@
-//! Quasi-Newton ascent. Steps are measured in standard errors, so units do not matter.
+//! Newton and quasi-Newton ascent. Steps are measured in standard errors, so units do not matter.
 
-use ndarray::{Array1, Array2, Axis};
+use ndarray::{Array1, Array2};
+
+use super::linear_algebra::{apply, inner, inverse};
+use crate::error::Result;
 
 /// A log likelihood and its derivatives at one set of parameters.
 #[derive(Clone, Debug)]
@@ -8,16 +11,16 @@ pub(super) struct Evaluation {
     pub parameters: Array1<f64>,
     pub value: f64,
     pub gradient: Array1<f64>,
-    /// The sum of each interval's score times its transpose, which estimates the information.
-    pub score_products: Array2<f64>,
+    /// An estimate that is never indefinite.
+    pub information: Array2<f64>,
 }
 
 impl Evaluation {
     /// The point of no observations.
     pub fn empty(parameters: Array1<f64>) -> Evaluation {
         let count = parameters.len();
-        let (gradient, score_products) = (Array1::zeros(count), Array2::zeros((count, count)));
-        Evaluation { parameters, value: 0.0, gradient, score_products }
+        let (gradient, information) = (Array1::zeros(count), Array2::zeros((count, count)));
+        Evaluation { parameters, value: 0.0, gradient, information }
     }
 
     /// Adds one interval.
@@ -26,26 +29,27 @@ impl Evaluation {
         for (i, first) in score.iter().enumerate() {
             self.gradient[i] += first;
             for (j, second) in score.iter().enumerate() {
-                self.score_products[[i, j]] += first * second;
+                self.information[[i, j]] += first * second;
             }
         }
     }
 
     pub fn is_finite(&self) -> bool {
-        self.value.is_finite() && self.score_products.iter().all(|x| x.is_finite())
+        self.value.is_finite()
+            && self.information.iter().chain(&self.gradient).all(|x| x.is_finite())
     }
 
     /// Whether some parameter has no effect that the others cannot undo.
     fn is_on_ridge(&self) -> bool {
         const VARIANCE_INFLATION: f64 = 1e4;
-        let inflation = &self.rough_covariance().diag() * &self.score_products.diag();
+        let inflation = &self.rough_covariance().diag() * &self.information.diag();
         inflation.iter().any(|&factor| factor == 0.0 || factor > VARIANCE_INFLATION)
     }
 
     /// A covariance to start from. It exists even where the parameters are not identified.
     pub fn rough_covariance(&self) -> Array2<f64> {
         const RIDGE: f64 = 1e-7;
-        let mut information = self.score_products.clone();
+        let mut information = self.information.clone();
         let blind: Vec<bool> = information.diag().iter().map(|x| !x.is_normal()).collect();
         information
             .diag_mut()
@@ -59,53 +63,6 @@ impl Evaluation {
             .for_each(|(x, _)| *x = 0.0);
         covariance
     }
-}
-
-/// A matrix times a vector, added in a fixed order on every processor.
-pub(super) fn apply(matrix: &Array2<f64>, vector: &Array1<f64>) -> Array1<f64> {
-    matrix.rows().into_iter().map(|row| inner(row, vector)).collect()
-}
-
-pub(super) fn inner<'a>(
-    a: impl IntoIterator<Item = &'a f64>,
-    b: impl IntoIterator<Item = &'a f64>,
-) -> f64 {
-    a.into_iter().zip(b).map(|(a, b)| a * b).sum()
-}
-
-/// `a` times the transpose of `b`.
-pub(super) fn times_transpose(a: &Array2<f64>, b: &Array2<f64>) -> Array2<f64> {
-    Array2::from_shape_fn((a.nrows(), b.nrows()), |(i, j)| inner(a.row(i), b.row(j)))
-}
-
-/// The lower Cholesky factor, or the first row at which the matrix is not positive definite.
-pub(super) fn cholesky(matrix: &Array2<f64>) -> Result<Array2<f64>, usize> {
-    /// A pivot this far below its diagonal entry is rounding error.
-    const SINGULAR: f64 = 1e-11;
-    let mut factor = Array2::zeros(matrix.dim());
-    for i in 0..matrix.nrows() {
-        for j in 0..=i {
-            let rest = matrix[[i, j]] - inner(factor.row(i), factor.row(j));
-            factor[[i, j]] = match i == j {
-                false => rest / factor[[j, j]],
-                true if rest > SINGULAR * matrix[[i, i]].abs() => rest.sqrt(),
-                true => return Err(i),
-            };
-        }
-    }
-    Ok(factor)
-}
-
-/// The inverse of a symmetric matrix, or the first row at which it is not positive definite.
-pub(super) fn inverse(matrix: &Array2<f64>) -> Result<Array2<f64>, usize> {
-    let factor = cholesky(matrix)?;
-    let mut solved = Array2::eye(matrix.nrows());
-    for mut column in solved.axis_iter_mut(Axis(0)) {
-        for i in 0..column.len() {
-            column[i] = (column[i] - inner(factor.row(i).iter().take(i), &column)) / factor[[i, i]];
-        }
-    }
-    Ok(times_transpose(&solved, &solved))
 }
 
 /// Where an ascent stopped.
@@ -127,49 +84,69 @@ impl Optimum {
     }
 }
 
-/// When an ascent stops.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Stop {
-    /// See [`Optimum::distance`].
-    pub distance: f64,
-    pub evaluations: usize,
+/// What an objective's information is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Curvature {
+    /// Its second derivatives, which Newton's method uses.
+    Measured,
+    /// Only a start for BFGS.
+    Guessed,
 }
 
-/// BFGS with a weak Wolfe line search. A point that is not finite counts as too far.
-pub(super) fn ascend(
-    objective: &dyn Fn(Array1<f64>) -> Evaluation,
-    mut optimum: Optimum,
-    stop: Stop,
-) -> Optimum {
+/// A function to maximise.
+pub(super) struct Objective<'a> {
+    pub evaluate: &'a mut dyn FnMut(Array1<f64>) -> Result<Evaluation>,
+    pub curvature: Curvature,
+    /// An ascent stops this many standard errors from the top.
+    pub accuracy: f64,
+}
+
+impl Objective<'_> {
+    /// Whether it is so smooth and cheap that many ascents are worth making.
+    fn is_sharp(&self) -> bool {
+        self.accuracy < 5e-3
+    }
+}
+
+/// Steps with a weak Wolfe line search. A point that is not finite counts as too far.
+fn ascend(objective: &mut Objective, start: Evaluation) -> Result<Optimum> {
     const SUFFICIENT_RISE: f64 = 1e-3;
     const SUFFICIENT_FLATTENING: f64 = 0.7;
-    const TRIALS: usize = 24;
-    let mut evaluations = 0;
-    while optimum.distance() > stop.distance && evaluations < stop.evaluations {
+    let (mut left, mut optimum) = (40 + 10 * start.parameters.len(), Optimum::at(start));
+    while optimum.distance() > objective.accuracy && left > 0 {
         let here = &optimum.point;
         let direction = apply(&optimum.covariance, &here.gradient);
         let slope = inner(&here.gradient, &direction);
         let (mut short, mut long, mut length, mut best) = (0.0, f64::INFINITY, 1.0, None);
-        for _ in 0..TRIALS.min(stop.evaluations - evaluations) {
-            evaluations += 1;
-            let trial = objective(&here.parameters + &(length * &direction));
+        for _ in 0..left.min(24) {
+            left -= 1;
+            let trial = (objective.evaluate)(&here.parameters + &(length * &direction))?;
             if trial.is_finite() && trial.value > here.value + SUFFICIENT_RISE * length * slope {
                 let flat = inner(&trial.gradient, &direction) < SUFFICIENT_FLATTENING * slope;
                 (short, best) = (length, Some(trial));
-                if flat {
+                if flat || long.is_finite() && objective.curvature == Curvature::Measured {
                     break;
                 }
             } else {
                 long = length;
             }
             length = if long.is_finite() { short + 0.4 * (long - short) } else { 3.0 * length };
+            // No step that is left could gain anything that counts.
+            if (length - short) * slope < 0.3 * objective.accuracy.powi(2) {
+                break;
+            }
         }
         let Some(next) = best else { break };
         let step = &next.parameters - &here.parameters;
-        update(&mut optimum.covariance, &step, &(&here.gradient - &next.gradient));
+        match objective.curvature {
+            Curvature::Measured => optimum.covariance = next.rough_covariance(),
+            Curvature::Guessed => {
+                update(&mut optimum.covariance, &step, &(&here.gradient - &next.gradient))
+            }
+        }
         optimum.point = next;
     }
-    optimum
+    Ok(optimum)
 }
 
 /// Makes `covariance` map the gradient's `fall` to `step`, if it stays positive definite so.
@@ -186,28 +163,36 @@ fn update(covariance: &mut Array2<f64>, step: &Array1<f64>, fall: &Array1<f64>) 
     }
 }
 
-/// Ascends a cheap objective from a rough start.
+/// Ascends from a rough start.
 ///
 /// A drift such as `a*(b - x)` has a ridge to infinity at `a = 0`, which an ascent cannot cross
 /// back over. So one ascent keeps every sign at first, and another does not; if they disagree
 /// or end on a ridge, starts of other signs and sizes are tried too.
-pub(super) fn search(objective: &dyn Fn(Array1<f64>) -> Evaluation, start: Evaluation) -> Optimum {
-    /// Log likelihoods closer than this belong to the same maximum, or to its mirror image.
-    const TIE: f64 = 1e-3;
-    let origin = start.parameters.clone();
-    let mut best = restarted(objective, keeping_signs(objective, &start));
-    let mut others = vec![restarted(objective, start)];
-    if (others[0].point.value - best.point.value).abs() > TIE || best.point.is_on_ridge() {
-        for (index, factor) in (0..origin.len()).flat_map(|i| [-1.0, 0.03, 30.0].map(|f| (i, f))) {
+pub(super) fn search(objective: &mut Objective, start: Evaluation) -> Result<Optimum> {
+    // Log likelihoods closer than this belong to the same maximum, or to its mirror image.
+    let (origin, tie) = (start.parameters.clone(), objective.accuracy.max(1e-3));
+    let mut best = keeping_signs(objective, start.clone())?;
+    let mut others = Vec::new();
+    if objective.is_sharp() || best.point.is_on_ridge() {
+        others.push(restarted(objective, start)?);
+    }
+    let disagrees = |other: &Optimum| (other.point.value - best.point.value).abs() > tie;
+    if objective.is_sharp() && (others.iter().any(disagrees) || best.point.is_on_ridge()) {
+        // Many parameters take their turns among this many starts.
+        const STARTS: usize = 24;
+        let changes =
+            [-1.0, 0.03, 30.0].into_iter().flat_map(|by| (0..origin.len()).map(move |i| (i, by)));
+        for (index, factor) in changes.take(STARTS) {
             let mut parameters = origin.clone();
             parameters[index] = factor * if origin[index] == 0.0 { 1.0 } else { origin[index] };
-            let start = Some(objective(parameters)).filter(Evaluation::is_finite);
-            others
-                .extend(start.map(|start| restarted(objective, keeping_signs(objective, &start))));
+            let start = (objective.evaluate)(parameters)?;
+            if start.is_finite() {
+                others.push(keeping_signs(objective, start)?);
+            }
         }
     }
     for other in others {
-        if other.point.value > best.point.value + TIE {
+        if other.point.value > best.point.value + tie {
             best = other;
         }
     }
@@ -216,54 +201,59 @@ pub(super) fn search(objective: &dyn Fn(Array1<f64>) -> Evaluation, start: Evalu
         let mut parameters = best.point.parameters.clone();
         if parameters[index] * origin[index] < 0.0 {
             parameters[index] *= -1.0;
-            let mirrored = objective(parameters);
-            if mirrored.is_finite() && mirrored.value >= best.point.value - TIE * TIE {
-                best = restarted(objective, mirrored);
+            let mirrored = (objective.evaluate)(parameters)?;
+            if mirrored.is_finite() && mirrored.value >= best.point.value - tie {
+                best = restarted(objective, mirrored)?;
             }
         }
     }
-    best
+    Ok(best)
 }
 
 /// Ascends, forgetting the curvature now and then, since far from the top it soon goes stale.
-fn restarted(objective: &dyn Fn(Array1<f64>) -> Evaluation, start: Evaluation) -> Optimum {
+pub(super) fn restarted(objective: &mut Objective, start: Evaluation) -> Result<Optimum> {
     const RESTARTS: usize = 8;
-    const NO_GAIN: f64 = 1e-5;
-    let stop = Stop { distance: 1e-4, evaluations: 40 + 10 * start.parameters.len() };
     let mut optimum = Optimum::at(start);
     for _ in 0..RESTARTS {
-        let next = ascend(objective, Optimum::at(optimum.point.clone()), stop);
-        if next.point.value - optimum.point.value < NO_GAIN {
+        let next = ascend(objective, optimum.point.clone())?;
+        let gain = next.point.value - optimum.point.value;
+        optimum = next;
+        let is_done = objective.curvature == Curvature::Measured
+            && optimum.distance() < 30.0 * objective.accuracy;
+        if is_done || gain < 0.1 * objective.accuracy {
             break;
         }
-        optimum = next;
     }
-    optimum
+    Ok(optimum)
 }
 
-/// Ascends in the logarithms of the parameters' sizes.
-fn keeping_signs(objective: &dyn Fn(Array1<f64>) -> Evaluation, start: &Evaluation) -> Evaluation {
-    let resized = |logs: &Array1<f64>| &start.parameters * &logs.mapv(libm::exp);
-    let in_logs = |logs: Array1<f64>| {
-        let Evaluation { parameters, value, gradient, mut score_products } =
-            objective(resized(&logs));
-        score_products
-            .indexed_iter_mut()
-            .for_each(|((i, j), x)| *x *= parameters[i] * parameters[j]);
-        // A weak pull to the start keeps a parameter from running to zero or infinity.
-        const PULL: f64 = 0.1;
-        score_products.diag_mut().mapv_inplace(|x| x + PULL);
-        let value = value - 0.5 * PULL * inner(&logs, &logs);
+/// Ascends in the logarithms of the parameters' sizes, and then in the parameters.
+pub(super) fn keeping_signs(objective: &mut Objective, start: Evaluation) -> Result<Optimum> {
+    // A weak pull to the start keeps a parameter from running to zero or infinity.
+    const PULL: f64 = 0.1;
+    let origin = start.parameters.clone();
+    let resized = |logs: &Array1<f64>| &origin * &logs.mapv(libm::exp);
+    let in_logs = |logs: Array1<f64>,
+                   Evaluation { parameters, value, gradient, mut information }| {
+        information.indexed_iter_mut().for_each(|((i, j), x)| *x *= parameters[i] * parameters[j]);
+        let gradient = gradient * &parameters - PULL * &logs;
+        // No step changes a size by much more than a factor e.
+        information.diag_mut().zip_mut_with(&gradient, |x, slope| *x += PULL + 0.5 * slope.abs());
         Evaluation {
-            gradient: gradient * &parameters - PULL * &logs,
+            value: value - 0.5 * PULL * inner(&logs, &logs),
+            gradient,
             parameters: logs,
-            value,
-            score_products,
+            information,
         }
     };
-    let first = in_logs(Array1::zeros(start.parameters.len()));
+    let first = in_logs(Array1::zeros(origin.len()), start.clone());
     if !first.is_finite() {
-        return start.clone();
+        return restarted(objective, start);
     }
-    objective(resized(&restarted(&in_logs, first).point.parameters))
+    let (curvature, accuracy) = (objective.curvature, 0.3);
+    let evaluate =
+        &mut |logs: Array1<f64>| Ok(in_logs(logs.clone(), (objective.evaluate)(resized(&logs))?));
+    let top = restarted(&mut Objective { evaluate, curvature, accuracy }, first)?;
+    let top = (objective.evaluate)(resized(&top.point.parameters))?;
+    restarted(objective, if top.is_finite() { top } else { start })
 }

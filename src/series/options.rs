@@ -1,7 +1,7 @@
 //! What a user may choose about a fit or a fill.
 
+use super::StateSpace;
 use crate::error::{Error, Place, Result, nearest};
-use crate::sde::Model;
 
 /// Choices for [`fit`](super::fit()) and [`fill`](super::fill()). None is needed.
 #[derive(Clone, Debug, PartialEq)]
@@ -13,11 +13,21 @@ pub struct Options {
     pub(super) fixed: Vec<String>,
     pub(super) paths: usize,
     pub(super) substeps: usize,
+    pub(super) forecast: f64,
+    pub(super) profile: bool,
 }
 
 impl Default for Options {
     fn default() -> Self {
-        Options { seed: 0, effort: 1.0, fixed: Vec::new(), paths: 200, substeps: 4 }
+        Options {
+            seed: 0,
+            effort: 1.0,
+            fixed: Vec::new(),
+            paths: 200,
+            substeps: 4,
+            forecast: 0.0,
+            profile: false,
+        }
     }
 }
 
@@ -53,11 +63,24 @@ impl Options {
         Options { substeps, ..self }
     }
 
+    /// Makes a fill go on for this much time after each individual's last row.
+    #[must_use]
+    pub fn forecast(self, time: f64) -> Self {
+        Options { forecast: time, ..self }
+    }
+
+    /// Makes a fit give each parameter's 95% profile-likelihood interval.
+    #[must_use]
+    pub fn profile(self) -> Self {
+        Options { profile: true, ..self }
+    }
+
     pub(super) fn check(&self) -> Result<()> {
         for (key, value, least, most) in [
             ("Options::effort", self.effort, 0.01, 1000.0),
             ("Options::paths", self.paths as f64, 1.0, 100_000.0),
             ("Options::substeps", self.substeps as f64, 1.0, 10_000.0),
+            ("Options::forecast", self.forecast, 0.0, 1e15),
         ] {
             if !(least..=most).contains(&value) {
                 let (message, cure) =
@@ -68,9 +91,11 @@ impl Options {
         Ok(())
     }
 
-    /// The indices of the parameters that are not held.
-    pub(super) fn free(&self, model: &Model) -> Result<Vec<usize>> {
-        let names: Vec<&str> = model.parameters().map(|(name, _)| name).collect();
+    /// The indices of the parameters that are neither held nor covariates.
+    pub(super) fn free(&self, space: &StateSpace) -> Result<Vec<usize>> {
+        /// The curvature takes the square of their number in evaluations.
+        const MOST_FREE: usize = 64;
+        let names: Vec<&str> = space.model.parameters().map(|(name, _)| name).collect();
         if let Some(unknown) = self.fixed.iter().find(|name| !names.contains(&name.as_str())) {
             let cure = match nearest(unknown, names.iter().copied()) {
                 Some(near) => format!("did you mean `{near}`?"),
@@ -79,6 +104,20 @@ impl Options {
             let message = format!("the model has no parameter `{unknown}`");
             return Err(Error::input(Place::key("Options::fix"), message, cure));
         }
-        Ok((0..names.len()).filter(|&i| !self.fixed.iter().any(|name| name == names[i])).collect())
+        let is_held =
+            |name: &str| self.fixed.iter().chain(&space.covariates).any(|own| own == name);
+        let free: Vec<usize> = (0..names.len()).filter(|&i| !is_held(names[i])).collect();
+        if free.len() > MOST_FREE {
+            let message = format!(
+                "{} parameters are free, and at most {MOST_FREE} can be fitted",
+                free.len()
+            );
+            return Err(Error::input(
+                Place::key("model.parameters"),
+                message,
+                "hold some with Options::fix",
+            ));
+        }
+        Ok(free)
     }
 }

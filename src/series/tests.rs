@@ -1,7 +1,8 @@
 use approx::assert_relative_eq;
 use ndarray::{Array1, array};
 
-use super::optimise::{Evaluation, inverse, search, times_transpose};
+use super::linear_algebra::{eigen, inverse, product, times_transpose};
+use super::optimise::{Curvature, Evaluation, Objective, search};
 
 #[test]
 fn the_inverse_undoes_a_matrix_of_any_scale() {
@@ -9,6 +10,14 @@ fn the_inverse_undoes_a_matrix_of_any_scale() {
     let product = times_transpose(&inverse(&matrix).unwrap(), &matrix);
     product.diag().iter().for_each(|&x| assert_relative_eq!(x, 1.0, epsilon = 1e-12));
     assert_eq!(inverse(&array![[1.0, 2.0], [2.0, 4.0]]), Err(1));
+}
+
+#[test]
+fn eigenvectors_give_back_their_matrix() {
+    let matrix = array![[2.0, -1.0, 0.3], [-1.0, 2.0, 5.0], [0.3, 5.0, -4.0]];
+    let (values, vectors) = eigen(&matrix);
+    let again = product(&(&vectors.t() * &values), &vectors);
+    again.iter().zip(&matrix).for_each(|(a, b)| assert_relative_eq!(a, b, epsilon = 1e-12));
 }
 
 /// The regression `y = a (b − x) + σ ε`, whose maximum is known.
@@ -27,7 +36,10 @@ fn the_search_finds_a_regression_from_every_corner() {
     for a in [-1.0, 0.0, 1e-3, 1.0, 50.0] {
         for b in [-100.0, 0.0, 0.1, 1e3] {
             for sigma in [0.01, 1.0, 100.0] {
-                let found = search(&objective, objective(array![a, b, sigma])).point.parameters;
+                let evaluate = &mut |parameters| Ok(objective(parameters));
+                let mut all = Objective { evaluate, curvature: Curvature::Guessed, accuracy: 1e-4 };
+                let found =
+                    search(&mut all, objective(array![a, b, sigma])).unwrap().point.parameters;
                 let close = |(x, y): (&f64, f64)| (x / y - 1.0).abs() < 1e-2;
                 assert!(found.iter().zip([0.05, 12.0, 2.0]).all(close), "{a} {b} {sigma}: {found}");
             }

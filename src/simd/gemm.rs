@@ -65,8 +65,9 @@ fn block<T: Real, const R: usize>(
     for term in terms {
         let depth = term.rows.len();
         let panel = term.matrix[first * depth..][..R * depth].as_ptr();
-        for (&row, k) in term.rows.iter().zip(0..depth) {
-            for (sum, r) in sums.iter_mut().zip(0..R) {
+        // No `zip` here: without link-time optimisation it is a call.
+        for (k, &row) in term.rows.iter().enumerate() {
+            for (r, sum) in sums.iter_mut().enumerate() {
                 // SAFETY: `r < R` and `k < depth`, and the panel holds `R * depth` numbers.
                 let weight = unsafe { *panel.add(r.wrapping_mul(depth)).add(k) };
                 for lane in 0..LANES {

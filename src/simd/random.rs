@@ -24,6 +24,8 @@ pub(crate) enum Purpose {
     Search,
     /// Resampling within an island.
     Resampling,
+    /// What selects the paths of a series, in one round.
+    Likelihood(u64),
 }
 
 /// The increment of SplitMix64.
@@ -46,6 +48,7 @@ fn state(seed: u64, purpose: Purpose, path: u64) -> [u64; 4] {
         Purpose::Correction(round) => (4, round),
         Purpose::Search => (5, 0),
         Purpose::Resampling => (6, 0),
+        Purpose::Likelihood(epoch) => (7, epoch),
     };
     let key = [seed, kind, round, path]
         .iter()

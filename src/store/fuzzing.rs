@@ -6,12 +6,15 @@
 use std::io::Cursor;
 use std::path::Path;
 
+use ndarray::Array2;
+
 use super::folder::npy::ArrayReader;
 use super::manifest::{Manifest, seal};
-use super::problem::ProblemFile;
+use super::problem::{ProblemFile, read_state_space};
 use super::tensors::{self, CHECKPOINT_FORMAT, Checkpoint, SavedModel};
 use super::{Document, Inputs, molecule};
 use crate::error::Result;
+use crate::series::{Options, Series};
 use crate::text::Text;
 use crate::{Sampler, Trainer};
 
@@ -32,12 +35,22 @@ fn fixture() -> Result<ProblemFile> {
     read(&Document::parse(Text::decode(name(), PROBLEM)?)?)
 }
 
-/// A problem file, in which a line `#set KEY=VALUE` is an override. A small problem is also run.
+/// A problem file, in which a line `#set KEY=VALUE` is an override. A small problem is also run, and
+/// a small model with no `[bridge]` is fitted.
 pub fn problem_file(bytes: &[u8]) -> Result<()> {
     let text = Text::decode(name(), bytes)?;
     let mut document = Document::parse(text.clone())?;
     let mut overrides = text.as_str().lines().filter_map(|line| line.strip_prefix("#set "));
     overrides.try_for_each(|assignment| document.set(assignment))?;
+    if document.root().get("bridge").is_none() {
+        let space = read_state_space(&document.root(), |name| name == "dose")?;
+        let values =
+            Array2::from_shape_fn((5, space.columns().len()), |(i, j)| ((i * i + j) % 4) as f64);
+        let (series, options) =
+            (Series::new(vec![0.0, 0.1, 0.3, 0.4, 0.5], values)?, Options::default().effort(0.01));
+        let is_small = space.model().dim() <= 2 && space.model().parameters().len() <= 3;
+        return if is_small { space.fit(&series, &options).map(drop) } else { Ok(()) };
+    }
     let ProblemFile { problem, settings, .. } = read(&document)?;
     if problem.path_length() <= 64 {
         let small = settings.iterations(1).batch(2).inner_steps(1).hidden(&[2]).time_hidden(&[2]);

@@ -35,4 +35,4 @@ pub use run::{HittingTimeSummary, RouteSummary, Run, Sample, SearchSummary, Summ
 pub(crate) use verify::Verification;
 pub use verify::{Replay, Verified, Verify};
 
-pub use crate::phase::Phase as Stage;
+pub use crate::sample::Phase as Stage;

@@ -1,5 +1,6 @@
 //! Checking a folder of any command: its hashes, a replay, and a run's weights on the plain tape.
 
+use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 
 use super::Stored;
@@ -8,6 +9,7 @@ use super::manifest::{Command, VERSION};
 use super::run::{AuditScope, LoadedProblem, RunTask, SampleTask, Summary, WeightAudit, audit};
 use super::series::SeriesTask;
 use crate::error::Result;
+use crate::sample::cancellable;
 
 /// Verifies a finished folder, as `driftbridge verify` does.
 #[derive(Clone, Debug)]
@@ -80,6 +82,18 @@ impl Verify {
 
     /// Verifies the folder, and tells `watch` how it goes.
     pub fn execute_with(&self, mut watch: impl FnMut(Progress)) -> Result<Verified> {
+        self.execute_watched(|progress| {
+            watch(progress);
+            ControlFlow::Continue(())
+        })
+    }
+
+    /// The same with a `watch` that may cancel it.
+    pub fn execute_watched(
+        &self,
+        watch: impl FnMut(Progress) -> ControlFlow<()>,
+    ) -> Result<Verified> {
+        let mut watch = cancellable(watch);
         Ok(self.verification(&mut watch)?.verified)
     }
 

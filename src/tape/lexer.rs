@@ -112,3 +112,13 @@ fn number(rest: &str, offset: usize) -> Result<(Token<'static>, usize), Fault> {
         )),
     }
 }
+
+/// The name that begins at a byte `offset` of a formula, if one does.
+#[cfg(feature = "files")]
+pub(crate) fn name_at(text: &str, offset: usize) -> Option<&str> {
+    let rest = text.get(offset..)?;
+    match rest.strip_prefix('`') {
+        Some(quoted) => quoted.split('`').next(),
+        None => rest.split(|c: char| !c.is_alphanumeric() && c != '_').next(),
+    }
+}

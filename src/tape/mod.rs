@@ -25,6 +25,8 @@ pub(crate) use function::Function;
 pub use graph::Expr;
 pub(crate) use graph::Tape;
 pub(crate) use inequalities::Logic;
+#[cfg(feature = "files")]
+pub(crate) use lexer::name_at;
 pub(crate) use matrix::Matrix;
 pub(crate) use program::Program;
 #[cfg(feature = "cuda")]

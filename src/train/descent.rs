@@ -6,7 +6,7 @@ use super::lr_schedule::Cycle;
 use crate::backend::{Backend, Ensemble, TrainStep};
 use crate::error::Result;
 use crate::network::{Adam, AdamState};
-use crate::plan::Part;
+use crate::plan::{Part, Plan};
 use crate::simd::LANES;
 
 /// Iterations between checks for divergence.
@@ -16,8 +16,6 @@ pub(crate) const SETBACKS: usize = 20;
 
 /// The paths of one iteration.
 pub(super) struct TrainingBatch {
-    /// The back end whose plan they belong to.
-    pub backend: usize,
     pub paths: Ensemble<'static>,
     /// One path in this many follows the sampler, and so measures it.
     pub on_policy: usize,
@@ -42,51 +40,46 @@ pub(super) enum Halt {
     Diverged,
 }
 
-/// Adam's descent on one network, over the plans of one or more back ends.
+/// Adam's descent on one network.
 pub(crate) struct Descent {
-    backends: Vec<Box<dyn Backend>>,
-    /// The back end that holds the current weights.
-    active: usize,
+    backend: Box<dyn Backend>,
     pub history: Vec<Iteration>,
     pub recovery: Recovery,
 }
 
 impl Descent {
-    /// Starts from fresh weights. `untrained` describes their paths, if that is known.
-    pub(super) fn new(
-        backends: Vec<Box<dyn Backend>>,
-        untrained: Option<Iteration>,
-    ) -> Result<Self> {
-        let plan = backends[0].plan();
+    /// Starts from fresh weights. `untrained` describes their paths.
+    pub(super) fn new(backend: Box<dyn Backend>, untrained: Iteration) -> Result<Self> {
+        let plan = backend.plan();
         let initial = plan.shape.initial(plan.settings.seed);
         let recovery = Recovery {
             fallback: initial.clone(),
             candidate: initial.clone(),
-            floor: untrained.map_or(f64::MIN, |untrained| floor(&[untrained])),
+            floor: floor(&[untrained]),
             setbacks: 0,
         };
-        let mut descent = Descent { backends, active: 0, history: Vec::new(), recovery };
+        let mut descent = Descent { backend, history: Vec::new(), recovery };
         descent.load(&AdamState::new(initial))?;
         Ok(descent)
     }
 
-    /// The [cost](crate::plan::Plan::cost) of an iteration on the first back end.
+    /// The [cost](crate::plan::Plan::cost) of an iteration.
     pub(super) fn cost(&self) -> f64 {
-        let plan = self.backend(0).plan();
+        let plan = self.plan();
         (plan.settings.batch.div_ceil(LANES) * (plan.cost(Part::Move) + plan.cost(Part::Back)))
             as f64
     }
 
-    pub(super) fn backend(&self, index: usize) -> &dyn Backend {
-        &*self.backends[index]
+    pub(super) fn plan(&self) -> &Plan {
+        self.backend.plan()
     }
 
     pub fn load(&mut self, state: &AdamState) -> Result<()> {
-        self.backends[self.active].load(state)
+        self.backend.load(state)
     }
 
     pub fn adam_state(&mut self) -> Result<AdamState> {
-        self.backends[self.active].adam_state()
+        self.backend.adam_state()
     }
 
     /// A factor on the rate, which halves with every setback.
@@ -96,7 +89,7 @@ impl Descent {
 
     /// The cycle of the next iteration.
     pub fn cycle(&self) -> Cycle {
-        Cycle::of(&self.backend(0).plan().settings, self.history.len())
+        Cycle::of(&self.plan().settings, self.history.len())
     }
 
     /// Iterates until the cycle ends, or until there have been `limit` iterations in all.
@@ -120,13 +113,8 @@ impl Descent {
     }
 
     fn iterate(&mut self, cycle: Cycle, mut batch: TrainingBatch) -> Result<()> {
-        if batch.backend != self.active {
-            let state = self.adam_state()?;
-            self.active = batch.backend;
-            self.load(&state)?;
-        }
         let (iteration, caution) = (self.history.len(), self.caution());
-        let backend = &mut self.backends[self.active];
+        let backend = &mut self.backend;
         let rate = caution * cycle.rate(&backend.plan().settings, iteration);
         let step = TrainStep { iteration: iteration as u64, adam: Adam { rate, clip: 1.0 } };
         let stepped = backend.train(step, &mut batch.paths)?.is_finite();

@@ -13,13 +13,13 @@ use crate::weights::Categorical;
 /// Each path's share of the extra noise, in turn. Even paths follow the sampler.
 const NOISE_SCALES: [f64; 4] = [0.0, 0.5, 0.0, 1.0];
 
-/// The next batch of a single problem.
+/// The next batch.
 pub(super) fn batch(descent: &Descent) -> TrainingBatch {
-    let plan = descent.backend(0).plan();
+    let plan = descent.plan();
     let purpose = Purpose::Training(descent.history.len() as u64);
     let mut paths = Ensemble::start(plan, purpose, 0, plan.settings.batch);
     if !plan.settings.explores() {
-        return TrainingBatch { backend: 0, paths, on_policy: 1 };
+        return TrainingBatch { paths, on_policy: 1 };
     }
     let boldest = boldest(descent);
     paths.fill(plan.rows.exploration, |path| {
@@ -29,7 +29,7 @@ pub(super) fn batch(descent: &Descent) -> TrainingBatch {
     if !plan.mixture.guides.is_empty() {
         follow_guides(plan, purpose, &mut paths);
     }
-    TrainingBatch { backend: 0, paths, on_policy: 2 }
+    TrainingBatch { paths, on_policy: 2 }
 }
 
 /// Sends one path in four along a route's guide, up to a random time, so that the network learns
@@ -57,7 +57,7 @@ fn follow_guides(plan: &Plan, purpose: Purpose, paths: &mut Ensemble) {
 fn boldest(descent: &Descent) -> Exploration {
     /// The iterations that say what is usual.
     const RECENT: usize = 8;
-    let problem = &descent.backend(0).plan().problem;
+    let problem = &descent.plan().problem;
     // Every coordinate's extra noise takes a path further from where the sampler goes.
     let noise_gain = 2.0 * descent.caution() * dimension_discount(problem.model().dim());
     let Some(recent) = descent.history.last_chunk::<RECENT>() else {

@@ -1,10 +1,9 @@
-//! Learning the control: one loop, for one problem or a family of them.
+//! Learning the control, and the search for routes that comes before it.
 
 mod calibrate;
 mod cycles;
 mod descent;
 mod exploration;
-mod family;
 mod history;
 mod lr_schedule;
 mod search;
@@ -17,9 +16,9 @@ mod trainer;
 pub(crate) use calibrate::calibrate;
 #[cfg(feature = "files")]
 pub(crate) use descent::{Recovery, SETBACKS};
-pub(crate) use family::{Group, train_family};
 pub use history::Iteration;
 pub use search::Search;
+pub(crate) use search::{NewtonTile, Quench, filtered};
 pub(crate) use trained::Trained;
 pub use trainer::Trainer;
 #[cfg(feature = "files")]

@@ -71,7 +71,8 @@ pub(super) fn check_possible(
         }
     }
     // A reading with no density leads the search astray, and is then the real cause.
-    let backend = &mut *on_cpu(ProposalSpec::unlearned(problem, settings).rehearsal(Covariance::Shrunk)?);
+    let backend =
+        &mut *on_cpu(ProposalSpec::unlearned(problem, settings).rehearsal(Covariance::Shrunk)?);
     let start = Ensemble::start(backend.plan(), Purpose::Pilot, 0, 4 * LANES);
     Err(simulate_some(backend, start, &mut []).err().unwrap_or(error.clone()))
 }

@@ -207,7 +207,7 @@ fn begin(
         found.is_some_and(|found| found.search.found() > 1) || spec.mixture.guides.len() > 8;
     let mixture = if at_risk { spec.mixture.clone() } else { spec.mixture.learned() };
     let (backend, placement) = place(ProposalSpec { mixture, ..spec.clone() }.plan(kind)?)?;
-    let descent = Descent::new(vec![backend], Some(untrained))?;
+    let descent = Descent::new(backend, untrained)?;
     let (best, ended) = (descent.recovery.fallback.clone(), spec.settings.iterations == Some(0));
     Ok((spec, descent, TrainerState { best, score: f64::MIN, trial: None, ended }, placement))
 }

@@ -138,3 +138,52 @@ fn a_grouped_fill_tells_the_individuals_apart() {
     assert!(report.contains("rate of b") && !report.contains("<a>"));
     run(&folder, "verify out", 0);
 }
+
+#[test]
+fn hidden_states_covariates_and_a_forecast_come_from_the_files() {
+    let folder = examples();
+    let model = "[model]\nstate = [\"x\"]\ndrift = [\"k*dose - x\"]\ndiffusion = 0.2\n\
+        [model.parameters]\nk = 1\n[model.bounds]\nk = [0, 50]\n[initial]\nmean = [0]\nsd = [1]\n\
+        [observe.\"=<n>\"]\ndistribution = \"binomial\"\nmean = \"tested/(1 + exp(-x))\"\ntrials = \"tested\"\n";
+    let row = |day: u32| {
+        format!("2024-03-{day:02},{},{},{}\n", day / 10, 20 + 9 * day, 10 + 5 * day + day * day / 9)
+    };
+    fs::write(folder.path().join("m.toml"), model).unwrap();
+    fs::write(
+        folder.path().join("s.csv"),
+        format!("date,dose,tested,=<n>\n{}", (1..29).map(row).collect::<String>()),
+    )
+    .unwrap();
+    let [text, notes] =
+        run(&folder, "fill m.toml s.csv --dt 1 --forecast 2 --substeps 1 --profile --out out", 0);
+    assert!(
+        text.contains("95% by profile")
+            && text.contains("AIC")
+            && notes.contains("take dose from its column")
+    );
+    let read = |name: &str| fs::read_to_string(folder.path().join("out").join(name)).unwrap();
+    let summary: Value = serde_json::from_str(&read("summary.json")).unwrap();
+    let [k, upper] = ["/estimate/k", "/profile_interval/k/1"]
+        .map(|key| summary.pointer(key).unwrap().as_f64().unwrap());
+    assert!(
+        (0.5..1.5).contains(&k) && upper > k && summary["estimate"].as_object().unwrap().len() == 1
+    );
+    assert_eq!(read("bands.csv").matches(",forecast,").count(), 2);
+    assert!(read("residuals.csv").starts_with("time,label,'=<n>\n0.0,2024-03-01,"));
+    let report = read("report.html");
+    assert!(
+        [">2024-03-03<", "Normal plot", "Autocorrelation", "(k*dose - x) dt"]
+            .iter()
+            .all(|text| report.contains(text))
+    );
+    assert!(!report.contains("<n>"));
+    run(&folder, "verify out", 0);
+    let again: Value = serde_json::from_str(
+        &run(&folder, "fit out/fitted.toml s.csv --dt 1 --fix k --json", 0)[0],
+    )
+    .unwrap();
+    assert!((again["aic"].as_f64().unwrap() + 2.0 - summary["aic"].as_f64().unwrap()).abs() < 0.2);
+
+    edit(&folder, "m.toml", "k*dose", "k*dse");
+    assert!(run(&folder, "fit m.toml s.csv", 2)[1].contains("line 3, column 13"));
+}

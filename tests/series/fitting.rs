@@ -3,7 +3,7 @@
 use std::f64::consts::TAU;
 
 use approx::assert_abs_diff_eq;
-use driftbridge::ndarray::{Array2, array};
+use driftbridge::ndarray::{Array2, array, s};
 use driftbridge::series::{Fit, Options, Series, fit};
 use driftbridge::{ErrorKind, Model, Place, exact};
 use rand::Rng;
@@ -65,7 +65,7 @@ fn tbill_fits_match_the_closed_forms_from_rough_starts() {
 }
 
 #[test]
-fn the_reported_bias_is_the_real_one_across_long_uneven_gaps() {
+fn a_linear_model_is_exact_across_long_uneven_gaps() {
     let (mut rng, mut times, mut values) = (generator(3), vec![0.0], vec![3.0]);
     for row in 0..150 {
         let gap = if row == 70 { 20.0 } else { -0.5 * rng.random::<f64>().ln() };
@@ -82,8 +82,7 @@ fn the_reported_bias_is_the_real_one_across_long_uneven_gaps() {
         (0..150).map(|i| term(i).unwrap()).sum()
     };
     let (top, bias) = (exact(&estimates(&found)), found.log_likelihood_bias);
-    assert!((1e-3..0.1).contains(&bias.abs()), "{bias}");
-    assert_abs_diff_eq!(found.log_likelihood - top, bias, epsilon = 0.3 * bias.abs());
+    assert!(bias == 0.0 && (found.log_likelihood - top).abs() < 1e-4, "{found:?} {top}");
     // Along a column of the covariance, the exact likelihood falls alike on both sides, by the
     // amount that the standard error foretells.
     for (column, parameter) in found.covariance().unwrap().outer_iter().zip(&found.parameters) {
@@ -219,9 +218,9 @@ fn bad_input_names_its_place() {
         (
             root().parameter("q", 0.0).diffusion("q"),
             series(1.0),
-            held(&[]),
-            "series[0, 0]",
-            "singular",
+            held(&["q"]),
+            "model.diffusion",
+            "no noise reaches",
         ),
         (root(), wide, held(&[]), "model.state", "2 columns"),
         (root(), short, held(&[]), "series", "cannot determine 3"),
@@ -258,4 +257,112 @@ fn a_held_whole_power_of_a_negative_state_is_the_power_written_out() {
     }
     let error = fitted("-a*x^n", &Options::default()).unwrap_err();
     assert_eq!(error.place(), &Place::Key("model.parameters.n".into()));
+}
+
+#[test]
+fn the_reported_bias_is_the_real_one() {
+    let model = reverting("s*sqrt(x)", [2.0, 5.0, 1.5]).build().unwrap();
+    let (series, cir) = (tbill(1.0, 1.0), exact::Cir::new(2.0, 5.0, 1.5).unwrap());
+    let rates = series.values().column(0).to_vec();
+    let truth: f64 =
+        rates.windows(2).map(|pair| cir.log_density(0.25, pair[0], pair[1]).unwrap()).sum();
+    let found = fit(&model, &series, &held(&["a", "b", "s"]).effort(0.05)).unwrap();
+    let (bias, error) =
+        (found.log_likelihood_bias, found.log_likelihood_se.hypot(found.log_likelihood_bias_se));
+    let excess = found.log_likelihood - truth;
+    assert!(
+        excess.abs() < 0.3 && (excess - bias).abs() < 3.0 * error + 0.3 * bias.abs(),
+        "{excess} {found:?}"
+    );
+}
+
+/// Rows one unit of time apart, whose deviations from 10 keep this share of the one before.
+fn autoregression(slope: f64, rows: u32, seed: u64) -> Series {
+    let (mut rng, mut x) = (generator(seed), 0.0);
+    let values = (0..rows).map(|_| {
+        x = slope * x + normal(&mut rng);
+        10.0 + x
+    });
+    scalar((0..rows).map(f64::from).collect(), values.collect())
+}
+
+#[test]
+fn weak_memory_gives_the_regression_s_maximum_or_names_the_way_to_infinity() {
+    let mut unbounded = 0;
+    for seed in 0..16 {
+        let series = autoregression(0.1, 30, seed);
+        let x = series.values().column(0).to_owned();
+        let [before, after] =
+            [x.slice(s![..-1]), x.slice(s![1..])].map(|own| &own - own.mean().unwrap());
+        let slope = (before.dot(&after) / before.dot(&before)).max(0.0);
+        let variance = (&after - slope * &before).mapv(|miss| miss * miss).mean().unwrap();
+        let found =
+            fit(&reverting("s", [1.0; 3]).build().unwrap(), &series, &Options::default()).unwrap();
+        assert_abs_diff_eq!(
+            found.log_likelihood,
+            -14.5 * ((TAU * variance).ln() + 1.0),
+            epsilon = 2e-3
+        );
+        if slope == 0.0 {
+            unbounded += 1;
+            assert!(
+                found.warnings[0].contains("no strict maximum in `s`")
+                    && found.warnings[0].contains("`a`")
+            );
+        } else if slope > 0.02 {
+            let error = (variance / before.dot(&before)).sqrt() / slope;
+            assert_abs_diff_eq!(found.parameters[0].estimate, -slope.ln(), epsilon = 0.01 * error);
+            assert_abs_diff_eq!(
+                found.parameters[0].errors.unwrap().standard,
+                error,
+                epsilon = 0.03 * error
+            );
+        }
+    }
+    assert!((2..14).contains(&unbounded));
+}
+
+#[test]
+fn bounds_hold_and_profile_intervals_are_those_of_the_exact_likelihood() {
+    let (series, options) = (autoregression(1.0, 21, 1), Options::default().profile());
+    let x = series.values().column(0).to_owned();
+    let moves = &x.slice(s![1..]) - &x.slice(s![..-1]);
+    let (mean, variance) = (moves.mean().unwrap(), moves.var(0.0));
+    let walk = |start| {
+        Model::builder(["x"]).drift(["m"]).diffusion("s").parameter("m", start).parameter("s", 1.0)
+    };
+    // Twice the profiles' fall, in the drift and in the noise.
+    let falls = |m: f64, s: f64| {
+        [
+            20.0 * (1.0 + (m - mean).powi(2) / variance).ln(),
+            20.0 * ((s * s / variance).ln() + variance / (s * s) - 1.0),
+        ]
+    };
+    for builder in [walk(1.0), walk(1.0).bounds("m", -9.0, 9.0).bounds("s", 0.0, f64::INFINITY)] {
+        let found = fit(&builder.build().unwrap(), &series, &options).unwrap();
+        let [m, s] = [0, 1].map(|i| found.parameters[i].interval.unwrap());
+        assert!(m[0] < mean && mean < m[1] && s[0] < s[1] && found.warnings.is_empty());
+        for fall in [falls(m[0], s[0]), falls(m[1], s[1])].concat() {
+            assert_abs_diff_eq!(fall, 3.841, epsilon = 0.03);
+        }
+        assert_abs_diff_eq!(
+            found.parameters[0].errors.unwrap().standard,
+            (variance / 20.0).sqrt(),
+            epsilon = 1e-3
+        );
+        assert_abs_diff_eq!(found.bic() - found.aic(), 2.0 * (20f64.ln() - 2.0), epsilon = 1e-9);
+    }
+    let least = mean + 0.1;
+    let found =
+        fit(&walk(5.0).bounds("m", least, 9.0).build().unwrap(), &series, &options).unwrap();
+    let [m, s] = [&found.parameters[0], &found.parameters[1]];
+    assert!(
+        m.estimate == least
+            && m.errors.is_none()
+            && m.interval.unwrap()[0] == least
+            && s.errors.is_some()
+    );
+    assert_abs_diff_eq!(s.estimate, (variance + 0.01).sqrt(), epsilon = 1e-3);
+    assert!(found.warnings[0].contains("`m` is on its bound"));
+    assert!(walk(0.0).bounds("m", 1.0, 2.0).build().unwrap_err().message().contains("not between"));
 }

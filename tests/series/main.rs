@@ -5,6 +5,9 @@ mod commands;
 mod filling;
 mod fitting;
 mod grouping;
+mod hidden;
+#[path = "../support/kalman.rs"]
+mod kalman;
 #[cfg(feature = "files")]
 mod reading;
 mod simulated;

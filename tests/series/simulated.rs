@@ -1,10 +1,11 @@
-//! A predator and its prey, simulated without the crate. The tests and the benchmark share it.
+//! A predator and its prey, and a neuron, simulated without the crate. The tests and the benchmark
+//! share them.
 
 use std::f64::consts::TAU;
 
-use driftbridge::Model;
 use driftbridge::ndarray::{Array2, s};
-use driftbridge::series::{Fill, Series};
+use driftbridge::series::{Fill, Series, StateSpace};
+use driftbridge::{Distribution, Initial, Model};
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
@@ -71,4 +72,38 @@ pub fn covered(whole: &Series, gapped: &Series, fill: &Fill) -> Vec<[bool; 2]> {
         }
     }
     hits
+}
+
+/// The parameters that [`neuron`] is simulated with.
+pub const NEURON: [f64; 5] = [0.1, 1.5, 0.8, 0.3, 0.1];
+
+/// FitzHugh and Nagumo's model from a rough start, with noise on y alone and x read with an error.
+pub fn neuron_space() -> StateSpace {
+    let builder = Model::builder(["x", "y"])
+        .drift(["(x - y - x^3)/eps", "g*x - y + b"])
+        .diffusion_diagonal(["0", "s"]);
+    let start = [("eps", 0.3), ("g", 1.0), ("b", 0.5), ("s", 1.0), ("e", 0.3)];
+    let model = start.into_iter().fold(builder, |builder, (name, x)| builder.parameter(name, x));
+    StateSpace::new(model.build().unwrap())
+        .initial(Initial::normal([-0.5, -0.6], [0.3, 0.3]))
+        .observe("voltage", Distribution::normal("x", "e"))
+}
+
+/// Readings 0.1 apart, by 1,000 Euler steps each, and y at their times.
+pub fn neuron(rows: usize, seed: u64) -> (Series, Vec<f64>) {
+    let ([eps, g, b, s, e], rng, dt) = (NEURON, &mut generator(seed), 1e-4f64);
+    let [mut x, mut y] = [-0.5, -0.6].map(|mean| mean + 0.3 * normal(rng));
+    let mut row = |_| {
+        let here = (x + e * normal(rng), y);
+        for _ in 0..1000 {
+            (x, y) = (
+                x + (x - y - x * x * x) / eps * dt,
+                y + (g * x - y + b) * dt + s * dt.sqrt() * normal(rng),
+            );
+        }
+        here
+    };
+    let (values, hidden): (Vec<f64>, Vec<f64>) = (0..rows).map(&mut row).unzip();
+    let times = (0..rows).map(|row| 0.1 * row as f64).collect();
+    (Series::new(times, Array2::from_shape_vec((rows, 1), values).unwrap()).unwrap(), hidden)
 }

@@ -3,5 +3,5 @@
 mod pool;
 mod tile;
 
-pub(crate) use pool::on_cpu;
+pub(crate) use pool::{Cpu, on_cpu};
 pub(crate) use tile::{Network, Tile, TileDraws, TileIo};

@@ -22,8 +22,9 @@ pub(crate) fn on_cpu(plan: Plan) -> Box<dyn Backend> {
     }
 }
 
-struct Cpu<T> {
-    plan: Plan,
+pub(crate) struct Cpu<T> {
+    /// It may [turn](Plan::turn_to) to another problem if it keeps no history.
+    pub plan: Plan,
     state: AdamState,
     network: Network<T>,
     /// One for each thread.
@@ -34,7 +35,7 @@ struct Cpu<T> {
 }
 
 impl<T: Real> Cpu<T> {
-    fn new(plan: Plan) -> Self {
+    pub fn new(plan: Plan) -> Self {
         let zeros = vec![0.0; plan.shape.parameters];
         let (state, network) = (AdamState::new(zeros.clone()), Network::new(&plan));
         Cpu { plan, state, network, tiles: Vec::new(), gradients: Vec::new(), gradient: zeros }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::network::{Scratch, StateGradient, StateNet, TimeNet};
-use crate::plan::{Call, History, Plan, Slot, Stage, Sweep};
+use crate::plan::{Call, History, Pairing, Plan, Slot, Stage, Sweep};
 use crate::simd::{LANES, Real, Row, Streams, get_lane, set_lane};
 use crate::tape::Span;
 
@@ -103,6 +103,12 @@ impl<T: Real> Tile<T> {
         }
     }
 
+    /// Makes room for a plan that has [turned](Plan::turn_to) to another problem.
+    pub fn fit(&mut self, plan: &Plan) {
+        let rows = (plan.problem.moves() + 1) * self.widths[0];
+        self.history.resize(rows.max(self.history.len()), Row::ZERO);
+    }
+
     pub fn rows(&mut self, span: Span) -> &mut [Row<f64>] {
         &mut self.registers[span.range()]
     }
@@ -147,7 +153,14 @@ impl<T: Real> Tile<T> {
                 }
                 Stage::External(call) => self.call(plan, call),
                 Stage::Draw(span) => match &mut io.draws {
-                    TileDraws::Streams(streams) => streams.normals(isa, self.rows(span)),
+                    TileDraws::Streams(streams) => {
+                        streams.normals(isa, self.rows(span));
+                        if plan.pairing == Pairing::Antithetic {
+                            let pairs =
+                                self.rows(span).iter_mut().flat_map(|row| row.0.as_chunks_mut().0);
+                            pairs.for_each(|[even, odd]| *odd = -*even);
+                        }
+                    }
                     TileDraws::Given(all) => {
                         self.rows(span).copy_from_slice(&all[step * span.len..][..span.len]);
                     }

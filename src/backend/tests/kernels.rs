@@ -13,7 +13,7 @@ use crate::plan::{
     COLUMNS, Component, Exploration, Part, PathInputs, Plan, PlanKind, ProposalSpec, Stage,
 };
 use crate::problem::{Covariance, Device, Guide, Precision, Problem, ResolvedSettings, Settings};
-use crate::proposal::{Blocks, Feedback, Mixture, QuadraticValue, RouteGuide, Scales};
+use crate::proposal::{Blocks, Feedback, Mixture, QuadraticValue, RouteGuide};
 use crate::scheme::PathContext;
 use crate::sde::Model;
 use crate::simd::{LANES, Purpose, Row, set_lane, stream};
@@ -248,8 +248,8 @@ pub fn long_grids(device: Device) {
     }));
 }
 
-/// Each path has its own end, which the network also sees.
-pub fn cases_and_context(device: Device) {
+/// Each path has its own end.
+pub fn cases(device: Device) {
     for eta in HEADS {
         assert_telling(&agree(device, |settings| {
             let ProposalSpec { problem, settings, scales, .. } =
@@ -257,7 +257,7 @@ pub fn cases_and_context(device: Device) {
             let plan = Plan::new(&problem, &settings, PlanKind::Train, 2, |tape, case| {
                 let context =
                     PathContext { end: Some(case.to_vec()), ..PathContext::new(tape, &problem) };
-                PathInputs::new(context, Some(Scales { context: case.to_vec(), ..scales.on(tape) }))
+                PathInputs::new(context, Some(scales.on(tape)))
             });
             iterate(plan.unwrap(), &[20], ADAM)
         }));

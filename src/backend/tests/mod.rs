@@ -39,7 +39,7 @@ suite! {
     kernels::iteration_in_f64,
     kernels::wide_networks,
     kernels::long_grids,
-    kernels::cases_and_context,
+    kernels::cases,
     kernels::exploration,
     kernels::ranges_of_steps,
     kernels::gradients_that_are_not_finite,

@@ -57,28 +57,20 @@ fn by_tape(case: &Case) -> Vec<f64> {
     [lanes, gradient].concat()
 }
 
-fn cases() -> impl Strategy<Value = (usize, usize, Eta, Vec<usize>, Vec<usize>, usize, u64)> {
+fn cases() -> impl Strategy<Value = (usize, Eta, Vec<usize>, Vec<usize>, usize, u64)> {
     let dim = prop_oneof![4 => 1..4usize, 1 => 15..19usize];
     let eta = prop::sample::select(&[Eta::Gradient, Eta::General][..]);
     let widths = |depths| prop::collection::vec(1..36usize, depths);
-    (dim, 0..3usize, eta, widths(1..4), widths(0..3), 1..150usize, any::<u64>())
+    (dim, eta, widths(1..4), widths(0..3), 1..150usize, any::<u64>())
 }
 
 fn build(
-    (dim, context, eta, hidden, time, steps, seed): (
-        usize,
-        usize,
-        Eta,
-        Vec<usize>,
-        Vec<usize>,
-        usize,
-        u64,
-    ),
+    (dim, eta, hidden, time, steps, seed): (usize, Eta, Vec<usize>, Vec<usize>, usize, u64),
 ) -> Case {
-    let shape = Shape::new(dim, context, eta, &hidden, &time, steps);
+    let shape = Shape::new(dim, eta, &hidden, &time, steps);
     let mut rng = stream(seed, Purpose::Pilot, 0);
     let parameters = shape.initial(seed).iter().map(|p| p + rng.random_range(-0.2..0.2)).collect();
-    let [input, cotangent] = [dim + context, dim].map(|count| {
+    let [input, cotangent] = [dim, dim].map(|count| {
         let mut rows = vec![Row::ZERO; count];
         flat_mut(&mut rows).fill_with(|| rng.random_range(-1.5..1.5));
         rows

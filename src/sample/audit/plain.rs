@@ -48,7 +48,7 @@ impl<'a> PlainSampler<'a> {
     pub fn new(trained: &'a Trained) -> Result<Self> {
         let (spec, tape, mut layout) = (&trained.spec, &Tape::new(), Layout::default());
         let (problem, settings, blocks) = (&spec.problem, &spec.settings, &spec.mixture.blocks);
-        let (dim, times) = (problem.model().dim(), settings.shape(problem, 0).features(0).len());
+        let (dim, times) = (problem.model().dim(), settings.shape(problem).features(0).len());
         let (feedback, value) = (Feedback::width(blocks), QuadraticValue::width(blocks));
         let [now, x, z, log_hit, features, base_feedback, base_value, feedback, value] =
             [table_width(problem), dim, dim, 1, times, feedback, value, feedback, value]
@@ -144,7 +144,7 @@ impl<'a> PlainSampler<'a> {
     /// The inputs at step `k`, up to those of a guide. `z` is padded with zeros.
     fn inputs(&self, k: usize, Point { state: x, log_hit }: &Point, z: &[f64]) -> Vec<f64> {
         let spec = &self.trained.spec;
-        let shape = spec.settings.shape(&spec.problem, 0);
+        let shape = spec.settings.shape(&spec.problem);
         let (width, z) = (table_width(&spec.problem), &z[..z.len().min(x.len())]);
         let (row, padding) = (&self.table[k * width..][..width], vec![0.0; x.len() - z.len()]);
         let mut inputs =
@@ -215,7 +215,7 @@ fn network<'t>(
 ) -> (Vec<Expr<'t>>, Option<Expr<'t>>) {
     // The network differentiates by its inputs, so they must be leaves: the tape would fold their
     // scales into the first layer's weights.
-    let (own, shape) = (&Tape::new(), &trained.spec.settings.shape(&trained.spec.problem, 0));
+    let (own, shape) = (&Tape::new(), &trained.spec.settings.shape(&trained.spec.problem));
     let leaves = own.inputs(0..inputs.len() + features.len());
     let oracle = Oracle { tape: own, shape, parameters: &own.constants(&trained.parameters) };
     let (state, time) = leaves.split_at(inputs.len());

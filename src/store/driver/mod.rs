@@ -5,12 +5,11 @@
 //! computation against a finished folder.
 
 mod hardware;
-mod progress;
 mod source;
 mod task;
 
+pub use crate::sample::Progress;
+pub(super) use crate::sample::Watcher;
 pub(super) use hardware::{Hardware, hardware_methods};
-pub use progress::Progress;
-pub(super) use progress::Watcher;
 pub(super) use source::ProblemSource;
 pub(super) use task::{Destination, Task, execute, replay};

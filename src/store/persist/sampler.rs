@@ -23,7 +23,7 @@ impl Sampler {
         }
         let logarithmic: Vec<f64> = spec.scales.logarithmic.iter().map(|&i| i as f64).collect();
         tensors.put(LOGARITHMIC, &[logarithmic.len()], &logarithmic);
-        tensors.put_network(&spec.settings.shape(&spec.problem, 0), parameters);
+        tensors.put_network(&spec.settings.shape(&spec.problem), parameters);
         tensors.put_history(history);
         tensors.put_chain(&spec.problem);
         if let Some(bias) = evidence.bias {
@@ -50,7 +50,6 @@ impl Sampler {
         let scales = Scales {
             centre: centre?,
             length: length?,
-            context: Vec::new(),
             gain: gain?,
             sigmoids: settings.sigmoids,
             logarithmic: match tensors.rows(LOGARITHMIC) {
@@ -59,7 +58,7 @@ impl Sampler {
             },
         };
         let (parameters, history) =
-            (tensors.network(&settings.shape(problem, 0))?, tensors.history()?);
+            (tensors.network(&settings.shape(problem))?, tensors.history()?);
         let (search, mut evidence, mixture, effort) = if settings.route_search {
             let (search, evidence) = tensors.search(problem)?;
             (Some(search), evidence, tensors.mixture(problem)?, tensors.effort()?)

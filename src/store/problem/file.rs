@@ -32,7 +32,7 @@ impl ProblemFile {
                 (setup.problem().clone(), setup.settings(), Some(setup))
             }
             (None, _) => {
-                let model = read_model(&root.require("model", "[model]")?.table()?)?;
+                let model = read_model(&root.require("model", "[model]")?.table()?, &[])?;
                 (bridge::read_problem(&root, model)?, Settings::new(), None)
             }
         };

@@ -9,7 +9,8 @@ pub(super) const MODEL_KEYS: &[&str] =
     &["state", "drift", "potential", "diffusion", "positive", "bounds", "periods", "parameters"];
 
 /// Builds the model that a `[model]` table describes.
-pub(crate) fn read_model(table: &TomlTable<'_>) -> Result<Model> {
+/// Formulas may also use the names of the `covariates`, which become its last parameters.
+pub(super) fn read_model(table: &TomlTable<'_>, covariates: &[String]) -> Result<Model> {
     table.only(MODEL_KEYS)?;
     let mut lists = Expander::default();
     let mut builder = Model::builder(names(&table.require("state", "state = [\"x\"]")?)?);
@@ -19,6 +20,7 @@ pub(crate) fn read_model(table: &TomlTable<'_>) -> Result<Model> {
         constants.0.push((name.into(), value));
         builder = builder.parameter(name, value);
     }
+    builder = covariates.iter().fold(builder, |builder, name| builder.parameter(name, 1.0));
     for (name, item) in table.section("bounds")?.entries() {
         let [lower, upper] = bounds(&item, &constants)?;
         builder = builder.bounds(name, lower, upper);

@@ -29,16 +29,20 @@ pub(super) fn read_initial(root: &TomlTable<'_>, lists: &mut Expander) -> Result
     Ok(Some(Initial::normal(mean, sd)))
 }
 
-/// The law of one quantity's readings. Its table may also have the `other` keys.
-fn read_distribution(table: &TomlTable<'_>, other: &[&str]) -> Result<Distribution> {
+/// One quantity's table, and the law of its readings.
+pub(super) fn read_distribution<'a>(item: &Item<'a>) -> Result<(TomlTable<'a>, Distribution)> {
+    let table = item.table().map_err(|error| {
+        item.error(error.message(), "name what is read, as in [observe.position]")
+    })?;
     let usual = if table.get("log_density").is_some() { Family::Formula } else { Family::Normal };
     let family = table.optional("distribution", |item| item.choice(FAMILIES))?.unwrap_or(usual);
-    table.only(&[&["distribution"], family.keys(), other].concat())?;
+    table.only(&[&["distribution"], family.keys(), &["times", "values"]].concat())?;
     let formula = |&key: &&str| {
         let example = if key == "mean" { "mean = \"x\"".into() } else { format!("{key} = 1") };
         table.require(key, &example)?.formula()
     };
-    Ok(Distribution { family, formulas: family.keys().iter().map(formula).collect::<Result<_>>()? })
+    let formulas = family.keys().iter().map(formula).collect::<Result<_>>()?;
+    Ok((table, Distribution { family, formulas }))
 }
 
 pub(super) fn read_observations(
@@ -53,10 +57,7 @@ pub(super) fn read_observations(
         _ => constants.number(item),
     };
     let read = |(name, item): (&str, Item<'_>)| {
-        let table = item.table().map_err(|error| {
-            item.error(error.message(), "name what is read, as in [observe.position]")
-        })?;
-        let distribution = read_distribution(&table, &["times", "values"])?;
+        let (table, distribution) = read_distribution(&item)?;
         let times =
             table.require("times", "times = [0.5, 1]")?.each(|item| constants.number(item))?;
         let values = table.require("values", "values = [0.3, nan]")?.each(value)?;

@@ -55,6 +55,8 @@ pub(crate) struct Plot<'a> {
     pub(super) legend: Vec<(Colour, String)>,
     pub(super) surface: Option<&'a dyn Fn(f64, f64) -> f64>,
     pub(super) shades: Vec<(Colour, Shade<'a>)>,
+    /// Places on the horizontal axis and their labels, in place of round numbers.
+    pub(super) ticks: Option<Vec<(f64, String)>>,
     fixed: [Option<[f64; 2]>; 2],
 }
 
@@ -73,6 +75,7 @@ impl<'a> Plot<'a> {
             legend: Vec::new(),
             surface: None,
             shades: Vec::new(),
+            ticks: None,
             fixed: [None; 2],
         }
     }
@@ -86,6 +89,10 @@ impl<'a> Plot<'a> {
     pub fn x_range(mut self, low: f64, high: f64) -> Self {
         self.fixed[0] = Some([low, high]);
         self
+    }
+
+    pub fn x_ticks(self, ticks: Vec<(f64, String)>) -> Self {
+        Plot { ticks: Some(ticks), ..self }
     }
 
     pub fn y_range(mut self, low: f64, high: f64) -> Self {

@@ -23,7 +23,7 @@ pub(super) fn draw(plot: &Plot) -> Option<String> {
     let widest = y.ticks().iter().map(|(_, label)| label.chars().count()).max()?;
     let x = Axis { range: plot.range(0)?, pixels: [100 + 22 * widest as i32, width - 40] };
     let mut canvas = Canvas { elements: String::new(), x, y };
-    canvas.axes(&plot.labels);
+    canvas.axes(plot);
     if let Some(surface) = plot.surface {
         canvas.contours(surface);
     }
@@ -134,10 +134,13 @@ impl Canvas {
         );
     }
 
-    fn axes(&mut self, labels: &[String; 2]) {
+    fn axes(&mut self, Plot { labels, ticks, .. }: &Plot) {
         let ([left, right], [bottom, top]) = (self.x.pixels, self.y.pixels);
         let (grey, grid) = (Colour::Grey.rgb(), stroke(Colour::Grey, 0.14, 3));
-        for (x, label) in self.x.ticks() {
+        let placed = |ticks: &Vec<(f64, String)>| {
+            ticks.iter().map(|tick| (self.x.pixel(tick.0), tick.1.clone())).collect()
+        };
+        for (x, label) in ticks.as_ref().map_or_else(|| self.x.ticks(), placed) {
             self.polyline(&[(x, top), (x, bottom + 10)], &grid);
             self.text(&label, (x, bottom + 42), TextAnchor::Middle, grey);
         }

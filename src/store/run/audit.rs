@@ -9,7 +9,7 @@ use super::Summary;
 use super::results::{LOG_WEIGHTS, PATHS};
 use super::summary::SUMMARY;
 use crate::error::Result;
-use crate::phase::Phase;
+use crate::sample::Phase;
 use crate::store::driver::Watcher;
 use crate::store::folder::npy::ArrayReader;
 use crate::store::manifest::MANIFEST;
@@ -82,7 +82,7 @@ fn recompute_weights(
     };
     let (tolerance, mut found) = (tolerance(sampler), WeightAudit::default());
     while found.weights < count {
-        watch(Phase::Auditing.at(found.weights, count));
+        watch(Phase::Auditing.at(found.weights, count))?;
         let mut batch = Vec::new();
         for chosen in (found.weights..count).take(rayon::current_num_threads()) {
             let index = chosen as u64 * paths as u64 / count as u64;

@@ -9,7 +9,7 @@ use super::routes::{self, SearchSummary};
 use super::summary::{SUMMARY, Summary};
 use super::{LoadedProblem, page};
 use crate::error::{Error, ErrorKind, Place, Result};
-use crate::phase::Phase;
+use crate::sample::Phase;
 use crate::sample::{Averager, resampled};
 use crate::simd::LANES;
 use crate::store::Outputs;
@@ -78,7 +78,7 @@ impl<'a> Results<'a> {
         let (mut nearest, mut lost_paths) = (Vec::new(), 0);
         for chunk in chunks(self.sampler, sampling.paths) {
             let placement = Some(self.placement.clone());
-            watch(Progress { placement, ..Phase::Sampling.at(chunk.start, sampling.paths) });
+            watch(Progress { placement, ..Phase::Sampling.at(chunk.start, sampling.paths) })?;
             let paths = self.sampler.sample_from(self.number(chunk.start), chunk.len())?;
             reflections += paths.reflections();
             lost_paths += paths.lost();
@@ -263,7 +263,7 @@ impl<'a> Results<'a> {
             resampled(log_weights, count, self.loaded.seed().wrapping_add(self.first_path));
         let (mut files, mut written) = (self.files(out, UNWEIGHTED, count)?, 0);
         for chunk in chunks(self.sampler, log_weights.len()) {
-            watch(Phase::Correcting.at(written, count));
+            watch(Phase::Correcting.at(written, count))?;
             let paths = self.sampler.sample_from(self.number(chunk.start), chunk.len())?;
             for (index, (path, _)) in chunk.zip(each_path(&paths)) {
                 while chosen.get(written) == Some(&index) {
@@ -286,7 +286,7 @@ impl<'a> Results<'a> {
     ) -> Result<f64> {
         let (mut files, mut accepted) = (self.files(out, UNWEIGHTED, count)?, 0.0);
         for chunk in chunks(self.sampler, count) {
-            watch(Phase::Correcting.at(chunk.start, count));
+            watch(Phase::Correcting.at(chunk.start, count))?;
             let (paths, share) =
                 self.sampler.metropolis(self.number(chunk.start), chunk.len(), how)?;
             // Counts are whole, so their sum does not depend on the chunks.

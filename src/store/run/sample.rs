@@ -1,11 +1,13 @@
 //! More paths from a stored model.
 
+use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 
 use super::results::Results;
 use super::{LoadedProblem, Summary};
 use crate::Sampler;
 use crate::error::{Error, Place, Result};
+use crate::sample::cancellable;
 use crate::store::driver::{
     self, Destination, Hardware, ProblemSource, Progress, Task, Watcher, hardware_methods,
 };
@@ -57,6 +59,18 @@ impl Sample {
 
     /// Draws the paths, and tells `watch` how it goes.
     pub fn execute_with(&self, mut watch: impl FnMut(Progress)) -> Result<Summary> {
+        self.execute_watched(|progress| {
+            watch(progress);
+            ControlFlow::Continue(())
+        })
+    }
+
+    /// The same with a `watch` that may cancel it.
+    pub fn execute_watched(
+        &self,
+        watch: impl FnMut(Progress) -> ControlFlow<()>,
+    ) -> Result<Summary> {
+        let mut watch = cancellable(watch);
         if let Some(other) = self.overrides.iter().find(|set| !set.trim().starts_with("sample.")) {
             let message = "the model is trained, so only keys of [sample] can change";
             let cure = "leave this out, or train again with `run`";

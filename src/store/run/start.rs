@@ -1,10 +1,12 @@
 //! From a problem file to a finished folder.
 
+use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 
 use super::results::Results;
 use super::{LoadedProblem, Summary, training};
 use crate::error::{Error, Place, Result};
+use crate::sample::cancellable;
 use crate::store::driver::{
     self, Destination, Hardware, ProblemSource, Progress, Task, Watcher, hardware_methods,
 };
@@ -70,6 +72,18 @@ impl Run {
 
     /// Does the run, and tells `watch` how it goes.
     pub fn execute_with(&self, mut watch: impl FnMut(Progress)) -> Result<Summary> {
+        self.execute_watched(|progress| {
+            watch(progress);
+            ControlFlow::Continue(())
+        })
+    }
+
+    /// The same with a `watch` that may cancel it.
+    pub fn execute_watched(
+        &self,
+        watch: impl FnMut(Progress) -> ControlFlow<()>,
+    ) -> Result<Summary> {
+        let mut watch = cancellable(watch);
         let source = ProblemSource::open(&self.file, &self.overrides)?;
         let loaded = LoadedProblem::new(source, self.hardware)?;
         let stem = PathBuf::from(format!("{}-run", loaded.source.inputs.problem_name()));

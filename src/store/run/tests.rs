@@ -11,7 +11,7 @@ fn the_plain_tape_alone_catches_a_wrong_weight_or_state() {
     let summary = Run::new(problem).out(scratch.path()).execute().unwrap();
     let stored = Stored::open(scratch.path()).unwrap();
     let sampler = load(scratch.path()).unwrap();
-    let audit = || audit(&stored, &sampler, &summary, AuditScope::All, &mut |_| {});
+    let audit = || audit(&stored, &sampler, &summary, AuditScope::All, &mut |_| Ok(()));
     for (name, from_end, change, words) in [
         (LOG_WEIGHTS, 2, 0.01, "path 14 has the log weight"),
         (LOG_WEIGHTS, 1, f64::NAN, "path 15 has the log weight NaN"),

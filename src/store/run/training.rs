@@ -7,8 +7,8 @@ use serde_json::json;
 
 use super::LoadedProblem;
 use crate::error::{Error, ErrorKind, Place, Result};
-use crate::phase::Phase;
 use crate::sample::Conclusion;
+use crate::sample::Phase;
 use crate::store::driver::{Progress, Watcher};
 use crate::store::folder::CHECKPOINT;
 use crate::store::manifest::{VERSION, sha256};
@@ -97,7 +97,7 @@ fn advance_to_end(
             mean_log_weight,
             placement: Some(trainer.placement().clone()),
             ..progress
-        });
+        })?;
         if trainer.is_done() {
             return Ok(());
         }

@@ -1,10 +1,12 @@
 //! The library's form of `fit` and `fill`.
 
+use std::ops::ControlFlow;
 use std::path::PathBuf;
 
 use super::Outcome;
 use super::task::{SeriesSettings, SeriesTask};
 use crate::error::Result;
+use crate::sample::{Progress, cancellable};
 use crate::series::Options;
 use crate::store::driver::{self, Destination, ProblemSource, Watcher};
 use crate::store::manifest::Command;
@@ -63,12 +65,22 @@ impl Job {
 
     /// Estimates the parameters.
     pub fn fit(&self) -> Result<Outcome> {
-        self.execute(Command::Fit, &mut |_| ())
+        self.execute(Command::Fit, &mut |_| Ok(()))
     }
 
     /// Estimates the parameters, and then draws the process between the observations.
     pub fn fill(&self) -> Result<Outcome> {
-        self.execute(Command::Fill, &mut |_| ())
+        self.execute(Command::Fill, &mut |_| Ok(()))
+    }
+
+    /// [`Job::fit`] with a `watch` that hears of its progress, and may cancel it.
+    pub fn fit_watched(&self, watch: impl FnMut(Progress) -> ControlFlow<()>) -> Result<Outcome> {
+        self.execute(Command::Fit, &mut cancellable(watch))
+    }
+
+    /// The same for [`Job::fill`].
+    pub fn fill_watched(&self, watch: impl FnMut(Progress) -> ControlFlow<()>) -> Result<Outcome> {
+        self.execute(Command::Fill, &mut cancellable(watch))
     }
 
     pub(crate) fn execute(&self, command: Command, watch: Watcher) -> Result<Outcome> {

@@ -1,8 +1,10 @@
 //! `fit` and `fill`: from a model file and a series file to a folder.
 
+mod diagnostics;
 mod job;
 mod outcome;
 mod page;
+mod plots;
 mod results;
 mod task;
 

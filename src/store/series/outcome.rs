@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use ndarray::ArrayView2;
 use serde_json::{Map, Value, json};
 
 use crate::series::{Errors, Fill, Fit, Individual, Parameter, Series};
@@ -19,6 +20,8 @@ pub struct Outcome {
     pub folder: PathBuf,
     /// The series as it was read.
     pub series: Series,
+    /// The model's name for each of its columns.
+    pub columns: Vec<String>,
     /// `None` after [`Job::no_fit`](super::Job::no_fit).
     pub fit: Option<Fit>,
     /// `None` after [`Job::fit`](super::Job::fit).
@@ -85,16 +88,30 @@ fn describe_fit(fit: &Fit, summary: &mut Value) {
         fit.parameters.iter().map(|each| (each.name.clone(), json!(value(each)))).collect()
     };
     let errors = |value: fn(Errors) -> f64| json!(by_name(&|each| each.errors.map(value)));
-    let rows = fit.covariance().map(|matrix| matrix.outer_iter().map(|row| row.to_vec()).collect());
+    let rows =
+        |matrix: ArrayView2<f64>| matrix.outer_iter().map(|row| row.to_vec()).collect::<Vec<_>>();
     summary["estimate"] = json!(by_name(&|each| Some(each.estimate)));
     summary["standard_error"] = errors(|errors| errors.standard);
     summary["monte_carlo_error"] = errors(|errors| errors.monte_carlo);
     summary["time_step_bias"] = errors(|errors| errors.time_step_bias);
-    summary["covariance"] = json!(rows as Option<Vec<Vec<f64>>>);
+    summary["covariance"] = json!(fit.covariance().map(rows));
+    summary["correlation"] = json!(fit.correlation().map(|matrix| rows(matrix.view())));
+    let interval = |each: &Parameter| Some((each.name.clone(), json!(each.interval?)));
+    if let Some(intervals) = fit
+        .parameters
+        .iter()
+        .map(interval)
+        .collect::<Option<Map<_, _>>>()
+        .filter(|all| !all.is_empty())
+    {
+        summary["profile_interval"] = json!(intervals);
+    }
     summary["log_likelihood"] = json!(fit.log_likelihood);
     summary["log_likelihood_se"] = json!(fit.log_likelihood_se);
     summary["log_likelihood_bias"] = json!(fit.log_likelihood_bias);
     summary["log_likelihood_bias_se"] = json!(fit.log_likelihood_bias_se);
+    summary["aic"] = json!(fit.aic());
+    summary["bic"] = json!(fit.bic());
     summary["intervals"] = json!(fit.intervals);
     summary["steps"] = json!(fit.steps);
     summary["simulated_paths"] = json!(fit.paths);

@@ -4,25 +4,28 @@ use serde_json::{Value, json};
 
 use super::{Outcome, page};
 use crate::error::Result;
-use crate::sde::Model;
-use crate::series::{Fill, Series};
+use crate::series::{Fill, Fit, Moment, Series, StateSpace};
 use crate::store::Outputs;
 use crate::store::export::{csv_bytes, text_cell};
 
 /// `problem` is the model file as JSON.
 pub(super) fn write(
     outcome: &Outcome,
-    model: &Model,
+    space: &StateSpace,
     problem: &Value,
     out: &mut Outputs,
 ) -> Result<()> {
     out.write("summary.json", outcome.to_json())?;
     if let Some(fit) = &outcome.fit {
         let mut fitted = json!({ "model": problem["model"] });
+        for table in ["initial", "observe"].into_iter().filter(|&table| !problem[table].is_null()) {
+            fitted[table] = problem[table].clone();
+        }
         for parameter in &fit.parameters {
             fitted["model"]["parameters"][&parameter.name] = json!(parameter.estimate);
         }
         out.write("fitted.toml", toml::to_string(&fitted).expect("it was read from TOML"))?;
+        out.write("residuals.csv", residuals(fit, outcome))?;
     }
     if let Some(fill) = &outcome.fill {
         let mut times = out.array("times.npy", &[fill.times().len()])?;
@@ -31,9 +34,31 @@ pub(super) fn write(
         let mut paths = out.array("paths.npy", fill.paths().shape())?;
         paths.extend(fill.paths().iter().copied())?;
         out.close_array(paths)?;
-        out.write("bands.csv", bands(fill, &outcome.series, model.state()))?;
+        out.write("bands.csv", bands(fill, &outcome.series, space.model().state()))?;
     }
-    out.write("report.html", page::html(outcome, model))
+    out.write("report.html", page::html(outcome, space, problem))
+}
+
+/// One row for each of the series', with an empty cell where there is no residual.
+fn residuals(fit: &Fit, Outcome { series, columns, .. }: &Outcome) -> Vec<u8> {
+    let (residuals, individuals) = (fit.residuals(), series.individuals());
+    let mut header = vec!["time".to_owned(), "label".into()];
+    header.extend(individuals.first().map(|_| "individual".into()));
+    header.extend(columns[..residuals.ncols()].iter().map(|name| text_cell(name).into()));
+    let record = |row: usize| {
+        let mut record =
+            vec![format!("{:?}", series.times()[row]), text_cell(series.label(row)).into()];
+        let owner = individuals.get(individuals.partition_point(|each| each.rows.end <= row));
+        record.extend(owner.map(|individual| text_cell(&individual.name).into()));
+        record.extend(
+            residuals
+                .row(row)
+                .iter()
+                .map(|own| if own.is_nan() { String::new() } else { format!("{own:.4}") }),
+        );
+        record
+    };
+    csv_bytes(std::iter::once(header).chain((0..series.times().len()).map(record)))
 }
 
 /// One row for each time, with five quantiles of each state.
@@ -47,10 +72,11 @@ fn bands(fill: &Fill, series: &Series, states: &[String]) -> Vec<u8> {
     }
     let quantiles = fill.quantiles();
     let record = |(index, row): (usize, Option<usize>)| {
-        let kind = match row {
-            None => "between",
-            Some(row) if series.is_complete(row) => "observed",
-            Some(_) => "missing",
+        let kind = match fill.moments()[index] {
+            Moment::Between => "between",
+            Moment::Observed(_) => "observed",
+            Moment::Missing(_) => "missing",
+            Moment::Forecast => "forecast",
         };
         let label = text_cell(row.map_or("", |row| series.label(row)));
         let mut record = vec![format!("{:?}", fill.times()[index]), label.into(), kind.into()];

@@ -6,15 +6,13 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use super::{Outcome, results};
-use crate::error::{Error, Result};
-use crate::phase::Phase;
-use crate::sde::Model;
-use crate::series::{Options, Series, check_size, fill, fit_reporting};
+use crate::error::{Error, ErrorKind, Result};
+use crate::series::{Options, Series, StateSpace, check_size, draw, estimate};
 use crate::store::driver::{ProblemSource, Task, Watcher};
 use crate::store::manifest::{Command, MANIFEST, TaskRecord};
-use crate::store::problem::read_model;
-use crate::store::table::{ReadOptions, SIZE_LIMIT};
-use crate::store::{Outputs, Stored, TomlTable};
+use crate::store::problem::read_state_space;
+use crate::store::table::{ReadOptions, SIZE_LIMIT, has_column};
+use crate::store::{Outputs, Stored};
 
 /// What the manifest keeps of a job, beside the two files.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -29,7 +27,7 @@ pub(super) struct SeriesSettings {
 pub(crate) struct SeriesTask {
     command: Command,
     source: ProblemSource,
-    model: Model,
+    space: StateSpace,
     series: Series,
     settings: SeriesSettings,
 }
@@ -41,15 +39,14 @@ impl SeriesTask {
         series: &Path,
         settings: SeriesSettings,
     ) -> Result<Self> {
-        // A whole problem file will do. Its other tables describe one bridge, and go unused.
-        let read = |root: TomlTable| {
-            root.only(&["model", "bridge", "train", "sample"])?;
-            read_model(&root.require("model", "[model]")?.table()?)
-        };
-        let model = read(source.document.root()).map_err(|error| source.document.locate(error))?;
-        let text = source.inputs.read("series", series, SIZE_LIMIT)?;
-        let series = Series::from_text(&text, model.state(), &settings.read)?;
-        Ok(SeriesTask { command, source, model, series, settings })
+        let text = source.inputs.read("series", series, SIZE_LIMIT);
+        let is_column =
+            |name: &str| text.as_ref().is_ok_and(|text| has_column(text, name, &settings.read));
+        let space = read_state_space(&source.document.root(), is_column)
+            .map_err(|error| source.document.locate(error))?;
+        let read = &space.columns()[..space.columns().len() - space.covariates.len()];
+        let series = Series::from_text(&text?, read, &space.covariates, &settings.read)?;
+        Ok(SeriesTask { command, source, space, series, settings })
     }
 
     /// The task that wrote a folder.
@@ -62,7 +59,8 @@ impl SeriesTask {
 
     /// Adds the reader's first warning to a failure, which a misread file may have caused.
     fn with_doubt(&self, error: Error) -> Error {
-        let Some(warning) = self.series.warnings().first() else { return error };
+        let doubt = self.series.warnings().first().filter(|_| error.kind() != ErrorKind::Cancelled);
+        let Some(warning) = doubt else { return error };
         let cure = format!("{}; note too that {warning}", error.cure());
         Error::new(error.kind(), error.place().clone(), error.message(), cure)
     }
@@ -77,23 +75,27 @@ impl Task for SeriesTask {
 
     fn compute(&self, out: &mut Outputs<'_>, watch: Watcher<'_>) -> Result<(Outcome, TaskRecord)> {
         let (command, series, options) = (self.command, &self.series, &self.settings.options);
-        let mut begin = |stage: Phase| watch(stage.at(0, 0));
-        let mut outcome =
-            Outcome { folder: out.path().into(), series: series.clone(), fit: None, fill: None };
+        let mut outcome = Outcome {
+            folder: out.path().into(),
+            columns: self.space.columns().into_iter().map(String::from).collect(),
+            series: series.clone(),
+            fit: None,
+            fill: None,
+        };
         if command == Command::Fill {
-            check_size(series, options)?;
+            check_size(&self.space, series, options)?;
         }
         if command == Command::Fit || !self.settings.no_fit {
-            let fit = fit_reporting(&self.model, series, options, &mut begin);
+            let fit = estimate(&self.space, series, options, watch);
             outcome.fit = Some(fit.map_err(|error| self.with_doubt(error))?);
         }
         if command == Command::Fill {
-            begin(Phase::Filling);
-            let model = outcome.fit.as_ref().map_or(&self.model, |fit| &fit.model);
+            let model = outcome.fit.as_ref().map_or(self.space.model(), |fit| &fit.model);
+            let space = &self.space.clone().with_model(model.clone());
             outcome.fill =
-                Some(fill(model, series, options).map_err(|error| self.with_doubt(error))?);
+                Some(draw(space, series, options, watch).map_err(|error| self.with_doubt(error))?);
         }
-        results::write(&outcome, &self.model, self.source.document.json(), out)?;
+        results::write(&outcome, &self.space, self.source.document.json(), out)?;
         Ok((outcome, self.source.record(command, json!(self.settings), options.seed)))
     }
 }

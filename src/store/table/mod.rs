@@ -30,4 +30,4 @@ mod values;
 mod yearless;
 
 pub use options::{DateOrder, DecimalMark, ReadOptions, TimeDirection, TimeFormat};
-pub(crate) use read::SIZE_LIMIT;
+pub(crate) use read::{SIZE_LIMIT, has_column};

@@ -20,7 +20,8 @@ use crate::text::{SizeLimit, Text};
 pub(crate) const SIZE_LIMIT: SizeLimit = SizeLimit::mebibytes(32);
 
 impl Series {
-    /// Reads a CSV file with a column for each of `states`, and usually one of dates or times.
+    /// Reads a CSV file with a column for each of `states`, and usually one of dates or times. For a
+    /// [`StateSpace`](crate::series::StateSpace), those are its columns.
     ///
     /// [`Series::warnings`] lists the guesses that were needed.
     pub fn read(
@@ -28,16 +29,24 @@ impl Series {
         states: &[impl AsRef<str>],
         options: &ReadOptions,
     ) -> Result<Series> {
-        Series::from_text(&Text::read(file.as_ref(), SIZE_LIMIT)?, states, options)
+        Series::from_text(&Text::read(file.as_ref(), SIZE_LIMIT)?, states, &[], options)
     }
 
+    /// The `covariates` follow the `states`, and only a column of their own name will do for them.
     pub(crate) fn from_text(
         text: &Text,
         states: &[impl AsRef<str>],
+        covariates: &[String],
         options: &ReadOptions,
     ) -> Result<Series> {
         options.check()?;
-        let names: Vec<&str> = states.iter().map(AsRef::as_ref).collect();
+        let mut options = options.clone();
+        if options.columns.len() == states.len() {
+            options.columns.extend_from_slice(covariates);
+        }
+        let options = &options;
+        let names: Vec<&str> =
+            states.iter().map(AsRef::as_ref).chain(covariates.iter().map(String::as_str)).collect();
         let mut table =
             Table::find(text, &|name| columns::is_known(name, &names, options), &options.missing)?;
         let mut findings = Findings::default();
@@ -48,6 +57,10 @@ impl Series {
                 .push(format!("The rows from line {line} on have no time and are skipped."));
         }
         columns.describe(&table, &names, &mut findings);
+        let note = |name| {
+            format!("The formulas take {name} from its column. Each value holds until the next.")
+        };
+        findings.notes.extend(covariates.iter().map(note));
 
         let rows: Vec<&Row> = table.rows().iter().collect();
         let mark = options.decimal.map_or_else(|| columns.decimal_mark(&table), Ok)?;
@@ -60,7 +73,7 @@ impl Series {
                 .push(format!("The rows are of {} individual(s).", individuals.names.len()));
         }
         let (Timeline { order, times, runs }, states) =
-            columns.read(&reader, &individuals, &mut findings)?;
+            columns.read(&reader, &individuals, states.len(), &mut findings)?;
 
         let values = Array2::from_shape_fn((order.len(), names.len()), |(row, state)| {
             states[state][order[row]]
@@ -80,6 +93,13 @@ impl Series {
         let individuals = named.map(|(name, rows)| Individual { name, rows }).collect();
         Series::assemble(times, values, individuals, Some(source))
     }
+}
+
+/// Whether a table has a column of exactly this name.
+pub(crate) fn has_column(text: &Text, name: &str, options: &ReadOptions) -> bool {
+    let table =
+        Table::find(text, &|own| columns::is_known(own, &[name], options), &options.missing);
+    table.is_ok_and(|table| (0..table.kinds().len()).any(|column| table.name(column) == name))
 }
 
 /// The columns in use, from 0.
@@ -128,11 +148,13 @@ impl Columns {
         )
     }
 
-    /// The order and times of the rows, and each state's values in the file's order.
+    /// The order and times of the rows, and each state's values in the file's order. Only the first
+    /// `varying` columns are of a process, and the others may jump.
     fn read(
         &self,
         reader: &StampReader,
         individuals: &Individuals,
+        varying: usize,
         findings: &mut Findings,
     ) -> Result<(Timeline, Vec<Vec<f64>>)> {
         let &StampReader { table, rows, mark, options } = reader;
@@ -155,13 +177,13 @@ impl Columns {
         {
             outliers::screen_codes(&titles[state], &cells[state], values, findings);
         }
-        pooled.check(&timeline.order, &states, findings)?;
+        pooled.check(&timeline.order, &states[..varying], findings)?;
         if let Some(time) = &self.time {
             timeline::report_disorder(&pooled, individuals, findings);
             timeline.set_clock(table, time, &stamps, options.dt, findings)?;
             outliers::screen_times(&table.column(time.first()), &timeline, findings);
         }
-        for (state, values) in states.iter().enumerate() {
+        for (state, values) in states.iter().enumerate().take(varying) {
             outliers::screen_steps(&titles[state], &cells[state], values, &timeline, findings);
         }
         Ok((timeline, states))

@@ -31,7 +31,7 @@ pub(crate) struct Start {
 
 /// How far paths descend.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Quench {
+pub(crate) struct Quench {
     pub first_damping: f64,
     /// Gauss–Newton steps come first, since they are safe far from a minimum.
     pub gauss_newton_steps: usize,
@@ -55,22 +55,37 @@ const UNDAMPED: Regularisation = Regularisation { damping: 0.0, curvature: 0.0, 
 const SETTLED: f64 = 0.01;
 
 /// One thread's memory.
-struct NewtonTile<'a> {
+pub(crate) struct NewtonTile<'a> {
     newton: &'a NewtonPlan,
-    tile: Tile<f32>,
+    pub tile: Tile<f32>,
 }
 
 impl<'a> NewtonTile<'a> {
     /// Puts paths in the lanes, each with its draws if it has any and its [`Start::hit_at`]. The list
     /// repeats if it is short.
     fn new(newton: &'a NewtonPlan, paths: &[([&[f64]; 2], f64)]) -> Self {
-        let (mut tile, dim) = (Tile::new(&newton.plan, None), newton.mean.len);
+        NewtonTile::reusing(newton, Tile::new(&newton.plan, None), paths)
+    }
+
+    /// The same, in a `tile` of the plan's family.
+    pub fn reusing(
+        newton: &'a NewtonPlan,
+        mut tile: Tile<f32>,
+        paths: &[([&[f64]; 2], f64)],
+    ) -> Self {
+        let dim = newton.mean.len;
+        let zeros = vec![0.0; dim];
+        tile.fit(&newton.plan);
         tile.rows(newton.plan.rows.case)[3] = Row::from_fn(|lane| paths[lane % paths.len()].1);
         for step in 0..=newton.plan.problem.moves() {
             let (state, rest) = tile.history(step)[newton.current.range()].split_at_mut(dim);
             for (lane, ([path, draws], _)) in paths.iter().cycle().take(LANES).enumerate() {
                 set_lane(state, lane, &path[step * dim..]);
-                set_lane(rest, lane, draws.get(step * dim..).unwrap_or_default());
+                set_lane(
+                    rest,
+                    lane,
+                    draws.get(step * dim..).filter(|own| !own.is_empty()).unwrap_or(&zeros),
+                );
             }
         }
         NewtonTile { newton, tile }
@@ -80,7 +95,7 @@ impl<'a> NewtonTile<'a> {
         self.tile.run(&self.newton.plan, sweeps, &mut TileIo::new(None, TileDraws::Given(&[])));
     }
 
-    fn filter(&mut self, regularisation: impl Fn(usize) -> Regularisation) {
+    pub fn filter(&mut self, regularisation: impl Fn(usize) -> Regularisation) {
         let case = self.tile.rows(self.newton.plan.rows.case);
         case[0] = Row::from_fn(|lane| regularisation(lane).damping);
         case[1] = Row::from_fn(|lane| regularisation(lane).curvature);
@@ -89,7 +104,7 @@ impl<'a> NewtonTile<'a> {
     }
 
     /// Takes the step that the filter gave, and returns the trial paths' actions.
-    fn try_step(&mut self) -> [f64; LANES] {
+    pub fn try_step(&mut self) -> [f64; LANES] {
         let plan = &self.newton.plan;
         self.run(plan.forward(0..plan.problem.transitions()));
         let rows = &*self.tile.rows(plan.rows.stats);
@@ -105,7 +120,7 @@ impl<'a> NewtonTile<'a> {
         (trials, better)
     }
 
-    fn accept(&mut self, lanes: [bool; LANES]) {
+    pub fn accept(&mut self, lanes: [bool; LANES]) {
         for step in 0..=self.newton.plan.problem.moves() {
             let rows = self.tile.history(step);
             for (to, from) in self.newton.current.range().zip(self.newton.trial.range()) {
@@ -116,7 +131,7 @@ impl<'a> NewtonTile<'a> {
     }
 
     /// One lane's numbers in some columns of the history, for the first `steps` steps.
-    fn column(&mut self, columns: Span, lane: usize, steps: usize) -> Vec<f64> {
+    pub fn column(&mut self, columns: Span, lane: usize, steps: usize) -> Vec<f64> {
         let mut values = Vec::with_capacity((steps + 1) * columns.len);
         for step in 0..steps {
             values.extend(self.tile.history(step)[columns.range()].iter().map(|row| row.0[lane]));
@@ -124,7 +139,7 @@ impl<'a> NewtonTile<'a> {
         values
     }
 
-    fn descend(&mut self, quench: Quench) -> [f64; LANES] {
+    pub fn descend(&mut self, quench: Quench) -> [f64; LANES] {
         let (mut actions, mut damping) = ([f64::INFINITY; LANES], [quench.first_damping; LANES]);
         let mut settled = [false; LANES];
         for count in 0..quench.most_steps {
