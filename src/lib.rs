@@ -1,4 +1,4 @@
-//! Weighted paths of a stochastic differential equation pinned at both ends.
+//! Weighted paths of a stochastic differential equation, given its ends, readings or regions.
 //!
 //! ```
 //! use driftbridge::{Model, Problem, Settings};
@@ -14,7 +14,7 @@
 //! ```
 //!
 //! A [`Model`] comes from formulas, from closures over [`Expr`], or from the [`Sde`] trait. A
-//! [`Problem`] adds the ends, and training it gives a [`Sampler`] of [`Paths`].
+//! [`Problem`] adds the conditions, and training it gives a [`Sampler`] of [`Paths`].
 
 #![warn(missing_docs)]
 

@@ -23,7 +23,7 @@ use crate::weights::systematic;
 /// The most particles of an island.
 pub(crate) const MOST_PARTICLES: usize = 4096;
 /// The renewals after which a follower [forgets](Population::forget).
-const MEMORY: usize = 8;
+const MEMORY: usize = 16;
 
 /// How many particles stand behind each path, and how often they may be resampled.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

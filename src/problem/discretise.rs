@@ -248,7 +248,8 @@ impl Problem {
     pub(crate) fn has_exact_steps(&self) -> bool {
         let is_affine =
             self.chain().expansion.as_ref().is_some_and(|own| own.is_affine && own.is_linear);
-        is_affine && self.is_stiffly_stable() && self.chain().order() > 1.0
+        let is_unbounded = self.chain().boundaries().all(|end| end.value().is_none());
+        is_affine && is_unbounded && self.is_stiffly_stable() && self.chain().order() > 1.0
     }
 
     fn is_stiffly_stable(&self) -> bool {

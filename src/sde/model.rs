@@ -131,6 +131,20 @@ impl Model {
         self.edited(|parts| parts.parameters.iter_mut().zip(values).for_each(|(p, &v)| p.1 = v))
     }
 
+    /// The same model with all its parameters but the `varying` ones written out as numbers.
+    pub(crate) fn specialised(&self, varying: &[usize]) -> Model {
+        let (tape, first) = (&Tape::new(), 1 + self.dim());
+        let mut inputs = [tape.inputs(0..first), tape.constants(&self.values())].concat();
+        varying.iter().for_each(|&i| inputs[first + i] = tape.input(first + i));
+        self.edited(|parts| {
+            if let Source::Recorded { drift, diffusion, .. } = &mut parts.source {
+                for function in [drift, diffusion] {
+                    *function = Function::new(tape, &function.apply(tape, &inputs));
+                }
+            }
+        })
+    }
+
     /// The same model with no bounds on its state.
     pub(crate) fn unbounded(&self) -> Model {
         self.edited(|parts| parts.domains.fill(Domain::LINE))

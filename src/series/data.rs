@@ -29,6 +29,8 @@ pub(super) struct Data<'a> {
     /// One for each column before the covariates, with no readings.
     pub observers: Vec<Observer>,
     pub covariates: Vec<usize>,
+    /// Those and the free parameters.
+    varying: Vec<usize>,
     /// Rows × covariates, with each value carried over the gaps after it.
     carried: Array2<f64>,
     /// The means and the standard deviations of the initial law.
@@ -83,6 +85,7 @@ impl<'a> Data<'a> {
             model: space.model.clone(),
             shape: if is_pinned { Shape::Pinned } else { Shape::Observed },
             observers: Vec::new(),
+            varying: [free, &covariates].concat(),
             covariates,
             carried,
             moments: space.initial.as_ref().map(|law| law.moments(&space.model)).transpose()?,
@@ -90,8 +93,7 @@ impl<'a> Data<'a> {
         };
         let values = data.values_at(0, &space.model.values());
         data.model = space.model.with_values(&values);
-        let generic =
-            space.model.with_values(&generic(&values, free.iter().chain(&data.covariates)));
+        let generic = space.model.with_values(&generic(&values, &data.varying));
         data.observers = checks::observers(space, &generic, &data.covariates)?;
         checks::check_values(series, &data.observers, |row| match data.covariates.len() {
             0 => data.model.clone(),
@@ -290,7 +292,13 @@ impl<'a> Data<'a> {
             points.iter().map(|(time, state)| Observed { time: *time, state }).collect();
         let initial = self.moments.clone().filter(|_| self.drawn().contains(&true));
         let typical = (self.member(rows, grid, &values), initial);
-        Problem::template(&model.with_values(&values), typical, scheme, &points).map_err(|error| {
+        Problem::template(
+            &model.with_values(&values).specialised(&self.varying),
+            typical,
+            scheme,
+            &points,
+        )
+        .map_err(|error| {
             let is_of_noise = error.place() == &Place::key("bridge.end");
             if is_of_noise { error.at(Place::key("model.diffusion")) } else { error }
         })

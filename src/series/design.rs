@@ -5,7 +5,7 @@ use rayon::prelude::*;
 use super::chains::{Chains, Role, Steering, Variant};
 use super::data::{Data, Rows, Shape};
 use super::laplace::Mode;
-use super::likelihood::{Likelihood, Points, Quantity, Segment, Term};
+use super::likelihood::{Likelihood, Points, Quality, Quantity, Segment, Term};
 use super::linear_algebra::inner;
 use super::stencil::Stencil;
 use crate::backend::{Backend, Ensemble};
@@ -79,7 +79,9 @@ impl Budget {
     pub fn variance(&self, term: &Term) -> f64 {
         let variances = term.covariance.diag();
         let of_slopes = variances.iter().skip(1).sum::<f64>() / (variances.len() - 1).max(1) as f64;
-        variances[0] / self.log_likelihood.powi(2) + of_slopes / self.parameter.powi(2)
+        // A curvature's relative error may be five times that of an estimate in standard errors.
+        let of_bends = term.bends.mean().unwrap_or(0.0) / 25.0;
+        variances[0] / self.log_likelihood.powi(2) + (of_slopes + of_bends) / self.parameter.powi(2)
     }
 
     /// Its square, in the same units.
@@ -129,7 +131,7 @@ impl Segment {
     pub fn new(rows: Rows, problem: Problem) -> Segment {
         let (mode, islands) = (Mode::straight(&problem), Islands { particles: 2, stretches: 1 });
         let steering = if problem.moves() == 0 { Steering::Unlearned } else { Steering::Guide };
-        Segment { rows, problem, mode, steering, islands, particles: 2 }
+        Segment { rows, problem, mode, guide: Quality::Good, steering, islands, particles: 2 }
     }
 
     /// The same on another problem, with the same likeliest path.
@@ -275,6 +277,9 @@ impl<'a> Likelihood<'a> {
         }
         new.islands =
             Islands { particles: LANES, stretches: Islands::stretches_for(&new.problem, spread) };
+        let is_fair =
+            new.problem.is_long() && 3 * new.islands.stretches < new.problem.reading_times();
+        new.guide = if is_fair { Quality::Fair } else { Quality::Poor };
         let centre = Points { values: points.values[..1].to_vec(), ..*points };
         loop {
             new.particles = new.islands.particles;
@@ -337,25 +342,35 @@ impl<'a> Likelihood<'a> {
         let total: f64 = needs.iter().map(|[deviation, root]| deviation * root).sum();
         let scale =
             (1.5 * total).min(budget.work / total).max((36.0 * total).min(budget.spare / total));
-        let least: f64 = self
-            .segments
-            .iter()
-            .zip(&needs)
-            .map(|(own, need)| own.islands.particles as f64 * need[1] * need[1])
-            .sum();
-        let mut variance = 0.0;
-        for (own, [deviation, root]) in self.segments.iter_mut().zip(needs) {
-            // Differences between points bear smaller islands than the value itself.
-            let least =
-                (own.islands.particles as f64 * (budget.work / least).clamp(0.25, 1.0)) as usize;
-            let least = least.max(own.islands.particles.min(LANES));
+        for (own, [deviation, root]) in self.segments.iter_mut().zip(&needs) {
+            let least = own.islands.particles;
             own.particles = ((scale * deviation / root) as usize)
                 .clamp(least, MOST_PARTICLES)
                 .next_multiple_of(2);
-            variance += deviation * deviation / own.particles as f64;
         }
+        self.economise((points, squarings), budget)?;
+        let variance: f64 = self
+            .segments
+            .iter()
+            .zip(needs)
+            .map(|(own, need)| need[0] * need[0] / own.particles as f64)
+            .sum();
         self.rng_epoch += 1;
         Ok(variances.iter().sum::<f64>() / variance.max(1e-100))
+    }
+
+    /// Takes particles away until running them at this many `points` is within the budget.
+    pub fn economise(&mut self, (points, squarings): (usize, usize), budget: Budget) -> Result<()> {
+        let step_cost = self.chains.step_cost(squarings)?;
+        let cost: f64 =
+            self.segments.iter().map(|own| own.cost(step_cost) * own.particles as f64).sum();
+        let share = 1.2 * budget.work / (cost * (points * self.island_count()) as f64);
+        for own in self.segments.iter_mut().filter(|_| share < 1.0) {
+            let least = own.islands.particles.min(LANES);
+            own.particles =
+                ((share * own.particles as f64) as usize).max(least).next_multiple_of(2);
+        }
+        Ok(())
     }
 
     /// The segments whose bias shows their steps to be too long, and that can have more.

@@ -257,9 +257,17 @@ fn conclude(
     let mut warnings = likelihood.warnings(&top.terms, &top.biases);
     warnings.extend(top.obstacles.iter().map(|obstacle| obstacle_warning(&names, obstacle)));
     warnings.extend(top.shortfall.filter(|_| !top.axes.is_empty()).map(|distance| {
+        let fault = match distance.is_finite() {
+            true => format!("the last step toward the maximum was {distance:.1} standard errors long"),
+            false => "the likelihood could not be simulated close to the estimates".into(),
+        };
+        format!("{fault}: fit again from these estimates, with a higher Options::effort")
+    }));
+    warnings.extend(top.vague.and_then(|axis| top.most_moved(top.axes.row(axis))).map(|index| {
         format!(
-            "the last step toward the maximum was {distance:.1} standard errors long: fit again from \
-             these estimates, with a higher Options::effort"
+            "the likelihood is too flat or too noisy in `{}` to show a maximum for sure, so the standard \
+             errors may be far too small: raise Options::effort, and look at Options::profile",
+            names[index]
         )
     }));
 
@@ -274,8 +282,7 @@ fn conclude(
     let is_strict = top.obstacles.iter().all(|own| own.1 == Obstacle::Bound);
     let covariance = is_strict.then(|| in_parameters(&Array2::eye(top.axes.nrows())));
     let noise = (top.noise.nrows() == top.axes.nrows()).then(|| in_parameters(&top.noise));
-    let shifts =
-        apply(&top.axes.t().to_owned(), &bias.mean.iter().skip(1).copied().collect()) * &slopes;
+    let shifts = apply(&top.axes.t().to_owned(), &top.tilt) * &slopes;
     let parameter = |(i, &name): (usize, &&str)| Parameter {
         name: name.into(),
         estimate: estimates[i],

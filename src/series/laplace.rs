@@ -134,12 +134,13 @@ fn descend(lanes: &mut NewtonTile, newton: &NewtonPlan) -> ([f64; LANES], Regula
 }
 
 impl Laplace {
-    /// From the paths and the first `count` cases of the `lanes`. Guides are made if their `blocks` are given.
+    /// From the paths and the first `count` cases of the `lanes`. Guides are made if their `blocks` are given,
+    /// with at most that share of the second derivatives.
     pub fn of(
         lanes: &mut NewtonTile,
         newton: &NewtonPlan,
         count: usize,
-        blocks: Option<&Blocks>,
+        blocks: Option<(&Blocks, f64)>,
     ) -> Laplace {
         let (problem, dim) = (&newton.plan.problem, newton.mean.len);
         let moves = problem.moves();
@@ -153,8 +154,13 @@ impl Laplace {
         let is_heavy = |law: &ReadingLaw| {
             matches!(law, ReadingLaw::Noisy(Family::StudentT | Family::Formula, _))
         };
-        if blocks.is_some() && problem.observers().any(|observer| is_heavy(&observer.law)) {
-            lanes.filter(|_| Regularisation { firmness: 0.0, ..used });
+        let has_tails = problem.observers().any(|observer| is_heavy(&observer.law));
+        if let Some((_, most)) = blocks.filter(|own| has_tails || own.1 < used.curvature) {
+            filter(
+                lanes,
+                newton,
+                Regularisation { firmness: 0.0, curvature: most.min(used.curvature), ..used },
+            );
         }
         let guide = |(blocks, lane): (&Blocks, usize)| {
             let [mut feedback, mut value, steps] = [newton.feedback, newton.value, newton.newton]
@@ -167,7 +173,7 @@ impl Laplace {
         Laplace {
             log_likelihoods: (0..count).map(|lane| -actions[lane] - volumes[lane]).collect(),
             mode,
-            guides: (0..count).filter_map(|lane| Some((blocks?, lane))).map(guide).collect(),
+            guides: (0..count).filter_map(|lane| Some((blocks?.0, lane))).map(guide).collect(),
         }
     }
 }

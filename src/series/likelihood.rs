@@ -20,6 +20,15 @@ use crate::simd::{LANES, Purpose, stream};
 use crate::train::{NewtonTile, Quench, filtered};
 use crate::weights::{log_sum_exp, normalised};
 
+/// How well a segment's guide does alone.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Quality {
+    Good,
+    /// It is good over a few readings.
+    Fair,
+    Poor,
+}
+
 /// How one segment is simulated.
 #[derive(Clone)]
 pub(super) struct Segment {
@@ -27,6 +36,7 @@ pub(super) struct Segment {
     pub problem: Problem,
     /// The likeliest path at the parameters of a recent evaluation.
     pub mode: Mode,
+    pub guide: Quality,
     pub steering: Steering,
     /// The smallest islands whose weights are even enough, and the particles of those that are run.
     pub islands: Islands,
@@ -63,6 +73,8 @@ pub(super) struct Term {
     /// That at the centre and then its slopes, and their Monte Carlo covariance.
     pub mean: Array1<f64>,
     pub covariance: Array2<f64>,
+    /// The Monte Carlo variance of the second derivative along each axis, if the stencil gives those.
+    pub bends: Array1<f64>,
     /// At the centre, the log of the islands' mean weight less their mean log weight.
     pub gap: f64,
     /// The share of the particles on which the model is not defined.
@@ -79,6 +91,7 @@ impl Term {
         self.values.iter_mut().zip(&other.values).for_each(|(sum, own)| *sum += own);
         self.mean += &other.mean;
         self.covariance += &other.covariance;
+        self.bends += &other.bends;
     }
 }
 
@@ -152,6 +165,8 @@ impl Likelihood<'_> {
         cases: &[Vec<f64>],
         steering: Steering,
     ) -> Result<Laplace> {
+        // Where a guide is poor, second derivatives make it change erratically with the parameters.
+        let curvature = if segment.guide == Quality::Poor { 0.0 } else { 1.0 };
         self.chains.with_newton(squarings, &segment.problem, |newton, tile| {
             let mut lanes = NewtonTile::reusing(
                 newton,
@@ -159,7 +174,8 @@ impl Likelihood<'_> {
                 &[([&segment.mode.path, &segment.mode.draws], 1.0)],
             );
             set_cases(&mut lanes, newton, cases);
-            let blocks = (steering != Steering::Unlearned).then_some(&self.chains.blocks);
+            let blocks =
+                (steering != Steering::Unlearned).then_some((&self.chains.blocks, curvature));
             (Laplace::of(&mut lanes, newton, cases.len(), blocks), lanes.tile)
         })
     }
@@ -295,6 +311,14 @@ impl Likelihood<'_> {
                 |all| {
                     for (backend, &(case, _)) in all.iter_mut().zip(together) {
                         self.turn(backend, segment, laplace.guides.get(case), &cases[case])?;
+                        // An unguided particle's weight changes far more with the parameters, so derivatives
+                        // do without those where they can.
+                        if segment.guide == Quality::Fair
+                            && cases.len() > 1
+                            && segment.steering == Steering::Defended
+                        {
+                            backend.plan.mixture.shares = vec![1e-12, 1.0 - 1e-12];
+                        }
                     }
                     let mut all: Vec<&mut dyn Backend> =
                         all.iter_mut().map(|own| own as &mut dyn Backend).collect();
@@ -353,7 +377,11 @@ impl Likelihood<'_> {
         }
         let mean = stencil.slopes(|point| parts[point].0);
         let mut covariance = Array2::zeros((mean.len(), mean.len()));
+        let mut bends = stencil.bends(|_| 0.0);
         for island in 0..all[0].len() {
+            bends += &stencil
+                .bends(|point| parts[point].1[island])
+                .mapv(|own| own * own * count / (count - 1.0));
             let effect = stencil.slopes(|point| parts[point].1[island] - 1.0 / count);
             covariance
                 .indexed_iter_mut()
@@ -367,6 +395,7 @@ impl Likelihood<'_> {
             values,
             mean,
             covariance,
+            bends,
             gap: if gap.is_nan() { f64::INFINITY } else { gap },
             lost,
         })
@@ -376,15 +405,14 @@ impl Likelihood<'_> {
     pub fn is_linear(&self) -> bool {
         let template = &self.chains.template;
         template.has_exact_steps()
+            && (template.chain().is_plain() || self.data.shape == Shape::Pinned)
             && self.data.observers.iter().all(|own| own.law.is_linear(template.model()))
     }
 
     /// Whether Laplace's approximation of a segment is its likelihood: a single exact step is.
     fn is_exact(&self, segment: &Segment) -> bool {
-        let is_unbounded = segment.problem.chain().boundaries().all(|end| end.value().is_none());
         segment.problem.moves() == 0
             && self.chains.template.has_exact_steps()
-            && is_unbounded
             && !self.data.model.diffusion_reads_time()
     }
 

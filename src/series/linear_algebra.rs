@@ -49,10 +49,10 @@ pub(super) fn inverse(matrix: &Array2<f64>) -> Result<Array2<f64>, usize> {
     Ok(times_transpose(&solved, &solved))
 }
 
-/// A symmetric matrix's eigenvalues, and its eigenvectors as rows, by Jacobi's rotations.
+/// A symmetric matrix's eigenvalues, falling, and its eigenvectors as rows, by Jacobi's rotations.
 pub(super) fn eigen(matrix: &Array2<f64>) -> (Array1<f64>, Array2<f64>) {
     let (size, mut matrix) = (matrix.nrows(), matrix.clone());
-    let mut vectors = Array2::eye(size);
+    let mut vectors = Array2::<f64>::eye(size);
     for (i, j) in (0..12).flat_map(|_| (0..size).flat_map(|i| (0..i).map(move |j| (i, j)))) {
         if matrix[[i, j]].abs() <= 1e-15 * (matrix[[i, i]] * matrix[[j, j]]).abs().sqrt() {
             continue;
@@ -71,7 +71,13 @@ pub(super) fn eigen(matrix: &Array2<f64>) -> (Array1<f64>, Array2<f64>) {
         matrix.swap_axes(0, 1);
         rotate(&mut matrix);
     }
-    (matrix.diag().to_owned(), vectors)
+    // Rounding decides the rotations' order and signs where the diagonal has ties.
+    for mut vector in vectors.outer_iter_mut() {
+        vector *= vector.iter().find(|entry| entry.abs() > 1e-3).map_or(1.0, |own| own.signum());
+    }
+    let mut order: Vec<usize> = (0..size).collect();
+    order.sort_by(|&i, &j| matrix[[j, j]].total_cmp(&matrix[[i, i]]));
+    (matrix.diag().select(Axis(0), &order), vectors.select(Axis(0), &order))
 }
 
 /// `a` times `b`.

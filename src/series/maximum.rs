@@ -1,11 +1,10 @@
 //! From the top of Laplace's approximation to the maximum of the simulated likelihood.
 
-use ndarray::{Array1, Array2, Axis};
+use ndarray::{Array1, Array2, ArrayView1, Axis, s};
 
-use super::data::Shape;
 use super::design::Budget;
-use super::likelihood::{Quantity, Term};
-use super::linear_algebra::{apply, eigen, inner, product};
+use super::likelihood::{Quality, Quantity, Term};
+use super::linear_algebra::{apply, eigen, inner, product, times_transpose};
 use super::optimise::{Evaluation, keeping_signs, restarted};
 use super::stencil::{Order, Stencil};
 use super::surface::Surface;
@@ -29,11 +28,16 @@ pub(super) struct Maximum {
     pub axes: Array2<f64>,
     /// The coordinates that were held, and why.
     pub obstacles: Vec<(usize, Obstacle)>,
-    /// How many standard errors are left to go, if the last step was too long to trust.
+    /// How many standard errors are left to go, if the last step was too long to trust. It is infinite
+    /// if the likelihood was not finite close by.
     pub shortfall: Option<f64>,
     /// The covariance of the Monte Carlo error along the axes.
     pub noise: Array2<f64>,
-    /// Each segment's bias with its slopes along the axes, and its log likelihood.
+    /// An axis along which the curvature is too uncertain for a standard error.
+    pub vague: Option<usize>,
+    /// The slopes of the bias along the axes.
+    pub tilt: Array1<f64>,
+    /// Each segment's bias, and its log likelihood.
     pub biases: Vec<Term>,
     pub terms: Vec<Term>,
 }
@@ -53,6 +57,31 @@ fn rough_axes(top: &Evaluation, moved: &[usize], count: usize) -> Array2<f64> {
     axes
 }
 
+/// The information's eigenvalues in some axes, their Monte Carlo errors, and its eigenvectors.
+struct Curvatures {
+    curvatures: Array1<f64>,
+    errors: Array1<f64>,
+    vectors: Array2<f64>,
+}
+
+impl Curvatures {
+    /// The axes are a guess that each is one. A noisy one is drawn toward that, unless it is clearly off.
+    fn of(stencil: &Stencil, total: &Term) -> Curvatures {
+        const GUESS_ERROR: f64 = 0.3;
+        let (mut curvatures, vectors) = eigen(&stencil.information(&total.values));
+        let across =
+            if stencil.order == Order::Full { total.bends.mean().unwrap_or(0.0) } else { 0.0 };
+        let errors = apply(&vectors.mapv(|entry| entry * entry), &total.bends)
+            .mapv(|own| own.max(across).sqrt());
+        curvatures.zip_mut_with(&errors, |own, error| {
+            if (*own - 1.0).abs() < 3.0 * error {
+                *own = 1.0 + (*own - 1.0) / (1.0 + (error / GUESS_ERROR).powi(2));
+            }
+        });
+        Curvatures { curvatures, errors, vectors }
+    }
+}
+
 impl Maximum {
     pub fn moved(&self) -> Vec<usize> {
         (0..self.at.len()).filter(|i| !self.obstacles.iter().any(|own| own.0 == *i)).collect()
@@ -67,6 +96,8 @@ impl Maximum {
             axes,
             obstacles: Vec::new(),
             shortfall: None,
+            vague: None,
+            tilt: Array1::zeros(0),
             noise,
             biases: Vec::new(),
             terms: Vec::new(),
@@ -99,6 +130,7 @@ impl Maximum {
         let stencil = Stencil::value(&top.at);
         top.terms = measure(surface, &stencil, budget.last(surface.likelihood.data))?.0;
         surface.likelihood.check_finite(&top.terms, &surface.coordinates.values(&top.at))?;
+        top.check_axes(surface, budget)?;
         Ok(top)
     }
 
@@ -164,9 +196,13 @@ impl Maximum {
     }
 
     fn stencil(&self, surface: &Surface, order: Order) -> Stencil {
-        // Longer steps average over the kinks that long paths have.
-        let is_hidden = surface.likelihood.data.shape == Shape::Observed;
-        let step = if surface.likelihood.is_linear() || !is_hidden { 0.01 } else { 0.025 };
+        // Longer steps average over the kinks and sharp bends of paths that a guide steers poorly.
+        let segments = &surface.likelihood.segments;
+        let step = match segments.iter().map(|own| own.guide).max() {
+            Some(Quality::Poor) => 0.2,
+            Some(Quality::Fair) => 0.06,
+            _ => 0.015,
+        };
         Stencil { centre: self.at.clone(), axes: self.axes.clone(), step, order }
     }
 
@@ -182,14 +218,15 @@ impl Maximum {
         self.biases = surface
             .likelihood
             .settle_steps(&stencil, values, budget, &mut || surface.monitor.tick())?;
+        let slope = |axis: usize| self.biases.iter().map(|term| term.mean[axis]).sum();
+        self.tilt = (1..self.biases[0].mean.len()).map(slope).collect();
         Ok(())
     }
 
     /// Holds the parameter that a `direction` moves most, for its size.
     fn hold_along(&mut self, surface: &mut Surface, direction: &Array1<f64>) -> Result<()> {
-        let share = |&i: &usize| direction[i].abs() / self.at[i].abs().max(f64::MIN_POSITIVE);
-        let index = self.moved().into_iter().max_by(|a, b| share(a).total_cmp(&share(b)));
-        self.obstacles.extend(index.map(|index| (index, Obstacle::Edge)));
+        self.obstacles
+            .extend(self.most_moved(direction.view()).map(|index| (index, Obstacle::Edge)));
         let moved = self.moved();
         self.axes = rough_axes(&surface.evaluate(&self.at, &moved)?, &moved, self.at.len());
         Ok(())
@@ -197,7 +234,7 @@ impl Maximum {
 
     /// Newton steps with few paths, which end with the axes of the observed information.
     fn approach(&mut self, surface: &mut Surface, budget: Budget) -> Result<()> {
-        const MOST_ROUNDS: usize = 20;
+        const MOST_ROUNDS: usize = 14;
         // The information of a long series changes little over a standard error.
         let near = (0.02 * (surface.likelihood.data.count() as f64).sqrt()).clamp(0.1, 1.5);
         let (mut radius, mut surveyed, mut doubts) = (3.0, 0.0, 0);
@@ -207,7 +244,7 @@ impl Maximum {
                 break;
             }
             let stencil = self.stencil(surface, Order::Full);
-            let (terms, total) = simulate(surface, &stencil)?;
+            let (terms, total) = simulate(surface, &stencil, budget.light())?;
             let (value, error) = (total.mean[0], total.error());
             if let Some((old, _)) = before
                 .as_ref()
@@ -225,8 +262,10 @@ impl Maximum {
                 }
                 continue;
             }
-            let (curvatures, vectors) = eigen(&stencil.information(&total.values));
-            let scales = curvatures.mapv(|own| own.abs().sqrt().clamp(0.1, 30.0).recip());
+            let Curvatures { curvatures, errors, vectors } = Curvatures::of(&stencil, &total);
+            let least =
+                errors.iter().fold(0.1, |most: f64, error| most.max((3.0 * error).sqrt())).min(0.5);
+            let scales = curvatures.mapv(|own| own.abs().sqrt().clamp(least, 30.0).recip());
             let turn = &vectors * &scales.insert_axis(Axis(1));
             let step = apply(&turn, &total.mean.iter().skip(1).copied().collect());
             let distance = inner(&step, &step).sqrt();
@@ -242,10 +281,16 @@ impl Maximum {
             let at = (total.values.len(), surface.points(&Stencil::value(&self.at)).squarings);
             let is_settled =
                 !(is_noisy && surface.likelihood.allot(&terms, at, budget.light())? > 2.0);
-            if is_near && is_settled && curvatures.iter().all(|own| (0.1..10.0).contains(own)) {
+            if is_near
+                && is_settled
+                && curvatures.iter().all(|own| ((1.5 * least * least).max(0.1)..10.0).contains(own))
+            {
                 return Ok(());
-            } else if let Some(convex) =
-                curvatures.iter().position(|&own| own < 0.01).filter(|_| is_near && is_settled)
+            } else if let Some(convex) = curvatures
+                .iter()
+                .zip(&errors)
+                .position(|(own, error)| own + 2.0 * error < 0.0)
+                .filter(|_| is_near && is_settled)
             {
                 doubts += 1;
                 if doubts % 3 == 0 {
@@ -260,47 +305,80 @@ impl Maximum {
         Ok(())
     }
 
-    /// Newton steps with all the paths, in the axes as they are.
+    /// Newton steps with all the paths. They measure the curvature only along the axes, unless that shows
+    /// the axes to be wrong.
     fn polish(&mut self, surface: &mut Surface, budget: Budget) -> Result<()> {
         /// The longest step that is taken on trust, in standard errors.
         const TRUST: f64 = 1.0;
-        let of_slopes = Budget { log_likelihood: f64::INFINITY, ..budget };
-        for round in 0..if self.axes.is_empty() { 0 } else { 4 } {
-            let stencil = self.stencil(surface, Order::Central);
-            let total = if round == 0 {
-                measure(surface, &stencil, of_slopes)?.1
+        /// A curvature that is off, or uncertain, by more than this share.
+        const DOUBTFUL: f64 = 0.3;
+        let (of_slopes, mut order) =
+            (Budget { log_likelihood: f64::INFINITY, ..budget }, Order::Central);
+        let mut shrinkage = 1.0;
+        for _ in 0..if self.axes.is_empty() { 0 } else { 4 } {
+            let mut stencil = self.stencil(surface, order);
+            stencil.step *= shrinkage;
+            let (_, total) = if self.noise.is_empty() {
+                measure(surface, &stencil, of_slopes)?
             } else {
-                simulate(surface, &stencil)?.1
+                simulate(surface, &stencil, Budget { work: 2.0 * budget.work, ..budget })?
             };
             if !total.values.iter().all(|value| value.is_finite()) {
-                self.shortfall = Some(f64::INFINITY);
-                break;
+                (self.shortfall, shrinkage) = (Some(f64::INFINITY), 0.25 * shrinkage);
+                continue;
             }
-            // These paths know the curvature along each axis better.
-            let scales = stencil
-                .information(&total.values)
-                .diag()
-                .mapv(|own| own.clamp(0.5, 2.0).sqrt().recip());
-            let step: Array1<f64> = total
-                .mean
-                .iter()
-                .skip(1)
-                .zip(&scales)
-                .map(|(slope, scale)| slope * scale)
-                .collect();
+            let Curvatures { curvatures, errors, vectors } = Curvatures::of(&stencil, &total);
+            let turn = &vectors
+                * &curvatures.mapv(|own| own.clamp(0.3, 3.0).sqrt().recip()).insert_axis(Axis(1));
+            let step = apply(&turn, &total.mean.slice(s![1..]).to_owned());
             let distance = inner(&step, &step).sqrt();
-            self.noise = Array2::from_shape_fn((step.len(), step.len()), |(i, j)| {
-                total.covariance[[1 + i, 1 + j]] * scales[i] * scales[j]
-            });
-            self.axes *= &scales.insert_axis(Axis(1));
+            self.noise = times_transpose(
+                &product(&turn, &total.covariance.slice(s![1.., 1..]).to_owned()),
+                &turn,
+            );
+            (self.axes, self.tilt) = (product(&turn, &self.axes), apply(&turn, &self.tilt));
             self.at
                 .scaled_add((TRUST / distance).min(1.0), &apply(&self.axes.t().to_owned(), &step));
             self.shortfall = Some(distance).filter(|&distance| distance > TRUST);
-            if distance < 0.4 * TRUST {
+            let is_off = |i: usize| (curvatures[i] - 1.0).abs() > DOUBTFUL;
+            let is_measured = |i: usize| {
+                errors[i] < DOUBTFUL * curvatures[i] && (0.4..2.5).contains(&curvatures[i])
+            };
+            self.vague = (0..step.len()).find(|&i| !is_measured(i));
+            if (0..step.len()).any(is_off) {
+                order = Order::Full;
+            } else if distance < 0.4 * TRUST {
                 break;
             }
         }
         Ok(())
+    }
+
+    /// Derivatives along a long path with a poor guide can miss how flat the likelihood is. So it is
+    /// simulated afresh some way out along each axis.
+    fn check_axes(&mut self, surface: &mut Surface, budget: Budget) -> Result<()> {
+        const WAY: f64 = 1.5;
+        let segments = surface.likelihood.segments.clone();
+        let is_poor =
+            segments.iter().any(|own| own.guide == Quality::Poor && own.problem.is_long());
+        let peak: f64 = self.terms.iter().map(|term| term.mean[0]).sum();
+        let budget = Budget { work: budget.work / self.axes.nrows().max(2) as f64, ..budget };
+        for (index, axis) in self.axes.outer_iter().enumerate().filter(|_| is_poor) {
+            let mut fall = 0.0;
+            for side in [WAY, -WAY] {
+                let there = Stencil::value(&(&self.at + &(side * &axis)));
+                fall += 0.5 * (peak - simulate(surface, &there, budget)?.1.mean[0]);
+            }
+            self.vague = self.vague.or((fall < 0.3 * WAY * WAY).then_some(index));
+        }
+        surface.likelihood.segments = segments;
+        Ok(())
+    }
+
+    /// The parameter that a `direction` moves most, for its size.
+    pub fn most_moved(&self, direction: ArrayView1<f64>) -> Option<usize> {
+        let share = |&i: &usize| direction[i].abs() / self.at[i].abs().max(f64::MIN_POSITIVE);
+        self.moved().into_iter().max_by(|a, b| share(a).total_cmp(&share(b)))
     }
 
     /// The covariance of the coordinates that some `covariance` along the axes stands for.
@@ -309,9 +387,10 @@ impl Maximum {
     }
 }
 
-fn simulate(surface: &mut Surface, stencil: &Stencil) -> Result<(Vec<Term>, Term)> {
+fn simulate(surface: &mut Surface, stencil: &Stencil, budget: Budget) -> Result<(Vec<Term>, Term)> {
     surface.monitor.tick()?;
-    let (points, likelihood) = (surface.points(stencil), &surface.likelihood);
+    let (points, likelihood) = (surface.points(stencil), &mut surface.likelihood);
+    likelihood.economise((points.values.len(), points.squarings), budget)?;
     likelihood.terms(&likelihood.all(), (stencil, &points), Quantity::LogLikelihood)
 }
 
@@ -325,15 +404,18 @@ pub(super) fn measure(
     let at = (points.values.len(), points.squarings);
     surface.likelihood.segments.iter_mut().for_each(|own| own.particles = own.islands.particles);
     surface.likelihood.rng_epoch += 1;
-    let mut found = simulate(surface, stencil)?;
+    let mut found = simulate(surface, stencil, Budget { work: 0.3 * budget.work, ..budget })?;
     // A few particles understate their own error, so more are drawn unless it is far below the aim.
     for margin in [if budget.spare > 0.0 { 0.002 } else { 0.02 }, 2.0] {
         if budget.variance(&found.1) < margin {
             break;
         }
-        found.0.iter_mut().for_each(|term| term.covariance *= if margin < 1.0 { 2.0 } else { 1.0 });
+        for term in found.0.iter_mut().filter(|_| margin < 1.0) {
+            term.covariance *= 2.0;
+            term.bends *= 2.0;
+        }
         if surface.likelihood.allot(&found.0, at, budget)? > 1.3 {
-            found = simulate(surface, stencil)?;
+            found = simulate(surface, stencil, budget)?;
         }
     }
     Ok(found)

@@ -70,13 +70,19 @@ impl Stencil {
         })
     }
 
+    /// Minus the second derivative along each axis, if it gives those.
+    pub fn bends(&self, value: impl Fn(usize) -> f64) -> Array1<f64> {
+        let count = if self.order >= Order::Central { self.axes.nrows() } else { 0 };
+        let fall = |point: usize| (value(0) - value(point)) / (self.step * self.step);
+        Array1::from_shape_fn(count, |i| fall(1 + i) + fall(1 + count + i))
+    }
+
     /// Minus the second derivatives. Those that it does not give are zero.
     pub fn information(&self, values: &[f64]) -> Array2<f64> {
         let (count, at) = (self.axes.nrows(), |point: usize| {
             (values[0] - values[point]) / (self.step * self.step)
         });
-        let mut all =
-            Array2::from_diag(&Array1::from_shape_fn(count, |i| at(1 + i) + at(1 + count + i)));
+        let mut all = Array2::from_diag(&self.bends(|point| values[point]));
         let corners = pairs(count).count();
         for (index, (i, j)) in pairs(count).enumerate().filter(|_| self.order >= Order::Corner) {
             let side = |side: usize| {

@@ -16,7 +16,7 @@ use crate::sample::{Phase, Watcher};
 pub(super) struct Monitor<'a> {
     watch: Watcher<'a>,
     phase: Phase,
-    pub done: usize,
+    done: usize,
     expected: usize,
 }
 
