@@ -65,7 +65,7 @@ def ours(program: str, series: Path, seed: int) -> float:
 
 
 def bootstrap(returns: list[float], count: int, seed: int) -> float:
-    np.random.seed(seed)  # noqa: NPY002 (the package draws from this generator)
+    np.random.seed(seed)
     kept = math.exp(-RATE)
     spread = NOISE * math.sqrt((1 - kept**2) / (2 * RATE))
     model = state_space_models.StochVol(mu=LEVEL, rho=kept, sigma=spread)

@@ -17,7 +17,7 @@ impl SizeLimit {
         SizeLimit(count << 20)
     }
 
-    fn check(self, file: &Path, size: u64) -> Result<()> {
+    pub(crate) fn check(self, file: &Path, size: u64) -> Result<()> {
         if size <= self.0 {
             return Ok(());
         }

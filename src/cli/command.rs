@@ -1,5 +1,6 @@
 //! The subcommands, and the exit status.
 
+use std::ffi::OsString;
 use std::process::ExitCode;
 
 use clap::Parser;
@@ -7,7 +8,7 @@ use clap::Parser;
 use super::output::note;
 use super::{run, series, verify};
 use crate::error::{Error, ErrorKind, Place, Result};
-use crate::store::with_flags;
+use crate::store::embed::with_flags;
 
 /// Exact weighted diffusion bridges from a typed SDE.
 #[derive(Parser)]
@@ -30,6 +31,8 @@ enum Subcommand {
     Run(run::RunArgs),
     /// Draw more paths from a run's model, without training
     Sample(run::SampleArgs),
+    /// Join the shards of a run into one folder
+    Join(run::JoinArgs),
     /// Estimate a model's parameters from a series, by maximum likelihood
     Fit(series::FitArgs),
     /// Fit a model, and draw paths and bands across the gaps of a series
@@ -40,9 +43,14 @@ enum Subcommand {
 
 /// Runs the command that the process's arguments give.
 pub fn main() -> ExitCode {
-    let Err(error) = execute(Cli::parse()) else { return ExitCode::SUCCESS };
+    status_of(std::env::args_os()).into()
+}
+
+/// Runs the command with these arguments, the first of which is its name, once in a process.
+pub fn status_of(arguments: impl IntoIterator<Item = OsString>) -> u8 {
+    let Err(error) = execute(Cli::parse_from(arguments)) else { return 0 };
     note(&with_flags(&format!("error: {error}")));
-    ExitCode::from(if error.kind() == ErrorKind::Input { 2 } else { 1 })
+    if error.kind() == ErrorKind::Input { 2 } else { 1 }
 }
 
 fn execute(cli: Cli) -> Result<()> {
@@ -54,6 +62,7 @@ fn execute(cli: Cli) -> Result<()> {
     match cli.command {
         Subcommand::Run(args) => run::run(args),
         Subcommand::Sample(args) => run::sample(args),
+        Subcommand::Join(args) => run::join(args),
         Subcommand::Fit(args) => series::fit(args),
         Subcommand::Fill(args) => series::fill(args),
         Subcommand::Verify(args) => verify::verify(args),

@@ -8,4 +8,4 @@ mod run;
 mod series;
 mod verify;
 
-pub use command::main;
+pub use command::{main, status_of};

@@ -13,16 +13,16 @@ const BETWEEN_LOG_LINES: Duration = Duration::from_secs(10);
 
 /// The progress of one stage. It clears itself when dropped.
 struct Bar {
-    stage: &'static str,
+    stage: Phase,
     bar: ProgressBar,
     logged: Option<Instant>,
 }
 
 impl Bar {
-    fn new(stage: &'static str) -> Self {
+    fn new(stage: Phase) -> Self {
         let style = ProgressStyle::with_template("{prefix:10} {bar:30} {pos}/{len} {wide_msg}")
             .expect("the template is valid");
-        let bar = ProgressBar::no_length().with_style(style).with_prefix(stage);
+        let bar = ProgressBar::no_length().with_style(style).with_prefix(stage.to_string());
         Bar { stage, bar: bar.with_finish(ProgressFinish::AndClear), logged: None }
     }
 
@@ -43,17 +43,7 @@ impl Bar {
 pub(super) fn watcher() -> impl FnMut(Progress) -> ControlFlow<()> {
     let (mut bar, mut placement) = (None::<Bar>, None);
     move |progress| {
-        let stage = match progress.stage {
-            Phase::Training => "training",
-            Phase::Sampling => "sampling",
-            Phase::Correcting => "correcting",
-            Phase::Auditing => "auditing",
-            Phase::Searching => "searching",
-            Phase::Maximising => "maximising",
-            Phase::Measuring => "measuring",
-            Phase::Profiling => "profiling",
-            Phase::Filling => "filling",
-        };
+        let stage = progress.stage;
         bar.take_if(|bar| bar.stage != stage);
         if let Some(new) = progress.placement.filter(|new| placement.as_ref() != Some(new)) {
             note(&format!("device: {}", placement.insert(new)));

@@ -1,4 +1,4 @@
-//! `driftbridge run` and `driftbridge sample`.
+//! `driftbridge run`, `sample` and `join`.
 
 use std::path::PathBuf;
 
@@ -7,7 +7,7 @@ use super::output::{note, print};
 use super::progress::watcher;
 use crate::MeanEstimate;
 use crate::error::Result;
-use crate::store::{Run, Sample, Summary};
+use crate::store::{Join, Run, Sample, Summary};
 
 #[derive(clap::Args)]
 pub(super) struct RunArgs {
@@ -46,6 +46,24 @@ pub(super) struct SampleArgs {
 }
 
 #[derive(clap::Args)]
+pub(super) struct JoinArgs {
+    /// Folders that sample wrote from one run, in any order
+    #[arg(value_name = "DIR", required = true)]
+    shards: Vec<PathBuf>,
+    /// A new or empty folder for the results
+    #[arg(long, value_name = "DIR2")]
+    out: PathBuf,
+    /// How many paths there must be, so that a missing last shard is noticed
+    #[arg(long, value_name = "N")]
+    paths: Option<usize>,
+    /// The number that the first path must have
+    #[arg(long, value_name = "K", default_value_t = 0)]
+    first_path: u64,
+    #[command(flatten)]
+    common: CommonArgs,
+}
+
+#[derive(clap::Args)]
 struct SamplingArgs {
     /// Override a key of the problem file, as in sample.paths=10000; may be repeated
     #[arg(long, value_name = "KEY=VALUE")]
@@ -63,12 +81,12 @@ impl SamplingArgs {
     fn overrides(&self) -> impl Iterator<Item = &str> {
         self.set.iter().map(String::as_str).chain(self.csv.then_some("sample.csv=true"))
     }
+}
 
-    fn show(&self, summary: &Summary) -> Result<()> {
-        print(&if self.common.json { summary.to_json() } else { describe(summary) })?;
-        summary.warnings.iter().for_each(|warning| note(&format!("warning: {warning}")));
-        Ok(())
-    }
+fn show(summary: &Summary, common: &CommonArgs) -> Result<()> {
+    print(&if common.json { summary.to_json() } else { describe(summary) })?;
+    summary.warnings.iter().for_each(|warning| note(&format!("warning: {warning}")));
+    Ok(())
 }
 
 pub(super) fn run(args: RunArgs) -> Result<()> {
@@ -81,7 +99,7 @@ pub(super) fn run(args: RunArgs) -> Result<()> {
     }
     let run = run.device(hardware.device()).instruction_set(hardware.instruction_set());
     let summary = run.execute_watched(watcher())?;
-    args.shared.show(&summary)
+    show(&summary, &args.shared.common)
 }
 
 pub(super) fn sample(args: SampleArgs) -> Result<()> {
@@ -90,7 +108,13 @@ pub(super) fn sample(args: SampleArgs) -> Result<()> {
     let sample = args.paths.into_iter().fold(sample, Sample::paths).first_path(args.first_path);
     let sample = sample.device(hardware.device()).instruction_set(hardware.instruction_set());
     let summary = sample.execute_watched(watcher())?;
-    args.shared.show(&summary)
+    show(&summary, &args.shared.common)
+}
+
+pub(super) fn join(args: JoinArgs) -> Result<()> {
+    let join = Join::new(args.shards, args.out).first_path(args.first_path);
+    let join = args.paths.into_iter().fold(join, Join::paths);
+    show(&join.execute_watched(watcher())?, &args.common)
 }
 
 fn describe(summary: &Summary) -> String {

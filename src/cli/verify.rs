@@ -13,7 +13,7 @@ use crate::store::{Command, Replay, Verification, Verified, Verify, pretty};
 
 #[derive(clap::Args)]
 pub(super) struct VerifyArgs {
-    /// A folder that run, sample, fit or fill wrote
+    /// A folder that run, sample, join, fit or fill wrote
     #[arg(value_name = "DIR")]
     folder: PathBuf,
     /// Recompute every weight on the plain tape, not only an evenly spaced selection
@@ -46,12 +46,7 @@ fn to_json(verification: &Verification) -> Value {
         json["state_error"] = state_error.into();
     }
     json["written_by"] = verification.written_by.as_str().into();
-    json["replay"] = match replay {
-        Replay::Whole => "whole",
-        Replay::WithoutTraining => "without-training",
-        Replay::Skipped => "skipped",
-    }
-    .into();
+    json["replay"] = replay.name().into();
     if let Some(reason) = not_replayed(verification) {
         json["not_replayed"] = reason.into();
     }

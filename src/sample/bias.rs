@@ -17,7 +17,7 @@ const GOALS: [(f64, f64); 2] = [(1.0, 2e8), (0.25, 8e8)];
 /// simulating the training paths.
 const BESIDE_TRAINING: [f64; 2] = [1e7, 0.2];
 /// The factor on that cost while more paths may show the tolerance to be met, or a finer grid needed.
-const IN_DOUBT: usize = 2;
+const IN_DOUBT: f64 = 1.5;
 /// The most particles of an island along many readings.
 const MOST_PARTICLES: usize = 256;
 /// The particles of the first batch, and the most of any.
@@ -84,7 +84,8 @@ impl Sampler {
                 && libm::hypot(bias.value, bias.standard_error) > 0.6 * problem.tolerance()
                 && problem.refined(bias.least(1.5)).is_none()
                 && bias.standard_error < problem.tolerance();
-            let affordable = if is_in_doubt { IN_DOUBT * affordable } else { affordable };
+            let affordable =
+                if is_in_doubt { (IN_DOUBT * affordable as f64) as usize } else { affordable };
             count = done.min(most).min(affordable.saturating_sub(done));
             if bias.standard_error <= needed && is_enough || count < LANES {
                 let standard_error = libm::hypot(

@@ -208,7 +208,9 @@ fn competing(
         let islands = best.map_or(Islands { particles, ..before }, |best| best.0);
         effort = budget.effort(islands);
         let shape = best.and_then(|best| best.1.pareto_k);
-        is_spiked &= particles < FEWEST_RESAMPLED && shape.is_some_and(|shape| shape > 0.45);
+        // A trial's shape is uncertain, but a margin for that is not worth a large part of the budget.
+        let most_shape = if 8 * particles * effort.paths < affordable { 0.45 } else { 0.65 };
+        is_spiked &= particles < FEWEST_RESAMPLED && shape.is_some_and(|shape| shape > most_shape);
         // Averaging cannot do away with heavy weights that an earlier trial saw.
         let inherited = if islands.stretches == 1 {
             variance.min(1e4) * before.particles as f64 / particles as f64
@@ -217,7 +219,7 @@ fn competing(
         };
         // The variance of a trial with a heavy tail says little, unless its weights are nearly equal.
         let is_heavy = |trial: &Estimate| {
-            trial.ess_fraction < 0.9 && trial.warnings().contains(&Warning::HeavyTail)
+            !is_spiked && trial.ess_fraction < 0.9 && trial.warnings().contains(&Warning::HeavyTail)
         };
         variance = match best.filter(|best| !evidence.contradicts(&best.1) && !is_heavy(&best.1)) {
             Some((_, estimate)) => inherited.max(1.0 / estimate.ess_fraction - 1.0),

@@ -21,7 +21,7 @@ pub use means::{Mean, MeanEstimate};
 pub use metropolis::Metropolis;
 pub use paths::Paths;
 #[cfg(feature = "files")]
-pub(crate) use paths::resampled;
+pub(crate) use paths::{check_count, resampled};
 pub use progress::{Phase, Progress};
 pub(crate) use progress::{Watcher, cancellable};
 pub use sampler::Sampler;

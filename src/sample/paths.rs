@@ -62,6 +62,17 @@ impl Paths {
         }
     }
 
+    /// Paths that were read back. They count no reflections and no lost particles.
+    #[cfg(feature = "files")]
+    pub(crate) fn stored(
+        states: Array3<f64>,
+        log_weights: Vec<f64>,
+        hitting_times: Option<Vec<f64>>,
+    ) -> Paths {
+        let (reflections, evidence) = (vec![0; log_weights.len()], Evidence::default());
+        Paths { states, log_weights, reflections, hitting_times, lost: 0, source: None, evidence }
+    }
+
     /// The states: `paths × (steps + 1) × dim`, in row-major order.
     pub fn states(&self) -> ArrayView3<'_, f64> {
         self.states.view()
@@ -133,7 +144,7 @@ pub(crate) fn resampled(log_weights: &[f64], count: usize, seed: u64) -> Vec<usi
 }
 
 /// Refuses no paths, or more than fit in memory with `numbers` numbers each.
-pub(super) fn check_count(paths: usize, numbers: usize) -> Result<()> {
+pub(crate) fn check_count(paths: usize, numbers: usize) -> Result<()> {
     let most = MEMORY / size_of::<f64>() / numbers;
     if (1..=most).contains(&paths) {
         return Ok(());

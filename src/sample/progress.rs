@@ -27,6 +27,15 @@ pub enum Phase {
     Filling,
     /// Finding a fit's profile-likelihood intervals.
     Profiling,
+    /// Checking shards, and copying their paths.
+    Joining,
+}
+
+/// Its name, in lower case.
+impl std::fmt::Display for Phase {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(&format!("{self:?}").to_lowercase())
+    }
 }
 
 /// How far a stage has come.

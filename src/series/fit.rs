@@ -258,7 +258,9 @@ fn conclude(
     warnings.extend(top.obstacles.iter().map(|obstacle| obstacle_warning(&names, obstacle)));
     warnings.extend(top.shortfall.filter(|_| !top.axes.is_empty()).map(|distance| {
         let fault = match distance.is_finite() {
-            true => format!("the last step toward the maximum was {distance:.1} standard errors long"),
+            true => {
+                format!("the last step toward the maximum was {distance:.1} standard errors long")
+            }
             false => "the likelihood could not be simulated close to the estimates".into(),
         };
         format!("{fault}: fit again from these estimates, with a higher Options::effort")

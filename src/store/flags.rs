@@ -9,7 +9,8 @@ const OWNERS: [&str; 3] = ["ReadOptions::", "Options::", "Job::"];
 const VALUES: [(&str, &str); 3] =
     [("DayFirst", "dmy"), ("MonthFirst", "mdy"), ("YearFirst", "ymd")];
 
-pub(crate) fn with_flags(message: &str) -> String {
+/// The message with the command's flags in place of the library's options.
+pub fn with_flags(message: &str) -> String {
     let (mut done, mut rest) = (String::new(), message);
     while let Some(c) = rest.chars().next() {
         let Some(call) = OWNERS.iter().find_map(|owner| rest.strip_prefix(owner)) else {

@@ -27,7 +27,7 @@ pub(super) fn name() -> &'static Path {
 }
 
 fn read(document: &Document) -> Result<ProblemFile> {
-    let mut inputs = Inputs::from_copies(name(), &[]);
+    let mut inputs = Inputs::from_copies(name(), Vec::new());
     ProblemFile::read(document, &mut inputs).map_err(|error| document.locate(error))
 }
 

@@ -90,6 +90,12 @@ impl FileRecord {
         FileRecord { name: name.into(), bytes: bytes.len() as u64, sha256: sha256(bytes) }
     }
 
+    /// Whether the name can only be that of a file within a folder.
+    pub(super) fn has_plain_name(&self) -> bool {
+        self.name.starts_with(|c: char| c.is_ascii_alphanumeric())
+            && self.name.chars().all(|c| c.is_ascii_alphanumeric() || "-_.".contains(c))
+    }
+
     /// Checks that the file at `path`, which is as `found`, is the one recorded.
     pub(super) fn check(&self, path: &Path, found: &FileRecord) -> Result<()> {
         let message = if found.bytes != self.bytes {
@@ -168,11 +174,7 @@ impl Manifest {
         {
             manifest.task.overrides = Vec::deserialize(overrides).map_err(unreadable)?;
         }
-        let plain = |name: &str| {
-            name.starts_with(|c: char| c.is_ascii_alphanumeric())
-                && name.chars().all(|c| c.is_ascii_alphanumeric() || "-_.".contains(c))
-        };
-        if let Some(file) = manifest.files().find(|file| !plain(&file.name)) {
+        if let Some(file) = manifest.files().find(|file| !file.has_plain_name()) {
             return Err(damaged(format!(
                 "{:?} is not the name of a file in the folder",
                 file.name

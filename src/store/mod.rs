@@ -2,6 +2,8 @@
 
 mod document;
 mod driver;
+#[doc(hidden)]
+pub mod embed;
 mod export;
 mod flags;
 mod folder;
@@ -24,13 +26,11 @@ mod verify;
 
 use document::{Document, Item, TomlTable};
 pub use driver::Progress;
-#[cfg(feature = "cli")]
-pub(crate) use flags::with_flags;
 use folder::{Folder, Outputs, Stored};
-use inputs::Inputs;
+use inputs::{Input, Inputs};
 #[cfg(feature = "cli")]
 pub(crate) use manifest::{Command, pretty};
-pub use run::{HittingTimeSummary, RouteSummary, Run, Sample, SearchSummary, Summary, load};
+pub use run::{HittingTimeSummary, Join, RouteSummary, Run, Sample, SearchSummary, Summary, load};
 #[cfg(feature = "cli")]
 pub(crate) use verify::Verification;
 pub use verify::{Replay, Verified, Verify};

@@ -6,7 +6,9 @@ use std::path::{Path, PathBuf};
 use super::Stored;
 use super::driver::{self, Hardware, ProblemSource, Progress, Watcher, hardware_methods};
 use super::manifest::{Command, VERSION};
-use super::run::{AuditScope, LoadedProblem, RunTask, SampleTask, Summary, WeightAudit, audit};
+use super::run::{
+    AuditScope, LoadedProblem, ModelFile, RunTask, SampleTask, Summary, WeightAudit, audit,
+};
 use super::series::SeriesTask;
 use crate::error::Result;
 use crate::sample::cancellable;
@@ -30,6 +32,18 @@ pub enum Replay {
     WithoutTraining,
     /// Nothing, because another version of driftbridge wrote the folder.
     Skipped,
+}
+
+impl Replay {
+    /// The word for it in the command's JSON.
+    #[doc(hidden)]
+    pub fn name(self) -> &'static str {
+        match self {
+            Replay::Whole => "whole",
+            Replay::WithoutTraining => "without-training",
+            Replay::Skipped => "skipped",
+        }
+    }
 }
 
 /// What a verification that passed has checked.
@@ -138,12 +152,12 @@ impl Verify {
                 driver::replay(&task, stored, watch)?;
             }
             _ => {
-                let task =
-                    SampleTask::new(loaded, stored, summary.first_path, summary.train_seconds)?;
+                let mut task = SampleTask::new(loaded, ModelFile::of(stored)?, summary.first_path)?;
+                task.train_seconds = summary.train_seconds;
                 driver::replay(&task, stored, watch)?;
             }
         }
-        audit(stored, &loaded.restore(stored)?.0, &summary, self.scope, watch)
+        audit(stored, &loaded.restore(&ModelFile::of(stored)?)?, &summary, self.scope, watch)
     }
 }
 

@@ -92,6 +92,11 @@ impl Trainer {
         const TOO_NARROW: f64 = 2.0;
         /// The [cost](crate::plan::Plan::cost) that training an ordinary problem may have.
         const BUDGET: f64 = 3.3e9;
+        /// Particles cannot make up for a larger gap, so a network that started late gets a second cycle.
+        const UNUSABLE: f64 = 1.5;
+        /// A second cycle of this cost buys less than particles would, once the deficit is this small.
+        const DEAR: f64 = 0.25 * BUDGET;
+        const FAIR: f64 = 0.5;
         let (deficit, (sigmoids, base)) =
             (trial.map_or(f64::MAX, |trial| self.deficit(&trial)), self.architecture());
         let is_astray = trial.is_some_and(|trial| deficit > trial.score_and_gap().1 + HOPELESS);
@@ -99,9 +104,14 @@ impl Trainer {
         let is_narrow = deficit > TOO_NARROW
             && self.given.sigmoids.is_none()
             && self.spec.settings.eta == Eta::Gradient;
-        if !cycle.is_first() {
-            let cost = self.descent.cost() * self.descent.cycle().end as f64;
-            self.state.ended = cost > BUDGET * self.spec.problem.budget_factor();
+        let cost = self.descent.cost() * self.descent.cycle().end as f64;
+        if cycle.is_first() {
+            self.state.ended = self.spec.problem.is_continuous() && cost > DEAR && deficit <= FAIR;
+        } else {
+            let is_unusable = trial.is_some_and(|trial| trial.score_and_gap().1 > UNUSABLE);
+            let extension =
+                if is_unusable && sigmoids > 0 && cycle.is_second() { 3.0 } else { 1.0 };
+            self.state.ended = cost > extension * BUDGET * self.spec.problem.budget_factor();
         }
         if deficit > HOPELESS && had_its_chance && !self.spec.mixture.guides.is_empty() {
             self.state.ended |= base == Base::Route;

@@ -61,6 +61,10 @@ impl Cycle {
         self.index == 0
     }
 
+    pub fn is_second(self) -> bool {
+        self.index == 1
+    }
+
     /// Whether to stop, given the gap now, and how much of it this cycle closed.
     pub fn is_last(self, problem: &Problem, gap: f64, closed: f64) -> bool {
         // One poor cycle early on is chance more often than it is the limit.

@@ -38,7 +38,7 @@ when = "hitting_time"
 "=course<script>" = { along = "x" }
 "#;
 
-fn scratch() -> Scratch {
+pub fn scratch() -> Scratch {
     let scratch = Scratch::new();
     scratch.write("p.toml", PROBLEM);
     scratch

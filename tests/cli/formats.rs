@@ -182,3 +182,28 @@ fn a_stored_model_keeps_its_chosen_scheme_variables_and_grid() {
     assert_eq!((old.variables, old.log_density_bias), (new.variables, new.log_density_bias));
     assert!((old.log_density - new.log_density).abs() < 1e-3);
 }
+
+#[test]
+fn a_stored_model_of_many_readings_renews_its_particles_as_before() {
+    let scratch = with_fixture("format-2/readings");
+    scratch.ok("sample a --out b");
+    let [old, new] = ["a", "b"].map(|folder| Summary::read(scratch.path(folder)).unwrap());
+    assert!(old.particles > 1 && old.iterations == 0 && old.particles == new.particles);
+    assert!((old.log_density - new.log_density).abs() < 1e-3);
+    assert_eq!(Verify::new(scratch.path("b")).all_weights().execute().unwrap().weights, old.paths);
+}
+
+/// Its bits are not promised, so this fills again from the folder's copies.
+#[test]
+fn a_stored_fill_of_hidden_states_gives_its_estimate_again() {
+    let scratch = with_fixture("format-2/hidden");
+    scratch.ok("fill a/input-problem.toml a/input-series.csv --group who --out b");
+    scratch.ok("verify b");
+    let [old, new] = ["a", "b"].map(|folder| scratch.json(&format!("{folder}/summary.json")));
+    assert!(
+        (old["estimate"]["k"].as_f64().unwrap() - new["estimate"]["k"].as_f64().unwrap()).abs()
+            < 1e-3
+    );
+    reseal(&scratch, "a", "\"version\": \"0.2.0\"", "\"version\": \"0.1.9\"");
+    assert_eq!(verdict(&scratch, "a")["files"], scratch.list("a").len());
+}

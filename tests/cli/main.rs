@@ -3,6 +3,7 @@
 mod conditions;
 mod errors;
 mod formats;
+mod joining;
 mod reading;
 mod resuming;
 mod running;

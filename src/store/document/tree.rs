@@ -30,15 +30,16 @@ enum Origin {
 
 impl Document {
     pub(crate) fn parse(text: Text) -> Result<Self> {
-        let root = DeTable::parse(text.as_str()).map_err(|error| {
-            let offset = error.span().map_or(0, |span| span.start);
-            Error::input(text.place(offset), error.message(), syntax_cure(text.as_str(), offset))
-        })?;
         let mut origins = HashMap::new();
-        let tree = convert_table(root.get_ref(), "", &mut origins);
+        let tree = parse_tree(&text, &mut origins);
         let mut document = Document { tree: Value::Null, source: Some(text), origins };
         document.tree = tree.map_err(|error| document.locate(error))?;
         Ok(document)
+    }
+
+    /// The same for a text that its user never saw, so that errors keep their keys.
+    pub(crate) fn without_lines(text: &Text) -> Result<Self> {
+        parse_tree(text, &mut HashMap::new()).map(Document::from_json)
     }
 
     /// The document that [`Document::json`] gave.
@@ -163,6 +164,14 @@ fn syntax_cure(text: &str, offset: usize) -> &'static str {
         "write each key once, as `key = value`, with formulas in double quotes, \
          numbers like 0.5 and lists in [brackets]"
     }
+}
+
+fn parse_tree(text: &Text, origins: &mut HashMap<String, Origin>) -> Result<Value> {
+    let root = DeTable::parse(text.as_str()).map_err(|error| {
+        let offset = error.span().map_or(0, |span| span.start);
+        Error::input(text.place(offset), error.message(), syntax_cure(text.as_str(), offset))
+    })?;
+    convert_table(root.get_ref(), "", origins)
 }
 
 fn convert_table(

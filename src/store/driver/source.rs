@@ -1,29 +1,31 @@
 //! A task's problem file and overrides, and the record of every file that it has read.
 
-use std::path::Path;
-
 use serde_json::Value;
 
 use crate::error::Result;
 use crate::store::manifest::{Command, MANIFEST, TaskRecord};
-use crate::store::{Document, Inputs, Stored, limits};
+use crate::store::{Document, Input, Inputs, Stored, limits};
 
 /// A problem file with its overrides applied. Further files are read through `inputs`.
 pub(crate) struct ProblemSource {
     pub document: Document,
     pub inputs: Inputs,
-    overrides: Vec<String>,
+    pub overrides: Vec<String>,
 }
 
 impl ProblemSource {
-    pub fn open(path: &Path, overrides: &[String]) -> Result<Self> {
-        ProblemSource::read(path, Inputs::default())?.with_overrides(overrides)
+    pub fn open(input: &Input, overrides: &[String]) -> Result<Self> {
+        ProblemSource::read(input, Inputs::default())?.with_overrides(overrides)
+    }
+
+    /// The source whose `inputs` are copies.
+    pub fn copied(inputs: Inputs, overrides: &[String]) -> Result<Self> {
+        ProblemSource::read(&Input::COPY, inputs)?.with_overrides(overrides)
     }
 
     /// The source of a finished folder, read from its copies.
     pub fn stored(stored: &Stored) -> Result<Self> {
-        let source = ProblemSource::read(stored.path(), stored.inputs())?;
-        let source = source.with_overrides(&stored.task().overrides)?;
+        let source = ProblemSource::copied(stored.inputs(), &stored.task().overrides)?;
         if source.document.json() != &stored.task().problem {
             let message = "the problem here is not the problem file with its overrides";
             return Err(stored.mismatch(MANIFEST, message));
@@ -44,8 +46,12 @@ impl ProblemSource {
         record
     }
 
-    fn read(path: &Path, mut inputs: Inputs) -> Result<Self> {
-        let document = Document::parse(inputs.problem(path, limits::PROBLEM_FILE)?)?;
+    fn read(input: &Input, mut inputs: Inputs) -> Result<Self> {
+        let text = inputs.problem(input, limits::PROBLEM_FILE)?;
+        let document = match input {
+            Input::Generated(..) => Document::without_lines(&text)?,
+            _ => Document::parse(text)?,
+        };
         Ok(ProblemSource { document, inputs, overrides: Vec::new() })
     }
 }

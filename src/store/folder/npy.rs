@@ -74,7 +74,8 @@ impl<R: Read + Seek> ArrayReader<R> {
         self.read(0, count)
     }
 
-    fn read(&mut self, first: u64, count: usize) -> Result<Vec<f64>> {
+    /// `count` values from the `first` on.
+    pub(crate) fn read(&mut self, first: u64, count: usize) -> Result<Vec<f64>> {
         let mut bytes = vec![0; count * size_of::<f64>()];
         self.fill(self.start + first * size_of::<f64>() as u64, &mut bytes)?;
         Ok(bytes.as_chunks().0.iter().map(|&value| f64::from_le_bytes(value)).collect())

@@ -7,9 +7,13 @@ use std::path::{Path, PathBuf};
 use sha2::{Digest, Sha256};
 
 use super::Contents;
+use super::npy::ArrayReader;
 use crate::error::{Error, ErrorKind, Place, Result};
-use crate::store::manifest::{FileRecord, MANIFEST, Manifest, RESTORE, TaskRecord};
-use crate::store::{Inputs, limits};
+use crate::store::inputs::referenced_hashes;
+use crate::store::manifest::{
+    Command, FileRecord, InputRecord, MANIFEST, Manifest, RESTORE, TaskRecord,
+};
+use crate::store::{Input, Inputs, limits};
 use crate::text::{SizeLimit, read_bytes};
 
 /// A folder that a command has finished.
@@ -42,6 +46,16 @@ impl Stored {
         Ok(Stored { path: path.into(), manifest: Manifest::decode(&path.join(MANIFEST), bytes)? })
     }
 
+    /// Refuses the folder of a fit or a fill.
+    pub(crate) fn of_paths(self) -> Result<Self> {
+        if matches!(self.task().command, Command::Run | Command::Sample) {
+            return Ok(self);
+        }
+        let (message, cure) =
+            ("the folder is of a series", "give one that `run` or `sample` wrote");
+        Err(Error::input(Place::File(self.path), message, cure))
+    }
+
     pub(crate) fn path(&self) -> &Path {
         &self.path
     }
@@ -57,7 +71,14 @@ impl Stored {
 
     /// The job's inputs, read from their copies.
     pub(crate) fn inputs(&self) -> Inputs {
-        Inputs::from_copies(&self.path, &self.manifest.inputs)
+        let copy =
+            |record: &InputRecord| (record.clone(), Input::File(self.path.join(&record.copy.name)));
+        Inputs::from_copies(&self.path, self.manifest.inputs.iter().map(copy).collect())
+    }
+
+    /// The hashes of the files that its problem file names.
+    pub(crate) fn referenced_hashes(&self) -> Vec<&str> {
+        referenced_hashes(&self.manifest.inputs)
     }
 
     /// The files that the manifest covers, itself included.
@@ -67,6 +88,11 @@ impl Stored {
 
     pub(crate) fn outputs(&self) -> &[FileRecord] {
         &self.manifest.outputs
+    }
+
+    /// Whether the manifest lists this output.
+    pub(crate) fn has(&self, name: &str) -> bool {
+        self.outputs().iter().any(|file| file.name == name)
     }
 
     /// A whole file, if it has the hash that the manifest gives.
@@ -87,12 +113,16 @@ impl Stored {
         regular.map_err(|error| unreadable(&path, &error))
     }
 
+    pub(crate) fn open_array(&self, name: &str, shape: &[usize]) -> Result<ArrayReader<File>> {
+        ArrayReader::new(&self.path.join(name), self.open_file(name)?, shape)
+    }
+
     /// A failed verification of one file.
     pub(crate) fn mismatch(&self, name: &str, message: impl Into<String>) -> Error {
         Error::new(ErrorKind::Verification, Place::File(self.path.join(name)), message, RESTORE)
     }
 
-    fn record(&self, name: &str) -> Result<&FileRecord> {
+    pub(crate) fn record(&self, name: &str) -> Result<&FileRecord> {
         let record = self.manifest.files().find(|file| file.name == name);
         record.ok_or_else(|| self.mismatch(name, "the manifest does not list this file"))
     }

@@ -1,17 +1,14 @@
 //! Checks of a run's stored numbers that need no replay, and so hold for a folder of any version.
 
-use std::fs::File;
-
 use ndarray::Array2;
 use rayon::prelude::*;
 
 use super::Summary;
-use super::results::{LOG_WEIGHTS, PATHS};
+use super::files::{LOG_WEIGHTS, PATHS};
 use super::summary::SUMMARY;
 use crate::error::Result;
 use crate::sample::Phase;
 use crate::store::driver::Watcher;
-use crate::store::folder::npy::ArrayReader;
 use crate::store::manifest::MANIFEST;
 use crate::store::{Stored, limits};
 use crate::{End, Estimate, Precision, Problem, Sampler};
@@ -52,14 +49,10 @@ pub(crate) fn audit(
     if !(1..=limits::PATHS).contains(&(summary.paths as u64)) {
         return Err(stored.mismatch(SUMMARY, "the number of paths is out of range"));
     }
-    let log_weights = open_array(stored, LOG_WEIGHTS, &[summary.paths])?.values(summary.paths)?;
+    let log_weights = stored.open_array(LOG_WEIGHTS, &[summary.paths])?.values(summary.paths)?;
     let found = recompute_weights(stored, sampler, summary.first_path, &log_weights, scope, watch)?;
     check_summary(stored, summary, &log_weights)?;
     Ok(found)
-}
-
-fn open_array(stored: &Stored, name: &str, shape: &[usize]) -> Result<ArrayReader<File>> {
-    ArrayReader::new(&stored.path().join(name), stored.open_file(name)?, shape)
 }
 
 fn recompute_weights(
@@ -73,8 +66,8 @@ fn recompute_weights(
     let (auditor, problem, paths) = (sampler.auditor()?, sampler.problem(), log_weights.len());
     let (shape, paths_name) =
         ([paths, problem.steps() + 1, problem.model().dim()], format!("{PATHS}.npy"));
-    let is_stored = stored.outputs().iter().any(|file| file.name == paths_name);
-    let mut states = is_stored.then(|| open_array(stored, &paths_name, &shape)).transpose()?;
+    let mut states =
+        stored.has(&paths_name).then(|| stored.open_array(&paths_name, &shape)).transpose()?;
     let count = match scope {
         AuditScope::EvenlySpaced if auditor.cost() > DEAREST_PATH => 0,
         AuditScope::EvenlySpaced => (AUDIT_OPERATIONS / auditor.cost()).clamp(1, paths),

@@ -1,5 +1,7 @@
 //! A problem file that has been read and built, and its stored model.
 
+use std::path::PathBuf;
+
 use crate::error::{Error, ErrorKind, Place, Result};
 use crate::store::driver::{Hardware, ProblemSource};
 use crate::store::manifest::RESTORE;
@@ -7,6 +9,20 @@ use crate::store::problem::ProblemFile;
 use crate::store::tensors::{MODEL, SavedModel, in_file};
 use crate::store::{Stored, limits};
 use crate::{Sampler, Settings};
+
+/// The bytes of a model, and what errors call them.
+#[derive(Clone)]
+pub(crate) struct ModelFile {
+    pub path: PathBuf,
+    pub bytes: Vec<u8>,
+}
+
+impl ModelFile {
+    pub fn of(stored: &Stored) -> Result<Self> {
+        let bytes = stored.read(MODEL, limits::TENSOR_FILE)?;
+        Ok(ModelFile { path: stored.path().join(MODEL), bytes })
+    }
+}
 
 pub(crate) struct LoadedProblem {
     pub source: ProblemSource,
@@ -26,18 +42,16 @@ impl LoadedProblem {
         self.file.settings.seed.unwrap_or(0)
     }
 
-    /// A folder's sampler, and the bytes of its model file.
-    pub fn restore(&self, stored: &Stored) -> Result<(Sampler, Vec<u8>)> {
-        let (path, bytes) = (stored.path().join(MODEL), stored.read(MODEL, limits::TENSOR_FILE)?);
-        let SavedModel { settings, tensors } = SavedModel::decode(&path, &bytes)?;
+    pub fn restore(&self, ModelFile { path, bytes }: &ModelFile) -> Result<Sampler> {
+        let SavedModel { settings, tensors } = SavedModel::decode(path, bytes)?;
         let covariance = self.file.settings.covariance.or(settings.covariance);
         let settings = self.hardware.apply(Settings { covariance, ..settings });
         let locate = |error: Error| match error.kind() {
             ErrorKind::Input if *error.place() != Place::key("sample.covariance") => {
-                in_file(&path, &error, RESTORE)
+                in_file(path, &error, RESTORE)
             }
             _ => error,
         };
-        Ok((Sampler::restore(&self.file.problem, &settings, &tensors).map_err(locate)?, bytes))
+        Sampler::restore(&self.file.problem, &settings, &tensors).map_err(locate)
     }
 }

@@ -4,37 +4,24 @@ use std::ops::Range;
 
 use serde_json::Value;
 
+use super::files::{HITTING_TIMES, LOG_WEIGHTS, PATHS, TIMES, UNWEIGHTED};
 use super::means::{self, HittingTimeSummary, hitting_quantiles};
 use super::routes::{self, SearchSummary};
+use super::shards::Shards;
 use super::summary::{SUMMARY, Summary};
+use super::totals::{PathTotals, chunks, each_path};
 use super::{LoadedProblem, page};
 use crate::error::{Error, ErrorKind, Place, Result};
 use crate::sample::Phase;
 use crate::sample::{Averager, resampled};
-use crate::simd::LANES;
 use crate::store::Outputs;
 use crate::store::driver::{Progress, Watcher};
 use crate::store::export::PathFiles;
 use crate::store::manifest::{Command, TaskRecord};
-use crate::store::molecule::Recorder;
 use crate::store::problem::{Correction, Formats, SCHEMES, Sampling, settings_json};
 use crate::store::report::{PathReport, PathSketch};
 use crate::weights::normalised;
 use crate::{Metropolis, Paths, Placement, Sampler, Search};
-
-pub(super) const PATHS: &str = "paths";
-pub(super) const LOG_WEIGHTS: &str = "log_weights.npy";
-const TIMES: &str = "times.npy";
-const HITTING_TIMES: &str = "hitting_times.npy";
-const UNWEIGHTED: &str = "unweighted_paths";
-
-/// Paths are drawn this many bytes at a time, if that keeps every thread busy.
-const CHUNK_BYTES: usize = 16 << 20;
-const LARGEST_CHUNK_BYTES: usize = 512 << 20;
-const CHUNK_PATHS: usize = 1 << 15;
-
-/// Reflections get a warning if there is more than one in this many paths.
-const PATHS_PER_REFLECTION: u64 = 100;
 
 /// Draws from a trained sampler what the `[sample]` table asks for.
 pub(super) struct Results<'a> {
@@ -44,6 +31,7 @@ pub(super) struct Results<'a> {
     first_path: u64,
     train_seconds: f64,
     placement: Placement,
+    shards: Option<&'a Shards>,
 }
 
 impl<'a> Results<'a> {
@@ -61,7 +49,21 @@ impl<'a> Results<'a> {
             first_path,
             train_seconds,
             placement: sampler.placement()?,
+            shards: None,
         })
+    }
+
+    /// The same results, from paths that `shards` hold already.
+    pub(super) fn read_from(self, shards: Option<&'a Shards>) -> Self {
+        Results { shards, ..self }
+    }
+
+    fn paths(&self, chunk: &Range<usize>) -> Result<Paths> {
+        let first = self.number(chunk.start);
+        match self.shards {
+            Some(shards) => shards.read(self.sampler.problem(), first..self.number(chunk.end)),
+            None => self.sampler.sample_from(first, chunk.len()),
+        }
     }
 
     /// Writes all files but the model and the manifest.
@@ -69,35 +71,31 @@ impl<'a> Results<'a> {
         let (problem, sampling) = (self.sampler.problem(), &self.sampling);
         let times = problem.times();
         let mut sketch = PathSketch::new(&times, problem.model().state());
-        let mut recorder = self.loaded.file.molecule.as_ref().map(Recorder::new);
         let mut files =
             sampling.formats.map(|_| self.files(out, PATHS, sampling.paths)).transpose()?;
-        let (mut averager, mut hitting_times) =
-            (Averager::new(self.sampler, &sampling.means)?, Vec::new());
-        let (mut log_weights, mut reflections) = (Vec::with_capacity(sampling.paths), 0);
-        let (mut nearest, mut lost_paths) = (Vec::new(), 0);
+        let mut averager = Averager::new(self.sampler, &sampling.means)?;
+        let mut totals = PathTotals::new(self.loaded, self.sampler, sampling.paths);
+        if let Some(shards) = self.shards {
+            (totals.reflections, totals.lost) = shards.reflections_and_lost();
+        }
         for chunk in chunks(self.sampler, sampling.paths) {
+            let phase = if self.shards.is_some() { Phase::Joining } else { Phase::Sampling };
             let placement = Some(self.placement.clone());
-            watch(Progress { placement, ..Phase::Sampling.at(chunk.start, sampling.paths) })?;
-            let paths = self.sampler.sample_from(self.number(chunk.start), chunk.len())?;
-            reflections += paths.reflections();
-            lost_paths += paths.lost();
+            watch(Progress { placement, ..phase.at(chunk.start, sampling.paths) })?;
+            let paths = self.paths(&chunk)?;
             averager.add(&paths)?;
-            hitting_times.extend(paths.hitting_times().into_iter().flatten());
-            nearest.extend(self.sampler.nearest_routes(&paths));
+            totals.add(&paths)?;
             for (index, (path, log_weight)) in chunk.zip(each_path(&paths)) {
                 files
                     .as_mut()
                     .map_or(Ok(()), |files| files.push(self.number(index), path, log_weight))?;
                 sketch.add(path, log_weight);
-                recorder.as_mut().map_or(Ok(()), |recorder| recorder.add(path, log_weight))?;
-                log_weights.push(log_weight);
             }
         }
         files.map_or(Ok(()), |files| files.close(out))?;
-        self.sampler.check_survival(self.first_path, &log_weights)?;
-        let arrays =
-            [(LOG_WEIGHTS, &log_weights), (TIMES, &times), (HITTING_TIMES, &hitting_times)];
+        let PathTotals { log_weights, hitting_times, recorder, .. } = &totals;
+        self.sampler.check_survival(self.first_path, log_weights)?;
+        let arrays = [(LOG_WEIGHTS, log_weights), (TIMES, &times), (HITTING_TIMES, hitting_times)];
         for (name, values) in arrays.into_iter().filter(|array| !array.1.is_empty()) {
             let mut array = out.array(name, &[values.len()])?;
             array.extend(values.iter().copied())?;
@@ -109,33 +107,24 @@ impl<'a> Results<'a> {
             means: means::write(&sampling.means, &estimates, &times, out)?,
             hitting_time: problem
                 .target()
-                .map(|_| HittingTimeSummary::of(&hitting_times, &log_weights)),
-            reflections,
-            lost_paths,
+                .map(|_| HittingTimeSummary::of(hitting_times, log_weights)),
+            reflections: totals.reflections,
+            lost_paths: totals.lost,
             folder: out.path().into(),
-            ..self.summarise(&log_weights)?
+            ..self.summarise(log_weights)?
         };
         let (found, shares) = (
             self.sampler.search().map_or(&[][..], Search::routes),
-            self.sampler.shares(&nearest, normalised(&log_weights)),
+            self.sampler.shares(&totals.nearest_routes, normalised(log_weights)),
         );
         summary.routes = routes::write(problem, found, &shares, out)?;
-        if !problem.is_continuous() && reflections > sampling.paths as u64 / PATHS_PER_REFLECTION {
-            summary.warnings.push(format!(
-                "paths were reflected at zero or another bound {reflections} times. The weights are \
-                 exact for the reflected chain, whose time step can take it far from the \
-                 continuous process: leave bridge.steps out"
-            ));
-        }
-        self.unweight(&log_weights, &mut summary, out, watch)?;
-        if let Some(recorder) = &recorder {
-            summary.molecule = Some(recorder.finish(out)?);
-            summary.warnings.extend(recorder.warnings());
-        }
+        summary.warnings.extend(totals.warnings());
+        self.unweight(log_weights, &mut summary, out, watch)?;
+        summary.molecule = recorder.as_ref().map(|recorder| recorder.finish(out)).transpose()?;
         out.write(SUMMARY, summary.to_json())?;
         let levels = std::array::from_fn(|percent| (percent as f64 + 0.5) / 100.0);
         let hitting =
-            problem.target().map(|_| hitting_quantiles(&hitting_times, &log_weights, levels));
+            problem.target().map(|_| hitting_quantiles(hitting_times, log_weights, levels));
         let drawn = PathReport {
             problem,
             sketch: &sketch,
@@ -144,7 +133,7 @@ impl<'a> Results<'a> {
             hitting,
         };
         let mut page = page::page(self.loaded, self.sampler, &self.settings(), &summary, drawn);
-        recorder.inspect(|recorder| recorder.describe(&mut page));
+        recorder.as_ref().inspect(|recorder| recorder.describe(&mut page));
         out.write("report.html", page.html())?;
         Ok(summary)
     }
@@ -250,7 +239,7 @@ impl<'a> Results<'a> {
         })
     }
 
-    /// Draws the chosen paths again, so that they need not be held in memory. Returns how many differ.
+    /// Gets the chosen paths again, so that they need not be held in memory. Returns how many differ.
     fn resample(
         &self,
         log_weights: &[f64],
@@ -264,7 +253,7 @@ impl<'a> Results<'a> {
         let (mut files, mut written) = (self.files(out, UNWEIGHTED, count)?, 0);
         for chunk in chunks(self.sampler, log_weights.len()) {
             watch(Phase::Correcting.at(written, count))?;
-            let paths = self.sampler.sample_from(self.number(chunk.start), chunk.len())?;
+            let paths = self.paths(&chunk)?;
             for (index, (path, _)) in chunk.zip(each_path(&paths)) {
                 while chosen.get(written) == Some(&index) {
                     files.push(self.number(written), path, 0.0)?;
@@ -310,25 +299,4 @@ impl<'a> Results<'a> {
     fn number(&self, index: usize) -> u64 {
         self.first_path + index as u64
     }
-}
-
-/// Splits `0..paths` into runs that are drawn at once. The split changes no result.
-fn chunks(sampler: &Sampler, paths: usize) -> impl Iterator<Item = Range<usize>> + use<> {
-    let path_bytes = sampler.problem().path_length() * size_of::<f64>();
-    let round = LANES * rayon::current_num_threads();
-    let wanted = (CHUNK_BYTES / path_bytes)
-        .clamp(1, CHUNK_PATHS / sampler.particles())
-        .next_multiple_of(round);
-    let length = match LARGEST_CHUNK_BYTES / path_bytes {
-        most @ ..LANES => most.max(1),
-        most => wanted.min(most / LANES * LANES),
-    };
-    (0..paths).step_by(length).map(move |start| start..paths.min(start + length))
-}
-
-fn each_path(paths: &Paths) -> impl Iterator<Item = (&[f64], f64)> {
-    let states = paths.states().to_slice().expect("paths are in row-major order");
-    states
-        .chunks(states.len() / paths.log_weights().len())
-        .zip(paths.log_weights().into_iter().copied())
 }

@@ -4,7 +4,8 @@ use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 
 use super::results::Results;
-use super::{LoadedProblem, Summary};
+use super::shards::Shards;
+use super::{LoadedProblem, ModelFile, Summary};
 use crate::Sampler;
 use crate::error::{Error, Place, Result};
 use crate::sample::cancellable;
@@ -71,17 +72,25 @@ impl Sample {
         watch: impl FnMut(Progress) -> ControlFlow<()>,
     ) -> Result<Summary> {
         let mut watch = cancellable(watch);
-        if let Some(other) = self.overrides.iter().find(|set| !set.trim().starts_with("sample.")) {
-            let message = "the model is trained, so only keys of [sample] can change";
-            let cure = "leave this out, or train again with `run`";
-            return Err(Error::input(Place::key(format!("--set {other}")), message, cure));
-        }
-        let stored = open_run(&self.run)?;
-        let source = ProblemSource::stored(&stored)?.with_overrides(&self.overrides)?;
-        let loaded = LoadedProblem::new(source, self.hardware)?;
-        let task = SampleTask::new(&loaded, &stored, self.first_path, 0.0)?;
+        let stored = Stored::open(&self.run)?.of_paths()?;
+        let loaded = for_sampling(ProblemSource::stored(&stored)?, &self.overrides, self.hardware)?;
+        let task = SampleTask::new(&loaded, ModelFile::of(&stored)?, self.first_path)?;
         driver::execute(&task, &Destination::New(self.out.clone()), &mut watch)
     }
+}
+
+/// The problem of a trained model, with `overrides` of what is drawn from it.
+pub(crate) fn for_sampling(
+    source: ProblemSource,
+    overrides: &[String],
+    hardware: Hardware,
+) -> Result<LoadedProblem> {
+    if let Some(other) = overrides.iter().find(|set| !set.trim().starts_with("sample.")) {
+        let message = "the model is trained, so only keys of [sample] can change";
+        let cure = "leave this out, or train again with `run`";
+        return Err(Error::input(Place::key(format!("--set {other}")), message, cure));
+    }
+    LoadedProblem::new(source.with_overrides(overrides)?, hardware)
 }
 
 /// Draws paths from a stored model.
@@ -89,21 +98,19 @@ pub(crate) struct SampleTask<'a> {
     loaded: &'a LoadedProblem,
     sampler: Sampler,
     /// The model's file, which is copied as it is.
-    model: Vec<u8>,
+    model: ModelFile,
     first_path: u64,
-    train_seconds: f64,
+    /// In the replay of a run, its stored time of training.
+    pub train_seconds: f64,
+    /// In a join, the folders that hold the paths already.
+    pub(super) shards: Option<Shards>,
 }
 
 impl<'a> SampleTask<'a> {
-    pub fn new(
-        loaded: &'a LoadedProblem,
-        stored: &Stored,
-        first_path: u64,
-        train_seconds: f64,
-    ) -> Result<Self> {
+    pub fn new(loaded: &'a LoadedProblem, model: ModelFile, first_path: u64) -> Result<Self> {
         loaded.file.sampling.check_first(first_path)?;
-        let (sampler, model) = loaded.restore(stored)?;
-        Ok(SampleTask { loaded, sampler, model, first_path, train_seconds })
+        let sampler = loaded.restore(&model)?;
+        Ok(SampleTask { loaded, sampler, model, first_path, train_seconds: 0.0, shards: None })
     }
 }
 
@@ -117,23 +124,15 @@ impl Task for SampleTask<'_> {
     fn compute(&self, out: &mut Outputs<'_>, watch: Watcher<'_>) -> Result<(Summary, TaskRecord)> {
         let results =
             Results::new(self.loaded, &self.sampler, self.first_path, self.train_seconds)?;
-        out.write(MODEL, &self.model)?;
+        let results = results.read_from(self.shards.as_ref());
+        out.write(MODEL, &self.model.bytes)?;
         Ok((results.write(out, watch)?, results.record(Command::Sample, None)))
     }
 }
 
 /// The sampler in a folder that `run` or `sample` wrote, to draw from in memory.
 pub fn load(folder: impl AsRef<Path>) -> Result<Sampler> {
-    let stored = open_run(folder.as_ref())?;
+    let stored = Stored::open(folder.as_ref())?.of_paths()?;
     let loaded = LoadedProblem::new(ProblemSource::stored(&stored)?, Hardware::default())?;
-    Ok(loaded.restore(&stored)?.0)
-}
-
-fn open_run(folder: &Path) -> Result<Stored> {
-    let stored = Stored::open(folder)?;
-    if matches!(stored.task().command, Command::Run | Command::Sample) {
-        return Ok(stored);
-    }
-    let (message, cure) = ("the folder is of a series", "give one that `run` or `sample` wrote");
-    Err(Error::input(Place::File(folder.into()), message, cure))
+    loaded.restore(&ModelFile::of(&stored)?)
 }

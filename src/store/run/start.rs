@@ -13,7 +13,7 @@ use crate::store::driver::{
 use crate::store::folder::{Contents, numbered_paths};
 use crate::store::manifest::{Command, TaskRecord, VERSION};
 use crate::store::tensors::{MODEL, SavedModel};
-use crate::store::{Folder, Outputs, Stored};
+use crate::store::{Folder, Input, Outputs, Stored};
 
 /// Trains on a problem file and writes its paths, as `driftbridge run` does.
 ///
@@ -25,7 +25,7 @@ use crate::store::{Folder, Outputs, Stored};
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Run {
-    file: PathBuf,
+    input: Input,
     overrides: Vec<String>,
     out: Option<PathBuf>,
     resume: bool,
@@ -35,8 +35,13 @@ pub struct Run {
 impl Run {
     /// A run of this problem file.
     pub fn new(file: impl Into<PathBuf>) -> Self {
+        Run::of(Input::File(file.into()))
+    }
+
+    #[doc(hidden)]
+    pub fn of(input: Input) -> Self {
         let (overrides, hardware) = Default::default();
-        Run { file: file.into(), overrides, out: None, resume: false, hardware }
+        Run { input, overrides, out: None, resume: false, hardware }
     }
 
     /// Overrides a key of the file, as in `"train.batch=64"`. The last override of a key counts.
@@ -84,8 +89,7 @@ impl Run {
         watch: impl FnMut(Progress) -> ControlFlow<()>,
     ) -> Result<Summary> {
         let mut watch = cancellable(watch);
-        let source = ProblemSource::open(&self.file, &self.overrides)?;
-        let loaded = LoadedProblem::new(source, self.hardware)?;
+        let loaded = self.load()?;
         let stem = PathBuf::from(format!("{}-run", loaded.source.inputs.problem_name()));
         let latest = || numbered_paths(&stem).take_while(|path| path.exists()).last();
         let destination = match self.out.clone().or_else(|| self.resume.then(latest)?) {
@@ -98,6 +102,10 @@ impl Run {
             },
         };
         driver::execute(&RunTask { loaded: &loaded, train_seconds: None }, &destination, &mut watch)
+    }
+
+    pub(crate) fn load(&self) -> Result<LoadedProblem> {
+        LoadedProblem::new(ProblemSource::open(&self.input, &self.overrides)?, self.hardware)
     }
 }
 
@@ -134,11 +142,7 @@ fn finished(source: &ProblemSource, path: &Path) -> Result<Summary> {
     let stored = Stored::open_checked(path)?;
     let same = stored.task().command == Command::Run
         && &stored.task().problem == source.document.json()
-        && LoadedProblem::new(ProblemSource::stored(&stored)?, Hardware::default())?
-            .source
-            .inputs
-            .referenced_hashes()
-            == source.inputs.referenced_hashes();
+        && stored.referenced_hashes() == source.inputs.referenced_hashes();
     if !same {
         let message = "the folder holds the finished results of another problem, seed or setting";
         let cure = "choose a new or empty folder with --out";

@@ -13,7 +13,7 @@ use crate::error::Result;
 use crate::store::manifest::{check_format, pretty};
 use crate::store::{Stored, limits};
 
-pub(super) const SUMMARY: &str = "summary.json";
+pub(crate) const SUMMARY: &str = "summary.json";
 const FORMAT: &str = "driftbridge-summary";
 const FORMAT_VERSION: u64 = 1;
 

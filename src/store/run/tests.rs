@@ -1,4 +1,4 @@
-use super::results::LOG_WEIGHTS;
+use super::files::LOG_WEIGHTS;
 use super::*;
 use crate::store::Stored;
 

@@ -24,7 +24,7 @@ const BETWEEN_CHECKPOINTS: Duration = Duration::from_secs(1);
 const CHECKPOINT_SHARE: u32 = 50;
 
 /// A sampler, and how it was trained.
-pub(super) struct TrainingOutcome {
+pub(crate) struct TrainingOutcome {
     pub sampler: Sampler,
     /// The wall time, over all resumptions.
     pub seconds: f64,
@@ -34,7 +34,7 @@ pub(super) struct TrainingOutcome {
 }
 
 /// Trains to the end. Given a folder, it starts from the checkpoint there and keeps that current.
-pub(super) fn train(
+pub(crate) fn train(
     loaded: &LoadedProblem,
     folder: Option<&Folder>,
     watch: Watcher<'_>,

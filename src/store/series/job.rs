@@ -5,9 +5,10 @@ use std::path::PathBuf;
 
 use super::Outcome;
 use super::task::{SeriesSettings, SeriesTask};
-use crate::error::Result;
+use crate::error::{Error, Place, Result};
 use crate::sample::{Progress, cancellable};
 use crate::series::Options;
+use crate::store::Input;
 use crate::store::driver::{self, Destination, ProblemSource, Watcher};
 use crate::store::manifest::Command;
 use crate::store::table::ReadOptions;
@@ -16,8 +17,8 @@ use crate::store::table::ReadOptions;
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Job {
-    model: PathBuf,
-    series: PathBuf,
+    model: Input,
+    series: Input,
     out: Option<PathBuf>,
     settings: SeriesSettings,
 }
@@ -26,11 +27,22 @@ impl Job {
     /// `model` is a TOML file with a `[model]` table, and `series` a CSV file.
     pub fn new(model: impl Into<PathBuf>, series: impl Into<PathBuf>) -> Self {
         Job {
-            model: model.into(),
-            series: series.into(),
+            model: Input::File(model.into()),
+            series: Input::File(series.into()),
             out: None,
             settings: SeriesSettings::default(),
         }
+    }
+
+    /// The job with these `settings`, which are JSON as in a manifest.
+    #[doc(hidden)]
+    pub fn of(model: Input, series: Input, settings: &str) -> Result<Self> {
+        let settings = serde_json::from_str(settings).map_err(|error| {
+            let message = error.to_string();
+            let message = message.split(" at line").next().unwrap_or_default();
+            Error::input(Place::key("options"), message, "give a value that the manual lists")
+        })?;
+        Ok(Job { model, series, out: None, settings })
     }
 
     /// A new or empty folder. Unset, it is named after the model file, as in `cir-fit`.

@@ -1,7 +1,5 @@
 //! A fit or a fill whose files have been read.
 
-use std::path::Path;
-
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
@@ -12,7 +10,7 @@ use crate::store::driver::{ProblemSource, Task, Watcher};
 use crate::store::manifest::{Command, MANIFEST, TaskRecord};
 use crate::store::problem::read_state_space;
 use crate::store::table::{ReadOptions, SIZE_LIMIT, has_column};
-use crate::store::{Outputs, Stored};
+use crate::store::{Input, Outputs, Stored};
 
 /// What the manifest keeps of a job, beside the two files.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -36,7 +34,7 @@ impl SeriesTask {
     pub(super) fn new(
         command: Command,
         mut source: ProblemSource,
-        series: &Path,
+        series: &Input,
         settings: SeriesSettings,
     ) -> Result<Self> {
         let text = source.inputs.read("series", series, SIZE_LIMIT);
@@ -54,7 +52,7 @@ impl SeriesTask {
         let settings = SeriesSettings::deserialize(&stored.task().settings).map_err(|error| {
             stored.mismatch(MANIFEST, format!("the settings are damaged: {error}"))
         })?;
-        SeriesTask::new(stored.task().command, source, stored.path(), settings)
+        SeriesTask::new(stored.task().command, source, &Input::COPY, settings)
     }
 
     /// Adds the reader's first warning to a failure, which a misread file may have caused.
