@@ -191,7 +191,9 @@ fn competing(
         let wanted = (growth * before.particles as f64) as usize;
         let particles = if 3 * wanted > 2 * most { most } else { wanted };
         let begins = before.particles < FEWEST_RESAMPLED && particles >= FEWEST_RESAMPLED;
-        let stretches: &[usize] = if begins { &[1, resampled] } else { &[before.stretches] };
+        let is_even = is_spiked && before.particles > 1 && variance < 0.1;
+        let stretches: &[usize] =
+            if begins && !is_even { &[1, resampled] } else { &[before.stretches] };
         let count = (affordable / 10 / particles).clamp(32, 2048);
         let mut trials = Vec::new();
         for &stretches in stretches {
@@ -209,8 +211,8 @@ fn competing(
         effort = budget.effort(islands);
         let shape = best.and_then(|best| best.1.pareto_k);
         // A trial's shape is uncertain, but a margin for that is not worth a large part of the budget.
-        let most_shape = if 8 * particles * effort.paths < affordable { 0.45 } else { 0.65 };
-        is_spiked &= particles < FEWEST_RESAMPLED && shape.is_some_and(|shape| shape > most_shape);
+        let most_shape = if 8 * particles * effort.paths < affordable { 0.45 } else { 0.6 };
+        is_spiked &= shape.is_some_and(|shape| shape > most_shape);
         // Averaging cannot do away with heavy weights that an earlier trial saw.
         let inherited = if islands.stretches == 1 {
             variance.min(1e4) * before.particles as f64 / particles as f64

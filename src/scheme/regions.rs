@@ -4,7 +4,7 @@
 //! with the chance exp(−2dd′) if its ends are d and d′ standard deviations to one side (Gobet, "Weak
 //! approximation of killed diffusion using Euler schemes", 2000).
 
-use std::f64::consts::SQRT_2;
+use std::f64::consts::{PI, SQRT_2, TAU};
 
 use super::step::decode;
 use super::term::{Term, extended_ln};
@@ -44,6 +44,12 @@ pub(crate) struct Hit<'t> {
 /// The chance that a standard Brownian bridge is above zero at some time.
 fn rises<'t>(from: Expr<'t>, to: Expr<'t>) -> Expr<'t> {
     from.max(to).select(from.constant(1.0), (-2.0 * from * to).exp())
+}
+
+/// The normal tail beyond `z ≥ 0` over the density there, to 1.2%. A bridge whose ends are d and d′ from
+/// zero first meets it, if it does, after a share d times this at d + d′ of its time on average.
+fn mills_ratio(z: Expr<'_>) -> Expr<'_> {
+    PI / ((PI - 1.0) * z + (z * z + TAU).sqrt())
 }
 
 fn either<'t>(a: Expr<'t>, b: Expr<'t>) -> Expr<'t> {
@@ -176,7 +182,7 @@ impl<'t> BaseStep<'_, 't> {
         Some(Hit {
             log_hit: ln_or_never(before + new),
             share: new / (before + new + f64::MIN_POSITIVE),
-            time: now + (self.end_time() - now) * way / (way + to.abs() + f64::MIN_POSITIVE),
+            time: now + (self.end_time() - now) * way * mills_ratio(way + to.abs()),
         })
     }
 

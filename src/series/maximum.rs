@@ -267,6 +267,11 @@ impl Maximum {
                 errors.iter().fold(0.1, |most: f64, error| most.max((3.0 * error).sqrt())).min(0.5);
             let scales = curvatures.mapv(|own| own.abs().sqrt().clamp(least, 30.0).recip());
             let turn = &vectors * &scales.insert_axis(Axis(1));
+            // Scores that all vanish at the top give axes far too long, whose differences are no slopes.
+            if curvatures.iter().zip(&errors).any(|(own, error)| own.abs() > 100.0 + 3.0 * error) {
+                self.axes = product(&turn, &self.axes);
+                continue;
+            }
             let step = apply(&turn, &total.mean.iter().skip(1).copied().collect());
             let distance = inner(&step, &step).sqrt();
             let noise = (total.covariance.diag().iter().skip(1).sum::<f64>()).sqrt();

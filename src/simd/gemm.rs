@@ -50,7 +50,10 @@ fn block<T: Real, const R: usize>(
     out: &mut [Row<T>],
     first: usize,
 ) -> usize {
-    let out = &mut out[first..][..R];
+    // No `copy_from_slice` or `zip` here: without link-time optimisation they are calls, which keep the
+    // sums out of registers.
+    let out: &mut [Row<T>; R] =
+        out[first..].first_chunk_mut().expect("the block is within the rows");
     let mut sums = [Row::<T>::ZERO; R];
     match start {
         Start::Zero => {}
@@ -60,12 +63,11 @@ fn block<T: Real, const R: usize>(
                 sums[r] = Row::splat(bias[r]);
             }
         }
-        Start::Output => sums.copy_from_slice(out),
+        Start::Output => sums = *out,
     }
     for term in terms {
         let depth = term.rows.len();
         let panel = term.matrix[first * depth..][..R * depth].as_ptr();
-        // No `zip` here: without link-time optimisation it is a call.
         for (k, &row) in term.rows.iter().enumerate() {
             for (r, sum) in sums.iter_mut().enumerate() {
                 // SAFETY: `r < R` and `k < depth`, and the panel holds `R * depth` numbers.
@@ -76,6 +78,6 @@ fn block<T: Real, const R: usize>(
             }
         }
     }
-    out.copy_from_slice(&sums);
+    *out = sums;
     R
 }

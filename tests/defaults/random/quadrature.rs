@@ -67,12 +67,15 @@ pub fn log_density(problem: &RandomProblem, refinement: f64) -> f64 {
         [0, 1].map(|i| axes[i].kernel(mean[i], deviation[i]))
     };
     let expect = |[(top, down), (left, across)]: &[(usize, Vec<f64>); 2], later: &[f64]| {
+        // Separate sums do not wait for one another.
         let row = |i: usize| {
-            later[(top + i) * axes[1].count + left..]
-                .iter()
-                .zip(across)
-                .map(|(a, b)| a * b)
-                .sum::<f64>()
+            let (values, mut sums) = (&later[(top + i) * axes[1].count + left..], [0.0; 8]);
+            let (blocks, rest) = across.as_chunks::<8>();
+            for (masses, values) in blocks.iter().zip(values.as_chunks::<8>().0) {
+                (0..8).for_each(|k| sums[k] += masses[k] * values[k]);
+            }
+            (0..rest.len()).for_each(|k| sums[0] += rest[k] * values[8 * blocks.len() + k]);
+            sums.iter().sum::<f64>()
         };
         down.iter().enumerate().map(|(i, mass)| mass * row(i)).sum::<f64>()
     };
