@@ -110,18 +110,14 @@ fn many_readings_of_a_double_well_match_a_filter_on_a_grid() {
     };
     let mut masses: Vec<f64> =
         points.iter().map(|x| 0.02 * normal_density((x - 1.0) / 0.3) / 0.3).collect();
+    let rows: Vec<Vec<f64>> = points
+        .iter()
+        .map(|&to| points.iter().map(|&from| 0.02 * kernel(from, to)).collect())
+        .collect();
     for value in &values {
         for _ in 0..STEPS {
-            masses = points
-                .iter()
-                .map(|&to| {
-                    points
-                        .iter()
-                        .zip(&masses)
-                        .map(|(&from, mass)| 0.02 * mass * kernel(from, to))
-                        .sum()
-                })
-                .collect();
+            masses =
+                rows.iter().map(|row| row.iter().zip(&masses).map(|(a, b)| a * b).sum()).collect();
         }
         masses
             .iter_mut()
