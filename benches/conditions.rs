@@ -16,8 +16,7 @@ use simulated::{generator, normal};
 
 fn main() -> Result<()> {
     let picked: Vec<String> = std::env::args().skip(1).filter(|a| !a.starts_with("--")).collect();
-    let parts: [(&str, fn() -> Result<()>); 3] =
-        [("rare", rare), ("readings", readings), ("lorenz", lorenz)];
+    let parts = [("rare", rare as fn() -> _), ("readings", readings), ("lorenz", lorenz)];
     let is_wanted = |part: &str| picked.is_empty() || picked.iter().any(|name| name == part);
     parts.iter().filter(|part| is_wanted(part.0)).try_for_each(|part| part.1())
 }

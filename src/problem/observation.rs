@@ -89,6 +89,7 @@ impl ReadingLaw {
     }
 
     /// A function whose first output is the readings' mean, if that is given by a formula.
+    #[cfg(feature = "files")]
     pub fn mean(&self) -> Option<&Function> {
         match self {
             ReadingLaw::Noisy(Family::Formula, _) | ReadingLaw::Coordinate(_) => None,

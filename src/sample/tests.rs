@@ -3,7 +3,7 @@ use std::sync::{Arc, LazyLock};
 use super::effort::Effort;
 use super::paths::check_count;
 use crate::limits::MEMORY;
-use crate::particles::{IslandRun, Islands};
+use crate::particles::Islands;
 use crate::proposal::RouteGuide;
 use crate::train::Trained;
 use crate::{Covariance, Estimate, Metropolis, Model, Problem, Sampler, Settings};
@@ -103,7 +103,7 @@ fn the_plain_tape_recomputes_mixtures_and_resampling() {
         sampler.effort.islands.run(
             backend,
             &mut [],
-            IslandRun { purpose, first: 0, paths: 6, keep },
+            crate::particles::IslandRun { purpose, first: 0, paths: 6, keep },
         )
     };
     assert!(

@@ -80,18 +80,29 @@ def _columns(data: Any, settled: dict[str, Any]) -> dict[str, list[Any]]:
 
 
 def _index(index: Any, columns: dict[str, list[Any]]) -> Any:
-    """The level of an index that holds the times, if one does. Other named levels become columns."""
-    times = None
+    """The index's level that holds the times, if one does. Other named levels become columns."""
+    times, unnamed = None, None
     for level in map(index.get_level_values, range(index.nlevels)):
         is_time = level.dtype.kind in "fmM" or level.inferred_type in ("date", "datetime", "period")
         if is_time and times is None:
             times = level
         elif level.name is not None:
             _add(columns, level.name, level)
-        elif not any(name.lower() in ("t", "time", "date") for name in columns):
-            # Rows that were dropped, or years, show only here.
-            times = times if list(level) == list(range(len(level))) or times is not None else level
-    return times
+        elif list(level) != list(range(len(level))):
+            unnamed = level
+    if times is not None or unnamed is None or any(map(_holds_times, columns.items())):
+        return times
+    # It shows years, or rows that were dropped, unless another column is the clock.
+    if len(columns) == 1:
+        return unnamed
+    cure = "give times=frame.index or time_column=, or drop it with reset_index(drop=True)"
+    raise InputError("data", "the index may or may not hold the times", cure)
+
+
+def _holds_times(column: tuple[str, list[Any]]) -> bool:
+    name, entries = column
+    is_dated = any(isinstance(entry, datetime.date) for entry in entries[:1])
+    return is_dated or name.lower() in ("t", "time", "date")
 
 
 def _add(columns: dict[str, list[Any]], name: Any, column: Any) -> str:

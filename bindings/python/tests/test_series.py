@@ -101,6 +101,7 @@ def test_individuals_and_covariates_come_from_columns_labels_or_an_index() -> No
     ("data", "keywords", "words"),
     [
         (VALUES, {}, "dt="),
+        (pd.DataFrame({"day": TIMES, "x": VALUES}).dropna(), {}, "times=frame.index"),
         (VALUES, {"times": TIMES[1:]}, "lengths"),
         (VALUES, {"times": TIMES.astype("timedelta64[D]")}, "no unit"),
         (VALUES, {"dt": np.nan}, "^dt:"),

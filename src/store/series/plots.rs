@@ -137,7 +137,7 @@ impl SeriesPlots<'_> {
         let near = read.iter().take(longest + BESIDE + 1).skip(longest.saturating_sub(BESIDE + 1));
         let mut near = near.copied().filter(|&index| owner(index) == owner(read[longest]));
         let first = near.next().unwrap_or(0);
-        let range = first..near.last().unwrap_or(first) + 1;
+        let range = first..near.next_back().unwrap_or(first) + 1;
         let whose = fill.individuals().get(owner(first)).map(|each| format!(" of {}", each.name));
         let title = format!(
             "{name}{} around the longest gap, with {TRACES} paths",
