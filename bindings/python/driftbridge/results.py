@@ -9,16 +9,18 @@ import tempfile
 import weakref
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Generic, TypeAlias, TypeVar, overload
+from typing import TYPE_CHECKING, Any, Generic, TypeAlias, TypeVar, overload
 
 import numpy as np
 from numpy.typing import NDArray
-from typing_extensions import Self
 
 from . import _lib
 from ._toml import StrPath
 from .errors import InputError, warn, with_keywords
 from .model import Initial, Model, Observation, StateSpace
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
 
 Reals: TypeAlias = NDArray[np.float64]
 T = TypeVar("T")
@@ -147,7 +149,7 @@ class Stored:
             table[head] = np.array(cells if is_text else [float(cell or "nan") for cell in cells])
         return table
 
-    def _judged(self) -> Self:
+    def _judged(self) -> "Self":
         warn(self.warnings)
         return self
 
