@@ -91,25 +91,25 @@ fn peak_memory() -> Option<f64> {
     Some(line.split_whitespace().next()?.parse::<f64>().ok()? / 1e3)
 }
 
-/// A double well. A ratio of 1 is linear for the time, and the root for the error.
+/// A double well. Few readings get more particles, so the last figure is for a given number of them. It
+/// stays the same if the error grows with the root of the readings.
 fn readings() -> Result<()> {
     let model = Model::builder(["x"]).potential("(x^2 - 1)^2").diffusion("0.8").build()?;
     println!(
-        "\n| readings | seconds | per reading, over the first | peak MB | standard error | over their root | warnings |"
+        "\n| readings | seconds | peak MB | paths × particles | standard error | with 10⁵ particles, over the root | warnings |"
     );
     println!("|{}", "---|".repeat(7));
-    let mut first = None;
     for count in [100, 1000, 10_000] {
         let readings = read(([1.0], |[x]| [4.0 * x * (1.0 - x * x)], 0.8), (count, 0.5, 0.3));
         let builder =
             Problem::builder(model.clone()).initial(Initial::normal([1], [0.3])).observe(readings);
-        let (_, found, [training, sampling]) = solve(builder.horizon(0.5 * count as f64), 0)?;
+        let (sampler, found, [training, sampling]) = solve(builder.horizon(0.5 * count as f64), 0)?;
         let (seconds, error, memory) =
             (training + sampling, found.log_density_se, peak_memory().unwrap_or(f64::NAN));
-        let ratio = seconds / count as f64 / *first.get_or_insert(seconds / count as f64);
-        let scaled = error / (count as f64).sqrt();
+        let (paths, particles) = (found.paths, sampler.particles());
+        let scaled = error * ((paths * particles) as f64 / 1e5 / count as f64).sqrt();
         println!(
-            "| {count} | {seconds:.0} | {ratio:.2} | {memory:.0} | {error:.3} | {scaled:.4} | {:?} |",
+            "| {count} | {seconds:.0} | {memory:.0} | {paths} × {particles} | {error:.3} | {scaled:.4} | {:?} |",
             found.warnings()
         );
     }

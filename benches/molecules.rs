@@ -1,15 +1,16 @@
 //! The long molecular runs, each against its targets.
 //!
-//! `cargo bench --bench molecules -- [CASE]...` with the cases `force-field`, `mueller-brown-100`
-//! and `alanine`. With none named, all run. A case can also be a folder with a `system.xml` and
-//! an `energies.json`, to compare with OpenMM. Peak memory is the process's so far, on Linux.
+//! `cargo bench --bench molecules -- [CASE]...` with the cases `force-field`, `c7ax-600`, `c7ax-300`,
+//! `mueller-brown-100` and `alanine`. With none named, all run. A case can also be a folder with a
+//! `system.xml` and an `energies.json`, to compare with OpenMM. `--openmm=PYTHON` times OpenMM's forces
+//! beside ours. Peak memory is the process's so far, on Linux.
 
 #[path = "../tests/molecule/reference.rs"]
 mod reference;
 
 use std::error::Error;
 use std::path::{Path, PathBuf};
-use std::process::ExitCode;
+use std::process::{Command, ExitCode};
 use std::time::Instant;
 
 use driftbridge::store::Run;
@@ -20,8 +21,13 @@ type Outcome<T> = Result<T, Box<dyn Error>>;
 type Case = fn(&mut Targets) -> Outcome<()>;
 
 /// From least memory to most.
-const CASES: [(&str, Case); 3] =
-    [("force-field", force_field), ("mueller-brown-100", mueller_brown), ("alanine", alanine)];
+const CASES: [(&str, Case); 5] = [
+    ("force-field", force_field),
+    ("c7ax-600", |targets| c7ax(600, targets)),
+    ("c7ax-300", |targets| c7ax(300, targets)),
+    ("mueller-brown-100", mueller_brown),
+    ("alanine", alanine),
+];
 
 fn main() -> Outcome<ExitCode> {
     let wanted: Vec<String> = std::env::args().skip(1).filter(|a| !a.starts_with("--")).collect();
@@ -158,10 +164,81 @@ fn compare(system: &Path, energies: &Path, targets: &mut Targets) -> Outcome<()>
     targets.at_most("  largest relative error of an energy term", energy, 1e-6);
     targets.at_most("  largest relative error of a force component", force, 1e-6);
     let structures = reference::vectors(&frames[0]["positions"]).repeat(TIMED);
-    let clock = Instant::now();
-    field.forces(&structures)?;
-    let micros = 1e6 * clock.elapsed().as_secs_f64() / TIMED as f64;
+    let mut micros = f64::INFINITY;
+    for _ in 0..5 {
+        let clock = Instant::now();
+        field.forces(&structures)?;
+        micros = micros.min(1e6 * clock.elapsed().as_secs_f64() / TIMED as f64);
+    }
     println!("    µs for one structure's forces, on one core: {micros:.1}");
+    if let Some(python) =
+        std::env::args().find_map(|a| Some(a.strip_prefix("--openmm=")?.to_owned()))
+    {
+        let output = Command::new(python)
+            .arg(in_project("benches/openmm_forces.py"))
+            .args([system, energies])
+            .output()?;
+        let theirs: f64 = String::from_utf8(output.stdout)?.trim().parse()?;
+        println!("    OpenMM's: {theirs:.1}, which is {:.1} times as long", theirs / micros);
+    }
+    Ok(())
+}
+
+/// Five seeds of the underdamped transition at this temperature.
+fn c7ax(kelvin: u32, targets: &mut Targets) -> Outcome<()> {
+    let mut runs = Vec::new();
+    for seed in 0..5 {
+        let settings = [format!("molecule.temperature={kelvin}"), format!("train.seed={seed}")];
+        let run =
+            Measured::run("examples/alanine-c7ax.toml", &settings.each_ref().map(String::as_str))?;
+        let [density, error, paths, ess, levels, particles] =
+            ["/log_density", "/log_density_se", "/paths", "/ess_fraction", "/levels", "/particles"]
+                .map(|at| run.get(at));
+        println!(
+            "  seed {seed}: {density:.2} ± {error:.2} in {:.0} s; ESS {:.0} of {paths}; {levels} levels of {particles}",
+            run.seconds,
+            ess * paths
+        );
+        for channel in run.summary["molecule"]["channels"].as_array().into_iter().flatten() {
+            let [share, error, phi, psi] = [
+                &channel["share"],
+                &channel["share_se"],
+                &channel["turns"][0],
+                &channel["turns"][1],
+            ]
+            .map(number);
+            println!("    {share:.2} ± {error:.2} turns φ by {phi:.1} and ψ by {psi:.1}");
+        }
+        runs.push(run);
+    }
+    let all = |pointer: &'static str| runs.iter().map(move |run| run.get(pointer));
+    let highest = |values: &mut dyn Iterator<Item = f64>| values.fold(f64::MIN, f64::max);
+    let mean = all("/log_density").sum::<f64>() / runs.len() as f64;
+    let mut scores = all("/log_density")
+        .zip(all("/log_density_se"))
+        .map(|(own, error)| (own - mean).abs() / error);
+    targets.at_most(
+        "a seed's distance from their mean, in its standard errors",
+        highest(&mut scores),
+        3.0,
+    );
+    targets.at_most(
+        "the seeds' range",
+        highest(&mut all("/log_density")) + highest(&mut all("/log_density").map(|x| -x)),
+        1.0,
+    );
+    let [seconds, megabytes, error] =
+        if kelvin < 600 { [900.0, 2000.0, 1.0] } else { [300.0, 1000.0, 0.3] };
+    targets.at_most("standard error", highest(&mut all("/log_density_se")), error);
+    targets.at_most("seconds", highest(&mut runs.iter().map(|run| run.seconds)), seconds);
+    peak_megabytes().inspect(|&peak| targets.at_most("peak MB", peak, megabytes));
+    for (label, pointer, least) in [
+        ("share that arrive", "/molecule/arrived_fraction", 0.9),
+        ("share that keep their chirality", "/molecule/chirality_kept_fraction", 1.0),
+        ("share that keep every bond", "/molecule/bonds_kept_fraction", 1.0),
+    ] {
+        targets.at_least(label, all(pointer).fold(1.0, f64::min), least);
+    }
     Ok(())
 }
 

@@ -117,6 +117,14 @@ pub(super) fn join(args: JoinArgs) -> Result<()> {
     show(&join.execute_watched(watcher())?, &args.common)
 }
 
+/// The shares of a molecule's channels.
+fn channels(summary: &Summary) -> Option<String> {
+    let all = summary.molecule.as_ref()?["channels"].as_array().filter(|all| !all.is_empty())?;
+    let shares =
+        all.iter().filter_map(|own| Some(format!("{:.0}%", 100.0 * own["share"].as_f64()?)));
+    Some(format!("{}, with {} of the weight", all.len(), shares.collect::<Vec<_>>().join(", ")))
+}
+
 fn describe(summary: &Summary) -> String {
     let Summary { log_density, log_density_se, ess_fraction, paths, iterations, .. } = *summary;
     let training = match summary.train_seconds {
@@ -145,13 +153,19 @@ fn describe(summary: &Summary) -> String {
         ),
         (
             "particles",
-            (summary.particles > 1).then(|| format!("{} behind each path", summary.particles)),
+            (summary.particles > 1).then(|| {
+                let levels = summary
+                    .levels
+                    .map_or(String::new(), |count| format!(" and level, of {count} levels"));
+                format!("{} behind each path{levels}", summary.particles)
+            }),
         ),
         (
             "routes",
             (!shares.is_empty())
                 .then(|| format!("{}, with {} of the weight", shares.len(), shares.join(", "))),
         ),
+        ("channels", channels(summary)),
         ("KL to bridge", Some(format!("{:.4}", summary.kl_to_bridge))),
         ("KL to base", Some(format!("{:.3}", summary.kl_to_base))),
         ("max energy", summary.max_energy.map(|energy| format!("{energy:.3}"))),

@@ -39,9 +39,11 @@ pub(crate) mod solvent;
 pub(crate) mod spline;
 pub(crate) mod terms;
 pub(crate) mod topology;
+mod variables;
 mod vector;
 
 pub use field::{Energy, ForceField};
 pub use geometry::{Position, align, dihedral};
 pub use smoothing::savitzky_golay;
 pub use terms::ForceFieldBuilder;
+pub use variables::CollectiveVariable;

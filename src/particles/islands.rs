@@ -21,7 +21,7 @@ use crate::simd::{Purpose, stream};
 use crate::weights::systematic;
 
 /// The most particles of an island.
-pub(crate) const MOST_PARTICLES: usize = 4096;
+pub(crate) const MOST_PARTICLES: usize = 16_384;
 /// The renewals after which a follower [forgets](Population::forget).
 const MEMORY: usize = 16;
 

@@ -37,7 +37,8 @@ impl<'t> Writer<'_, 't> {
 
     /// The innovations of the learned draws.
     fn innovations(&mut self) -> Vec<Expr<'t>> {
-        let (tape, z) = (self.base.tape, self.rows.noise.read(self.base.tape));
+        let (tape, mut z) = (self.base.tape, self.rows.noise.read(self.base.tape));
+        z.resize(self.base.draws(), tape.constant(0.0));
         if self.kind != PlanKind::Explore {
             return z;
         }
@@ -84,6 +85,8 @@ impl<'t> Writer<'_, 't> {
         }
         self.builder.assign(rows.raw, &next);
         let confined = confine(self.base.problem, &next);
+        let margins = self.base.running_margins(&rows.margins.read(self.base.tape), &confined);
+        self.builder.assign(rows.margins, &margins);
         let fresh = self.fresh.read(self.base.tape);
         self.base.midway = (!fresh.is_empty()).then(|| midway(self.base.problem, &fresh));
         let mut log_factor = self.base.log_factor() + self.base.log_passage(&confined);

@@ -29,6 +29,8 @@ pub(crate) struct Rows {
     pub log_twists: Span,
     /// The fields of [`PathStats`], in order.
     pub stats: Span,
+    /// The running margin of each [scored region](crate::problem::Problem::scored_regions).
+    pub margins: Span,
     /// The state before it is confined to its domain.
     pub raw: Span,
     /// The log of the chance that the path has reached its region, if it has one.

@@ -9,7 +9,7 @@ use super::rows::{PathStats, Rows, Stat};
 use super::stage::{Call, Stage};
 use super::table::{COLUMNS, StepCoefficients, table_width};
 use crate::error::Result;
-use crate::problem::{Covariance, Events, GridPoint, Problem, ResolvedSettings};
+use crate::problem::{Covariance, Events, GridPoint, Problem, Region, ResolvedSettings};
 use crate::proposal::{Control, Feedback, Mixture, Scales};
 use crate::scheme::{BaseStep, NEVER, PathContext, confine};
 use crate::sde::{Arguments, Domain};
@@ -108,11 +108,12 @@ impl<'a, 't> Writer<'a, 't> {
             samples * mixture.shares.len(),
         ]
         .map(|len| layout.span(len));
-        let [exploration, share, coins, stats, average, raw, log_hit] = [
+        let [exploration, share, coins, stats, margins, average, raw, log_hit] = [
             explores * Exploration::ROWS,
             trains,
             coins + hits,
             PathStats::ROWS,
+            problem.scored_regions(),
             explores * draws,
             dim,
             hits,
@@ -122,12 +123,13 @@ impl<'a, 't> Writer<'a, 't> {
         let inputs = scales.as_ref().map_or(0, |_| outputs);
         let coefficients = layout.span(TableColumns::of(problem, mixture).feedback);
         let [time, state, input, output, noise, readout, supplied] =
-            [1, dim, inputs, outputs, draws, dim, model.supplied()].map(|len| layout.span(len));
+            [1, dim, inputs, outputs, problem.draws(), dim, model.supplied()]
+                .map(|len| layout.span(len));
         let carried = Span { start: 0, len: log_hit.range().end };
         #[rustfmt::skip]
         let rows = Rows {
-            carried, case, exploration, share, coins, component, log_ratios, log_twists, stats, raw,
-            log_hit, coefficients, time, state, input, output, noise, readout,
+            carried, case, exploration, share, coins, component, log_ratios, log_twists, stats, margins,
+            raw, log_hit, coefficients, time, state, input, output, noise, readout,
         };
 
         let x = state.read(tape);
@@ -215,6 +217,11 @@ impl<'a, 't> Writer<'a, 't> {
             self.rows.log_hit,
             &vec![self.base.tape.constant(NEVER); self.rows.log_hit.len],
         );
+        let problem = self.base.problem;
+        let margin =
+            |region: &Region| region.margin(problem.model(), problem.start_time(), problem.start());
+        let margins: Vec<f64> = problem.regions().take(self.rows.margins.len).map(margin).collect();
+        self.builder.assign(self.rows.margins, &self.base.tape.constants(&margins));
         self.clear_average();
         self.builder.take()
     }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::checks::{check_point, is_within};
 use super::conditions::{Condition, Cost, End};
 use super::definition::{Subject, TOLERANCE};
+use super::underdamped;
 use super::{Initial, Observation, Observer, Problem, ReadingLaw, Region, Scheme, TimeGrid};
 use crate::error::{Error, Place, Result};
 use crate::limits::{OBSERVED, READINGS};
@@ -96,7 +97,8 @@ fn required<T>(value: Option<T>, key: &str) -> Result<T> {
 }
 
 impl ProblemBuilder {
-    /// The state at the start time.
+    /// The state at the start time. That of [underdamped dynamics](crate::molecule::ForceField::underdamped)
+    /// may leave out the velocities.
     pub fn start(self, state: &[f64]) -> Self {
         ProblemBuilder { start: Some(Start::Fixed(state.to_vec())), ..self }
     }
@@ -183,6 +185,7 @@ impl ProblemBuilder {
         let subject = if self.steps.is_some() { Subject::Chain } else { Subject::Process };
         let bare = Problem::bare(self.model, start, end, conditions, grid);
         let problem = Problem { subject, tolerance, initial: initial.map(Arc::new), ..bare };
+        problem.check_underdamped(self.scheme)?;
         problem.check_ends()?;
         problem.check_periods()?;
         problem.check_regions()?;
@@ -193,12 +196,19 @@ impl ProblemBuilder {
     /// The start or its mean, and its moments unless it is fixed.
     fn start_law(&self) -> Result<(Vec<f64>, Option<Function>)> {
         let model = &self.model;
-        let moments = match required(self.start.as_ref(), "bridge.start")? {
-            Start::Fixed(start) => {
+        let moments = match (required(self.start.as_ref(), "bridge.start")?, model.mechanics()) {
+            (Start::Fixed(start), Some(mechanics)) => {
+                return underdamped::start_law(mechanics, start);
+            }
+            (Start::Drawn(_), Some(_)) => {
+                let message = "underdamped dynamics starts from one structure";
+                return Err(Error::input(Place::key("initial"), message, "give that as the start"));
+            }
+            (Start::Fixed(start), None) => {
                 check_point(model, "bridge.start", start, is_within)?;
                 return Ok((start.clone(), None));
             }
-            Start::Drawn(law) => law.moments(model)?,
+            (Start::Drawn(law), None) => law.moments(model)?,
         };
         let mut mean = model.evaluate(&moments, self.start_time, &vec![0.0; model.dim()]);
         Problem::check_initial(model, &mean)?;
@@ -209,7 +219,8 @@ impl ProblemBuilder {
     /// The end, as a pin if it names every coordinate.
     fn whole_end(&self) -> Result<End> {
         let others = [&self.end_in, &self.stay_in, &self.reach];
-        let is_enough = self.cost.is_some()
+        let is_enough = self.model.mechanics().is_some()
+            || self.cost.is_some()
             || !self.observations.is_empty()
             || others.iter().any(|own| own.is_some());
         let end = required(self.end.clone().or(is_enough.then_some(End::Free)), "bridge.end")?;

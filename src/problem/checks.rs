@@ -76,16 +76,27 @@ impl Problem {
             (("start", self.start_time(), Some(self.start())), ("end", self.horizon(), pin));
         for condition in self.conditions() {
             let (region, points) = match condition {
-                Condition::StayIn(region) => (region, &[start, end][self.lead()..]),
+                // A structure is known even where its velocities are drawn.
+                Condition::StayIn(region)
+                    if self.is_steered()
+                        || (self.draws() + 1..=self.model.dim())
+                            .any(|i| region.margins.reads(i)) =>
+                {
+                    (region, &[start, end][self.lead()..])
+                }
+                Condition::StayIn(region) => (region, &[start][..]),
                 Condition::EndIn(region) => (region, &[end][..]),
                 _ => continue,
             };
             for &(name, time, state) in points {
                 if let Some(state) = state.filter(|state| !region.holds(&self.model, time, state)) {
-                    let message = format!(
-                        "the {name} {state:?} is not inside this region, so no path meets it"
-                    );
-                    let cure = format!("move bridge.{name} strictly inside, or widen the region");
+                    let (shown, table) = match self.is_steered() {
+                        true => (format!(" {state:?}"), "bridge"),
+                        false => (String::new(), "molecule"),
+                    };
+                    let message =
+                        format!("the {name}{shown} is not inside this region, so no path meets it");
+                    let cure = format!("move {table}.{name} strictly inside, or widen the region");
                     return Err(Error::input(Place::key(region.key), message, cure));
                 }
             }

@@ -39,7 +39,7 @@ pub(super) enum Subject {
 }
 
 impl Problem {
-    /// The Euler chain, with nothing measured of its noise.
+    /// The plainest chain, with nothing measured of its noise.
     pub(super) fn bare(
         model: Model,
         start: Vec<f64>,
@@ -48,8 +48,9 @@ impl Problem {
         grid: TimeGrid,
     ) -> Self {
         let (dim, rates) = (model.dim(), vec![0.0; model.dim()]);
+        let scheme = model.mechanics().map_or(Scheme::Euler, |_| Scheme::LangevinMiddle);
         let chain = Chain {
-            discretisation: Discretisation::euler(grid, dim),
+            discretisation: Discretisation { scheme, ..Discretisation::euler(grid, dim) },
             expansion: None,
             domains: model.domains().to_vec(),
             start: start.clone(),

@@ -40,7 +40,8 @@ impl Problem {
     pub(crate) fn on_chain(&self, discretisation: Discretisation) -> Option<Problem> {
         let (model, ends) = (self.model(), self.inner_ends());
         let expansion = match (&self.chain().expansion, discretisation.scheme) {
-            (_, Scheme::Euler) => None,
+            (_, scheme) if (scheme == Scheme::LangevinMiddle) == self.is_steered() => return None,
+            (_, Scheme::Euler | Scheme::LangevinMiddle) => None,
             (Some(known), _) if self.chain().changes() == discretisation.changes => {
                 Some(known.clone())
             }
@@ -204,6 +205,9 @@ impl Problem {
 
     /// The chain to begin with, for the scheme that the user named, if any.
     pub(super) fn discretised(self, scheme: Option<Scheme>) -> Result<Problem> {
+        if !self.is_steered() {
+            return Ok(self);
+        }
         let wanted = scheme.unwrap_or(if self.is_continuous() {
             Scheme::LocalLinear
         } else {

@@ -17,6 +17,7 @@ mod region;
 mod resolved;
 mod settings;
 mod spread;
+mod underdamped;
 
 pub use builder::ProblemBuilder;
 pub(crate) use chain::Chain;

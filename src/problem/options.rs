@@ -10,6 +10,9 @@ pub enum Scheme {
     /// constant where a bound allows it. It is of second order for such noise, and is stable for
     /// stiff and oscillating drifts.
     LocalLinear,
+    /// The splitting of OpenMM's `LangevinMiddleIntegrator`, with constraints. It is the scheme of
+    /// [underdamped dynamics](crate::molecule::ForceField::underdamped), and of nothing else.
+    LangevinMiddle,
 }
 
 /// The auxiliary drift b̃ of the target recursion. It changes variance and stability, and not the

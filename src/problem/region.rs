@@ -55,6 +55,11 @@ impl Region {
         )
     }
 
+    /// A number that is positive where it holds.
+    pub fn margin(&self, model: &Model, time: f64, state: &[f64]) -> f64 {
+        self.logic.fold(&model.evaluate(&self.margins, time, state), f64::min, f64::max)
+    }
+
     pub fn holds(&self, model: &Model, time: f64, state: &[f64]) -> bool {
         let margins = model.evaluate(&self.margins, time, state);
         let holds: Vec<bool> = margins.iter().map(|&margin| margin > 0.0).collect();

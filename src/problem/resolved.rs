@@ -4,7 +4,7 @@ use super::{
     Covariance, Decay, Device, Guide, Objective, Precision, Problem, Schedule, Scheme, Settings,
 };
 use crate::error::{Error, Place, Result};
-use crate::limits::{BATCH, DEPTH, TRAINING_MEMORY, WIDTH};
+use crate::limits::{BATCH, CHAINS, DEPTH, TRAINING_MEMORY, WIDTH};
 use crate::network::{Eta, Shape};
 use crate::sde::check_length;
 use crate::simd::{InstructionSet, Isa, LANES};
@@ -68,7 +68,19 @@ impl ResolvedSettings {
         let route_search = s
             .route_search
             .unwrap_or(is_untuned || problem.needs_route() || !problem.is_classical())
-            && problem.moves() > 0;
+            && problem.moves() > 0
+            && problem.is_steered();
+        let is_trained = problem.moves() > 0 && problem.is_steered();
+        if !problem.is_steered()
+            && (s.iterations.is_some_and(|count| count > 0) || s.route_search == Some(true))
+        {
+            let message = "underdamped dynamics is not steered, so there is nothing to train or to search for";
+            return Err(Error::input(
+                Place::key("train"),
+                message,
+                "leave out iterations and route_search",
+            ));
+        }
         let objective = s.objective.unwrap_or(Objective::Chain);
         let (schedule, stl) = match objective {
             Objective::Chain | Objective::Controlled => (Schedule::Endpoint, true),
@@ -83,14 +95,14 @@ impl ResolvedSettings {
             }
             _ => None,
         };
-        let width = (8 * model.dim()).clamp(24, 48);
+        let width = if problem.is_steered() { (8 * model.dim()).clamp(24, 48) } else { 1 };
         let is_degenerate = problem.spread().is_degenerate() || problem.event_width() > 0;
         let general = problem.chain().is_multiplicative && !is_degenerate && problem.is_classical();
         let eta = s.eta.unwrap_or(if general { Eta::General } else { Eta::Gradient });
         let small = model.dim() <= HESSIAN_DIMENSION && !is_degenerate;
         let resolved = ResolvedSettings {
             seed: s.seed.unwrap_or(0),
-            iterations: if problem.moves() > 0 { s.iterations } else { Some(0) },
+            iterations: if is_trained { s.iterations } else { Some(0) },
             batch: s.batch.unwrap_or(2 * LANES),
             hidden: s.hidden.unwrap_or(vec![width; 3]),
             time_hidden: s.time_hidden.unwrap_or(vec![32; 2]),
@@ -110,11 +122,12 @@ impl ResolvedSettings {
             inner_steps: s.inner_steps.unwrap_or(1),
             stride: s.stride.unwrap_or((problem.steps() / 100).clamp(1, 4)),
             route_search,
-            covariance: s.covariance.unwrap_or(if small {
-                Covariance::Hessian
-            } else {
-                Covariance::Shrunk
-            }),
+            covariance: match s.covariance {
+                _ if !problem.is_steered() => Covariance::Plain,
+                Some(given) => given,
+                None if small => Covariance::Hessian,
+                None => Covariance::Shrunk,
+            },
             precision: s.precision.unwrap_or(Precision::F32),
             device: s.device.unwrap_or(Device::Auto),
             isa: Isa::at_most(s.instruction_set.unwrap_or_else(InstructionSet::detect)),
@@ -237,6 +250,10 @@ impl ResolvedSettings {
         let revisited =
             if self.inner_steps > 1 { 2.0 * trajectory / self.stride as f64 } else { 0.0 };
         let gradient = (shape.parameters + shape.knots() * shape.signals()) as f64;
+        if !problem.is_steered() {
+            // Each chain has its own draws, those proposed, and a seed for the next level.
+            return 8.0 * (3 * CHAINS * problem.moves() * problem.draws()) as f64;
+        }
         // The backward pass needs both the states and the draws.
         8.0 * (2.0 * trajectory + tiles * (revisited + gradient) + 16.0 * gradient)
     }

@@ -15,7 +15,7 @@ const FEWEST_PATHS: usize = 400;
 pub(crate) const MOST_PATHS: usize = 16_000;
 const FEWEST_IF_LONG: usize = 128;
 /// The fewest where even that leaves the islands too small.
-const FEWEST_ISLANDS: usize = 24;
+pub(super) const FEWEST_ISLANDS: usize = 8;
 /// The standard error of the log density that is good enough, in tolerances: for single particles,
 /// and for islands, whose trials are less likely to have seen the heaviest weights. That is for a
 /// chain that the user gave, and then for the continuous process, whose bias takes a share too.
@@ -135,7 +135,7 @@ fn renewing(
     evidence: &mut Evidence,
 ) -> Result<(Effort, f64)> {
     /// The gap of even islands' weights, and that for which paths are given up beyond the fewest.
-    const GAPS: [f64; 2] = [0.2, 0.5];
+    const GAPS: [f64; 2] = [0.2, 0.3];
     let spread = spread(&guided_log_weights(backend, budget.affordable.clamp(640, 5120) / 10)?);
     let problem = &backend.plan().problem;
     let stretches = Islands::stretches_for(problem, spread);
@@ -163,7 +163,7 @@ fn renewing(
         if 2 * particles <= 3 * islands.particles || gap < 1.0 {
             let grown = Islands { particles: particles.max(islands.particles), stretches };
             let gap = gap * islands.particles as f64 / grown.particles as f64;
-            evidence.budget_spent = gap > GAPS[1];
+            evidence.budget_spent = gap > 0.5;
             return Ok((budget.effort(grown), libm::expm1(2.0 * gap)));
         }
         islands.particles = particles;

@@ -12,7 +12,7 @@ use super::sampler::Sampler;
 use crate::backend::{Backend, Ensemble};
 use crate::error::{Error, ErrorKind, Place, Result};
 use crate::plan::ProposalSpec;
-use crate::simd::{Purpose, flat, flat_mut, stream};
+use crate::simd::{Purpose, stream};
 
 /// How [`Sampler::metropolis`] moves its chains.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -63,22 +63,19 @@ fn run_chains(
     how: Metropolis,
 ) -> Result<(Paths, f64)> {
     let ProposalSpec { problem, settings, .. } = sampler.spec();
-    let draw = |purpose| PathNoise::of_streams(problem, settings, purpose, (first, paths));
     let weigh =
         |backend: &mut dyn Backend, start: &Ensemble, noise: &PathNoise| -> Result<Vec<f64>> {
             let stats = backend.simulate(start.clone().with_draws(&noise.rows), &mut [])?;
             Ok(stats.iter().map(|path| path.log_weight).collect())
         };
     let mut start = Ensemble::start(backend.plan(), Purpose::Sampling, first, paths);
-    let (mut noise, mut accepted) = (draw(Purpose::Sampling), 0usize);
+    let mut noise = PathNoise::of_streams(problem, settings, Purpose::Sampling, (first, paths));
+    let (mut moved, mut accepted) = (PathNoise::zeros(problem, paths), 0usize);
     let mut current = weigh(backend, &start, &noise)?;
     let (estimate, renewed) =
         (sampler.trained.evidence.estimate(&current), 1.0 - how.correlation * how.correlation);
     for round in 1..=how.moves as u64 {
-        let mut moved = draw(Purpose::Correction(2 * round));
-        for (new, old) in flat_mut(&mut moved.rows).iter_mut().zip(flat(&noise.rows)) {
-            *new = how.correlation * old + renewed.sqrt() * *new;
-        }
+        moved.propose(&noise, how.correlation, settings, (Purpose::Correction(2 * round), first));
         let uniforms = |path: usize| -> [f64; 2] {
             let chain = first.wrapping_add(path as u64);
             stream(settings.seed, Purpose::Correction(2 * round + 1), chain).random()
@@ -89,13 +86,15 @@ fn run_chains(
         for path in (0..paths).filter(|&path| uniforms(path)[1] >= renewed) {
             proposal.copy_path(path, &start, path);
         }
+        let mut taken = Vec::new();
         for (path, proposed) in weigh(backend, &proposal, &moved)?.into_iter().enumerate() {
             if libm::log(uniforms(path)[0]) < proposed - current[path] {
-                noise.path(path).zip(moved.path(path)).for_each(|(old, new)| *old = *new);
+                taken.push((path, path));
                 start.copy_path(path, &proposal, path);
                 (current[path], accepted) = (proposed, accepted + 1);
             }
         }
+        noise.copy_paths(&moved, &taken);
     }
     if current.contains(&f64::NEG_INFINITY) {
         let (message, cure) =

@@ -12,6 +12,7 @@ mod paths;
 mod progress;
 mod routes;
 mod sampler;
+mod subsets;
 #[cfg(test)]
 mod tests;
 mod truth;
@@ -30,4 +31,5 @@ pub(crate) use {
     effort::{Effort, MOST_PATHS},
     means::{Averager, Over, WeightedSums, compile as compile_means},
     sampler::Conclusion,
+    subsets::{Level, MOST_LEVELS, MOST_MOVES},
 };

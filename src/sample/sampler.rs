@@ -8,6 +8,8 @@ use rayon::prelude::*;
 use super::effort::{self, Effort};
 use super::noise::PathNoise;
 use super::paths::{Paths, check_count};
+use super::progress::Watcher;
+use super::subsets::{self, Level, Survivor};
 use crate::backend::{Backend, Ensemble, Placement, explain_loss, place};
 use crate::error::{Error, Place, Result};
 use crate::network::AdamState;
@@ -25,6 +27,8 @@ use crate::weights::{Estimate, Evidence};
 pub struct Sampler {
     pub(crate) trained: Trained,
     pub(crate) effort: Effort,
+    /// Those of subset simulation, if paths meet their regions by that.
+    pub(crate) levels: Vec<Level>,
     /// Back ends that no call is using.
     idle: Mutex<Vec<Box<dyn Backend>>>,
 }
@@ -54,20 +58,27 @@ impl Trainer {
     /// again on a finer grid.
     pub fn finish(mut self) -> Result<Sampler> {
         loop {
-            self = match self.conclude_grid()? {
+            self = match self.conclude_grid(&mut |_| Ok(()))? {
                 Conclusion::Sampler(sampler) => return Ok(*sampler),
                 Conclusion::Finer(trainer) => *trainer,
             };
         }
     }
 
-    pub(crate) fn conclude_grid(self) -> Result<Conclusion> {
+    pub(crate) fn conclude_grid(self, watch: Watcher<'_>) -> Result<Conclusion> {
         /// The weights' relative variance up to which single particles can measure the bias.
         const SINGLE_PARTICLES: f64 = 20.0;
         let given = self.given.clone();
         let (trained, variance) = self.into_trained()?;
         let plain = Effort::plain(&trained.spec.problem);
         let mut sampler = Sampler::new(trained, plain);
+        if !sampler.problem().is_steered() {
+            let mut evidence = Evidence::default();
+            (sampler.levels, sampler.effort) =
+                sampler.with_backend(|backend| subsets::choose(backend, &mut evidence, watch))?;
+            sampler.trained.evidence = evidence;
+            return Ok(Conclusion::Sampler(Box::new(sampler)));
+        }
         // Where single particles can measure the bias, no effort is chosen for a grid that will go.
         let (mut evidence, is_uneven) =
             (sampler.trained.evidence.clone(), variance > SINGLE_PARTICLES);
@@ -93,7 +104,7 @@ impl Trainer {
 
 impl Sampler {
     pub(crate) fn new(trained: Trained, effort: Effort) -> Sampler {
-        Sampler { trained, effort, idle: Mutex::default() }
+        Sampler { trained, effort, levels: Vec::new(), idle: Mutex::default() }
     }
 
     /// Returns the standard error that is expected.
@@ -127,7 +138,7 @@ impl Sampler {
     }
 
     /// How many particles are simulated for each path that is drawn. It is above one where
-    /// single paths would have too uneven weights.
+    /// single paths would have too uneven weights. Subset simulation has so many at a level, on average.
     pub fn particles(&self) -> usize {
         self.effort.islands.particles
     }
@@ -170,7 +181,11 @@ impl Sampler {
         const ISLAND_NUMBERS: usize = 1 << 23;
         let (islands, length) = (self.effort.islands, self.problem().path_length());
         check_count(paths, length)?;
-        if islands.particles == 1 {
+        if !self.levels.is_empty() {
+            let mut states = vec![0.0; paths * length];
+            let stats = self.by_subsets(first, states.chunks_mut(length).collect())?;
+            return Ok(Paths::new(self.problem(), states, &stats, &self.trained.evidence));
+        } else if islands.particles == 1 {
             return self.with_backend(|backend| {
                 let start = Ensemble::start(backend.plan(), Purpose::Sampling, first, paths);
                 self.record(backend, start)
@@ -204,12 +219,34 @@ impl Sampler {
         Ok(Paths::new(self.problem(), states, &stats, &self.trained.evidence))
     }
 
+    /// The island of path `number`, under subset simulation.
+    pub(super) fn survivor(&self, number: u64) -> Result<Survivor> {
+        self.with_backend(|backend| Survivor::of(backend, &self.levels, number))
+    }
+
+    /// The sums of such paths from `first` on. Each writes its states to its record, unless that is empty.
+    fn by_subsets(&self, first: u64, mut records: Vec<&mut [f64]>) -> Result<Vec<PathStats>> {
+        let mut stats = Vec::new();
+        // An island holds all its draws, so no more run at once than there are threads.
+        for together in records.chunks_mut(rayon::current_num_threads()) {
+            let first = first.wrapping_add(stats.len() as u64);
+            let draw = |(index, record): (usize, &mut &mut [f64])| {
+                let survivor = self.survivor(first.wrapping_add(index as u64))?;
+                self.with_backend(|backend| survivor.simulate(backend, record))
+            };
+            stats
+                .extend(together.par_iter_mut().enumerate().map(draw).collect::<Result<Vec<_>>>()?);
+        }
+        Ok(stats)
+    }
+
     /// The paths that these standard normal draws give: `paths × moves × dim`, where there is one
-    /// move for each step but a final jump, and one before them if the start is drawn. Each is a single particle, which follows the component
+    /// move for each step but a final jump, and one before them if the start is drawn. Underdamped
+    /// dynamics has a draw for each position only. Each path is a single particle, which follows the component
     /// of the mixture that the sampled path of its number would.
     pub fn replay(&self, noise: ArrayView3<f64>) -> Result<Paths> {
         let (paths, moves, dim) = noise.dim();
-        let wanted = (self.problem().moves(), self.problem().model().dim());
+        let wanted = (self.problem().moves(), self.problem().draws());
         if (moves, dim) != wanted || noise.iter().any(|z| !z.is_finite()) {
             let (message, (moves, dim)) = ("the draws do not fit the problem", wanted);
             let cure = format!("give finite numbers in the shape paths × {moves} × {dim}");
@@ -232,7 +269,13 @@ impl Sampler {
         let draw = |backend: &mut dyn Backend| {
             effort::log_weights(backend, self.effort.islands, Purpose::Sampling, (0, paths))
         };
-        let log_weights = self.with_backend(draw)?;
+        let log_weights = match self.levels.is_empty() {
+            true => self.with_backend(draw)?,
+            false => {
+                let stats = self.by_subsets(0, (0..paths).map(|_| &mut [][..]).collect())?;
+                stats.iter().map(|path| path.log_weight).collect()
+            }
+        };
         self.check_survival(0, &log_weights).map(|()| self.trained.evidence.estimate(&log_weights))
     }
 

@@ -28,7 +28,7 @@ impl<'t> BaseStep<'_, 't> {
     /// The same step with all its events.
     pub fn with_events(self, events: &Events<Expr<'t>>) -> Self {
         let mut step = BaseStep { events: events.clone(), ..self };
-        if step.problem.lead() > 0 {
+        if step.problem.lead() > 0 && step.problem.is_steered() {
             step.simplified = step.or_initial(&step.simplified);
             step.transition = step.or_initial(&step.transition);
             step.variances = zip(&step.transition.noise.variances(), &step.variances, Expr::max);
@@ -58,6 +58,9 @@ impl<'t> BaseStep<'_, 't> {
 
     /// The state that `draws` lead to, before it is confined.
     pub fn next(&self, draws: &[Expr<'t>]) -> Vec<Expr<'t>> {
+        if let Some(mechanics) = self.problem.model().mechanics() {
+            return self.constrained_next(mechanics, draws);
+        }
         let mut next = self.transition.apply(draws);
         for (i, deviation) in self.start_deviations().into_iter().enumerate() {
             let (change, from) = (self.problem.chain().changes()[i], self.context.start[i]);

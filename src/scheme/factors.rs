@@ -132,7 +132,7 @@ impl<'t> BaseStep<'_, 't> {
     /// step pays at its start, and the other scheme half at each end.
     fn running(&self, cost: &Function, after: Expr<'t>) -> Expr<'t> {
         let share = match self.problem.scheme() {
-            Scheme::Euler => after,
+            Scheme::Euler | Scheme::LangevinMiddle => after,
             Scheme::LocalLinear => 0.5 * (self.point.before + after),
         };
         self.arguments().apply(cost)[0] * (self.context.duration * share)

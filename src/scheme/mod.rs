@@ -7,6 +7,7 @@ mod euler;
 mod factors;
 mod flow;
 mod halving;
+mod langevin_middle;
 mod local_linear;
 mod pin;
 mod regions;

@@ -9,7 +9,7 @@ use std::f64::consts::{PI, SQRT_2, TAU};
 use super::step::decode;
 use super::term::{Term, extended_ln};
 use super::{BaseStep, NEVER, Smoothing};
-use crate::problem::{Region, Threshold};
+use crate::problem::{Condition, Region, Threshold};
 use crate::sde::Arguments;
 use crate::tape::{Expr, Function, Tape, dot, log_sum_exp, sum};
 
@@ -165,6 +165,22 @@ impl<'t> BaseStep<'_, 't> {
         let margin =
             region.logic.fold(&self.arguments().apply(&region.margins), Expr::min, Expr::max);
         margin.select(self.tape.constant(0.0), self.tape.constant(NEVER))
+    }
+
+    /// Each region's margin over the path so far, from those `before` and the `next` state: the last, the
+    /// least or the greatest. A region is met if that is positive at the end.
+    pub fn running_margins(&self, before: &[Expr<'t>], next: &[Expr<'t>]) -> Vec<Expr<'t>> {
+        let at = Arguments { time: self.end_time(), state: next, ..self.arguments() };
+        let here =
+            |region: &Region| region.logic.fold(&at.apply(&region.margins), Expr::min, Expr::max);
+        // Where the start is drawn, its mean is no point of the path.
+        let running = |(condition, &before): (&Condition, &Expr<'t>)| match condition {
+            Condition::EndIn(region) => here(region),
+            Condition::StayIn(region) => self.by_lead(here(region), here(region).min(before)),
+            Condition::Reach(region) => self.by_lead(here(region), here(region).max(before)),
+            _ => before,
+        };
+        self.problem.conditions().iter().zip(before).map(running).collect()
     }
 
     /// What the way to `next` adds to the chance of reaching the problem's region, if it has one.

@@ -1,6 +1,6 @@
 //! The base process at one point of a path.
 
-use super::{PathContext, Transition, euler, local_linear};
+use super::{PathContext, Transition, euler, langevin_middle, local_linear};
 use crate::problem::{Events, GridPoint, Problem};
 use crate::sde::Arguments;
 use crate::tape::{Expr, Tape};
@@ -78,20 +78,26 @@ impl<'a, 't> BaseStep<'a, 't> {
             state,
             parameters: &context.parameters,
         };
-        let (transition, simplified, jumping) = match &chain.expansion {
-            Some(expansion) => {
-                let step = local_linear::transition(chain, expansion, at, dt);
-                (step.exact, step.simplified, Some(step.jumping))
-            }
-            None => {
-                let mut transition =
-                    euler::transition(state, problem.model().coefficients(at, supplied), dt);
-                if problem.spread().is_singular {
-                    transition.noise = transition.noise.invertible();
+        let (transition, simplified, jumping) =
+            match (&chain.expansion, problem.model().mechanics()) {
+                (_, Some(mechanics)) => {
+                    let transition =
+                        langevin_middle::transition(problem.model(), mechanics, at, dt);
+                    (transition.clone(), transition, None)
                 }
-                (transition.clone(), transition, None)
-            }
-        };
+                (Some(expansion), _) => {
+                    let step = local_linear::transition(chain, expansion, at, dt);
+                    (step.exact, step.simplified, Some(step.jumping))
+                }
+                (None, None) => {
+                    let mut transition =
+                        euler::transition(state, problem.model().coefficients(at, supplied), dt);
+                    if problem.spread().is_singular {
+                        transition.noise = transition.noise.invertible();
+                    }
+                    (transition.clone(), transition, None)
+                }
+            };
         let (decoded, variances) = (decode(problem, state), transition.noise.variances());
         let (events, log_hit, constraints) = (Events::none(), tape.constant(NEVER), Vec::new());
         #[rustfmt::skip]

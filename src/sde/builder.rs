@@ -231,6 +231,8 @@ impl<'a> ModelBuilder<'a> {
             limits,
             domains,
             source,
+            quantities: Vec::new(),
+            mechanics: None,
         })))
     }
 

@@ -7,6 +7,7 @@ mod diffusion;
 mod domain;
 pub mod exact;
 mod expansion;
+mod mechanics;
 mod model;
 mod probe;
 #[cfg(test)]
@@ -20,6 +21,7 @@ pub(crate) use change::{ChangeOfVariable, Edge, Square};
 pub(crate) use diffusion::{Diffusion, cholesky};
 pub(crate) use domain::{Boundary, Domain};
 pub(crate) use expansion::{Expansion, Smooth, connected};
+pub(crate) use mechanics::Mechanics;
 pub use model::Model;
 pub(crate) use model::{Arguments, Coefficients};
 pub(crate) use probe::{Probe, Reading};

@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::diffusion::row_product;
-use super::{Diffusion, Domain, Noise, Sde};
+use super::{Diffusion, Domain, Mechanics, Noise, Sde};
 use crate::error::{Error, Place, Result, nearest};
 use crate::limits::{DIMENSION, FULL_DIMENSION};
 use crate::tape::{Expr, Function, Logic, Scope, Tape};
@@ -21,6 +21,9 @@ pub(super) struct Parts {
     pub limits: Vec<[f64; 2]>,
     pub domains: Vec<Domain>,
     pub source: Source,
+    /// Further names for formulas, each for a function of the time and the state.
+    pub quantities: Vec<(String, Function)>,
+    pub mechanics: Option<Mechanics>,
 }
 
 #[derive(Clone)]
@@ -86,6 +89,8 @@ impl Model {
                 .map(|i| if sde.is_positive(i) { Domain::POSITIVE } else { Domain::LINE })
                 .collect(),
             source: Source::External(Arc::new(sde)),
+            quantities: Vec::new(),
+            mechanics: None,
         })))
     }
 
@@ -148,6 +153,19 @@ impl Model {
     /// The same model with no bounds on its state.
     pub(crate) fn unbounded(&self) -> Model {
         self.edited(|parts| parts.domains.fill(Domain::LINE))
+    }
+
+    /// The same model, known to be underdamped dynamics, with these names for formulas.
+    pub(crate) fn with_mechanics(
+        &self,
+        mechanics: Mechanics,
+        quantities: Vec<(String, Function)>,
+    ) -> Model {
+        self.edited(|parts| (parts.mechanics, parts.quantities) = (Some(mechanics), quantities))
+    }
+
+    pub(crate) fn mechanics(&self) -> Option<&Mechanics> {
+        self.0.mechanics.as_ref()
     }
 
     fn edited(&self, edit: impl FnOnce(&mut Parts)) -> Model {
@@ -298,6 +316,17 @@ impl Model {
         }
     }
 
+    fn scope<'t>(&self, tape: &'t Tape) -> Scope<'t> {
+        let mut scope = scope(tape, &self.0.state, &self.0.parameters);
+        for (name, quantity) in &self.0.quantities {
+            scope.bind(name, quantity.apply(tape, &tape.inputs(0..=self.dim()))[0]);
+        }
+        if self.0.mechanics.is_some() {
+            scope.advise("name it in molecule.dihedrals, molecule.distances or molecule.rmsds");
+        }
+        scope
+    }
+
     /// Further formulas in the model's names, as a function for [`Arguments::apply`].
     pub(crate) fn formulas<'a>(
         &self,
@@ -313,7 +342,7 @@ impl Model {
         texts: impl IntoIterator<Item = (String, &'a str)>,
     ) -> Result<Function> {
         let tape = Tape::new();
-        let mut scope = scope(&tape, &self.0.state, &self.0.parameters);
+        let mut scope = self.scope(&tape);
         for name in names {
             if !scope.declares(name) {
                 scope.bind(name, tape.input(1 + self.dim() + self.0.parameters.len()));
@@ -326,8 +355,7 @@ impl Model {
     /// Inequalities in the model's names, with a function that gives their margins.
     pub(crate) fn inequalities(&self, key: &str, text: &str) -> Result<(Logic, Function)> {
         let tape = Tape::new();
-        let scope = scope(&tape, &self.0.state, &self.0.parameters);
-        let (logic, margins) = scope.parse_inequalities(key, text)?;
+        let (logic, margins) = self.scope(&tape).parse_inequalities(key, text)?;
         Ok((logic, Function::new(&tape, &margins)))
     }
 

@@ -26,6 +26,8 @@ pub(crate) enum Purpose {
     Resampling,
     /// What selects the paths of a series, in one round.
     Likelihood(u64),
+    /// One move of the chains of subset simulation.
+    Subsets(u64),
 }
 
 /// The increment of SplitMix64.
@@ -49,6 +51,7 @@ fn state(seed: u64, purpose: Purpose, path: u64) -> [u64; 4] {
         Purpose::Search => (5, 0),
         Purpose::Resampling => (6, 0),
         Purpose::Likelihood(epoch) => (7, epoch),
+        Purpose::Subsets(round) => (8, round),
     };
     let key = [seed, kind, round, path]
         .iter()

@@ -3,8 +3,9 @@
 use std::collections::{BTreeMap, HashMap};
 use std::ops::Range;
 
+use super::instruction::{Instruction, Opcode};
 use super::node::{Binary, Id, Node, Unary, reachable};
-use super::program::{Instruction, Opcode, Program};
+use super::program::Program;
 use super::{Expr, Tape};
 use crate::simd::Row;
 
@@ -121,7 +122,7 @@ impl Layout {
             rows[step.id as usize] = Some(out);
             code.push(Instruction { opcode: step.opcode, out, operands });
         }
-        for (out, id) in outputs {
+        for &(out, id) in &outputs {
             match rows[id as usize] {
                 Some(row) if row != out => {
                     code.push(Instruction { opcode: Opcode::Copy, out, operands: [row, 0, 0] });
@@ -130,7 +131,18 @@ impl Layout {
             }
         }
         self.scratch.extend(held);
-        Program::new(code)
+        let read = steps.iter().flat_map(|step| &step.operands);
+        let constants: BTreeMap<u32, f64> = read
+            .filter_map(|&id| match nodes[id as usize] {
+                Node::Constant(bits) => Some((self.constants[&bits], f64::from_bits(bits))),
+                _ => None,
+            })
+            .collect();
+        Program::new(
+            code,
+            outputs.iter().map(|output| output.0).collect(),
+            constants.into_iter().collect(),
+        )
     }
 }
 
@@ -211,8 +223,8 @@ fn schedule(nodes: &[Node], outputs: &[(u32, Id)]) -> Vec<Step> {
     steps
 }
 
-/// The same steps, with each followed by the nearby ones of its opcode that are ready. A long
-/// program has more jumps than a processor can predict, unless most repeat the one before.
+/// The same steps, with nearby elementary functions together. That leaves long runs of arithmetic, whose
+/// values stay in registers.
 fn grouped(steps: Vec<Step>, nodes: usize) -> Vec<Step> {
     /// How far ahead to look. Further gives longer runs, and more rows live at once.
     const REACH: usize = 512;
@@ -222,10 +234,11 @@ fn grouped(steps: Vec<Step>, nodes: usize) -> Vec<Step> {
     let (mut rest, mut window) = (steps.into_iter(), Vec::new());
     loop {
         window.extend(rest.by_ref().take(REACH - window.len()));
-        let Some(opcode) = window.first().map(|step: &Step| step.opcode) else { return ordered };
+        let Some(first) = window.first().map(|step: &Step| step.opcode) else { return ordered };
         ordered.extend(window.extract_if(.., |step| {
             let waits = |&id: &Id| id != step.id && pending[id as usize];
-            let joins = step.opcode == opcode && !step.operands.iter().any(waits);
+            let joins = step.opcode.is_elementary() == first.is_elementary()
+                && !step.operands.iter().any(waits);
             pending[step.id as usize] = !joins;
             joins
         }));

@@ -55,6 +55,8 @@ pub(crate) struct Scope<'t> {
     unusual: Vec<String>,
     /// Operands read so far, counting every pass through a sum.
     work: std::cell::Cell<usize>,
+    /// How a user declares a name.
+    advice: &'static str,
 }
 
 impl<'t> Scope<'t> {
@@ -62,7 +64,20 @@ impl<'t> Scope<'t> {
     pub fn new(tape: &'t Tape) -> Self {
         let constants = [("pi", PI), ("π", PI), ("e", E)];
         let names = constants.map(|(name, value)| (name.to_owned(), tape.constant(value))).into();
-        Scope { tape, names, functions: BTreeMap::new(), unusual: Vec::new(), work: 0.into() }
+        let advice = "declare it in model.state or [model.parameters]";
+        Scope {
+            tape,
+            names,
+            functions: BTreeMap::new(),
+            unusual: Vec::new(),
+            work: 0.into(),
+            advice,
+        }
+    }
+
+    /// Sets the cure for a name that is unknown.
+    pub fn advise(&mut self, advice: &'static str) {
+        self.advice = advice;
     }
 
     pub fn bind(&mut self, name: &str, value: Expr<'t>) {
@@ -244,7 +259,7 @@ impl<'a, 't> Parser<'a, 't> {
         }
         self.scope.names.get(name).copied().ok_or_else(|| {
             let declared = self.scope.names.iter().filter(|(_, value)| value.value().is_none());
-            let declare = "declare it in model.state or [model.parameters]";
+            let declare = self.scope.advice;
             let cure = match nearest(name, declared.map(|(name, _)| name.as_str())) {
                 _ if FUNCTIONS.iter().any(|f| f.0 == name) => format!("write {name}(…)"),
                 Some(near) => format!("write `{near}`, or {declare}"),

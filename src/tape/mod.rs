@@ -9,8 +9,11 @@ mod function;
 mod gradient;
 mod graph;
 mod inequalities;
+mod instruction;
 mod lexer;
 mod matrix;
+#[cfg(all(target_arch = "x86_64", target_os = "linux"))]
+mod native;
 mod node;
 mod program;
 #[cfg(feature = "files")]
@@ -25,9 +28,9 @@ pub(crate) use function::Function;
 pub use graph::Expr;
 pub(crate) use graph::Tape;
 pub(crate) use inequalities::Logic;
+#[cfg(feature = "cuda")]
+pub(crate) use instruction::{Instruction, Opcode};
 #[cfg(feature = "files")]
 pub(crate) use lexer::name_at;
 pub(crate) use matrix::Matrix;
 pub(crate) use program::Program;
-#[cfg(feature = "cuda")]
-pub(crate) use program::{Instruction, Opcode};

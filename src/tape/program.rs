@@ -1,44 +1,7 @@
 //! Flat programs over a file of rows, and their interpreter.
 
+use super::instruction::{Instruction, Opcode};
 use crate::simd::{Isa, LANES, Row, math};
-
-/// An operation on the rows `a`, `b` and `c`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[repr(u32)]
-pub(crate) enum Opcode {
-    Copy,
-    Neg,
-    Add,
-    Sub,
-    Mul,
-    Div,
-    /// `a·b + c`.
-    MulAdd,
-    /// `a·b − c`.
-    MulSub,
-    /// `c − a·b`.
-    NegMulAdd,
-    /// `b` where `a > 0`, `c` where `a ≤ 0`, else `a`.
-    Select,
-    Sqrt,
-    Exp,
-    Ln,
-    Sin,
-    Cos,
-    Atan,
-    Pow,
-    /// One where `|a| < b`, else zero.
-    Within,
-}
-
-/// One operation. Operands that it does not use are row 0.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[repr(C)]
-pub(crate) struct Instruction {
-    pub opcode: Opcode,
-    pub out: u32,
-    pub operands: [u32; 3],
-}
 
 /// Straight-line code.
 #[derive(Clone, Debug, Default)]
@@ -46,12 +9,27 @@ pub(crate) struct Program {
     code: Vec<Instruction>,
     /// One more than the highest row named.
     rows: usize,
+    #[cfg(all(target_arch = "x86_64", target_os = "linux"))]
+    native: super::native::Lazy,
 }
 
 impl Program {
-    pub(super) fn new(code: Vec<Instruction>) -> Self {
-        let named = code.iter().flat_map(|i| i.operands.into_iter().chain([i.out]));
-        Program { rows: named.max().map_or(0, |row| row as usize + 1), code }
+    /// Of the rows that it writes, only the `outputs` matter afterwards. It may read these `constants`.
+    pub(super) fn new(
+        code: Vec<Instruction>,
+        outputs: Vec<u32>,
+        constants: Vec<(u32, f64)>,
+    ) -> Self {
+        let named = code.iter().flat_map(|own| own.read().iter().chain([&own.out]));
+        let rows = named.max().map_or(0, |&row| row as usize + 1);
+        #[cfg(not(all(target_arch = "x86_64", target_os = "linux")))]
+        drop((outputs, constants));
+        Program {
+            rows,
+            code,
+            #[cfg(all(target_arch = "x86_64", target_os = "linux"))]
+            native: super::native::Lazy::new(outputs, constants),
+        }
     }
 
     pub fn code(&self) -> &[Instruction] {
@@ -73,17 +51,27 @@ impl Program {
     /// Runs the program on registers made by the [`Layout`](super::Layout) that compiled it.
     pub fn run(&self, isa: Isa, registers: &mut [Row<f64>]) {
         assert!(registers.len() >= self.rows);
-        let (code, file) = (self.code(), registers.as_mut_ptr());
-        isa.run(
-            #[inline(always)]
-            move || {
-                for instruction in code {
-                    // SAFETY: every row named is below `self.rows`, which the file was checked to
-                    // hold. Bounds checks here would cost as much as the arithmetic.
-                    unsafe { execute(instruction, file) };
-                }
-            },
-        );
+        let file = registers.as_mut_ptr();
+        let interpret = |code: &[Instruction]| {
+            isa.run(
+                #[inline(always)]
+                move || {
+                    for instruction in code {
+                        // SAFETY: every row named is below `self.rows`, which the file was checked to
+                        // hold. Bounds checks here would cost as much as the arithmetic.
+                        unsafe { execute(instruction, file) };
+                    }
+                },
+            );
+        };
+        #[cfg(all(target_arch = "x86_64", target_os = "linux"))]
+        if isa.set() == crate::simd::InstructionSet::Avx2
+            && let Some(native) = self.native.get(&self.code, self.rows)
+        {
+            // SAFETY: an `Isa` holds only a set that the processor has, and the file holds the rows.
+            return unsafe { native.run(file, |range| interpret(&self.code[range])) };
+        }
+        interpret(&self.code);
     }
 }
 

@@ -77,7 +77,7 @@ proptest! {
             let mut file = layout.registers();
             file[..2].copy_from_slice(&inputs);
             program.run(isa, &mut file);
-            file
+            file[span.range()].to_vec()
         });
         prop_assert_eq!(&portable, &fast);
         for lane in 0..LANES {
@@ -142,6 +142,62 @@ fn bad_formulas_name_the_column_and_the_cure() {
         assert!(
             error.starts_with(&format!("f, column {column}:")) && error.contains(words),
             "{error}"
+        );
+    }
+}
+
+/// Long programs hold more values than registers and slots do, and have several runs.
+#[test]
+fn every_instruction_set_gives_the_same_bits_on_random_programs() {
+    use rand::Rng;
+    const SPECIAL: [f64; 6] = [0.0, -0.0, f64::NAN, f64::INFINITY, 1e-310, -1.0];
+    for (seed, size) in (0..60).map(|seed| (seed, [3, 20, 200, 6000][seed as usize % 4])) {
+        let (tape, rng) =
+            (&Tape::new(), &mut crate::simd::stream(seed, crate::simd::Purpose::Pilot, 0));
+        let (mut values, kinds) = (tape.inputs(0..8), if seed % 3 == 0 { 13 } else { 12 });
+        for _ in 0..size {
+            let [a, b, c] = [(); 3].map(|()| match rng.random_range(0..6) {
+                0 => tape.constant(rng.random_range(-2.0..2.0)),
+                1 | 2 => values[values.len() - rng.random_range(1..4)],
+                _ => values[rng.random_range(0..values.len())],
+            });
+            let value = match rng.random_range(0..kinds) {
+                0 => a + b,
+                1 => a - b,
+                2 => a * b,
+                3 => a / (1.0 + b * b),
+                4 => a * b + c,
+                5 => a * b - c,
+                6 => c - a * b,
+                7 => a * b + a,
+                8 => -a,
+                9 => a.abs().sqrt(),
+                10 => a.select(b, c),
+                11 => a.is_within(0.7) - b,
+                _ => a.sin(),
+            };
+            values.push(value / (0.5 + value.abs()).max(tape.constant(1.0)));
+        }
+        let outputs: Vec<_> = values.iter().rev().step_by(3).copied().collect();
+        let mut layout = Layout::default();
+        let span = Span { len: outputs.len(), ..layout.span(outputs.len().max(8)) };
+        let (program, mut file) = (layout.compile(tape, &[(span, &outputs)]), layout.registers());
+        for row in &mut file[..8] {
+            row.0 = std::array::from_fn(|lane| match lane {
+                ..3 => SPECIAL[rng.random_range(0..SPECIAL.len())],
+                _ => rng.random_range(-2.0..2.0),
+            });
+        }
+        let [portable, fastest] =
+            [Isa::at_most(InstructionSet::Portable), Isa::detect()].map(|isa| {
+                let mut file = file.clone();
+                program.run(isa, &mut file);
+                let numbers = crate::simd::flat(&file[span.range()]).iter();
+                numbers.map(|x| (!x.is_nan()).then(|| x.to_bits())).collect::<Vec<_>>()
+            });
+        assert!(
+            portable == fastest && 2 * portable.iter().flatten().count() > portable.len(),
+            "seed {seed}"
         );
     }
 }

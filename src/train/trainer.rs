@@ -200,8 +200,14 @@ fn begin(
         Base::Settings => found.and_then(|found| found.end_guide.clone()),
         Base::Route => mixture.guides.first().cloned(),
     };
-    let (spec, untrained) = calibrate(problem, settings, mixture)?;
-    let kind = if spec.settings.explores() { PlanKind::Explore } else { PlanKind::Train };
+    let (kind, (spec, untrained)) = match problem.is_steered() {
+        true if settings.explores() => (PlanKind::Explore, calibrate(problem, settings, mixture)?),
+        true => (PlanKind::Train, calibrate(problem, settings, mixture)?),
+        false => (
+            PlanKind::Sample(settings.covariance),
+            (ProposalSpec::unlearned(problem, &settings), Iteration::default()),
+        ),
+    };
     // A lone route with few guides is in no danger of being lost, so training need not follow them.
     let at_risk =
         found.is_some_and(|found| found.search.found() > 1) || spec.mixture.guides.len() > 8;

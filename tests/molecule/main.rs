@@ -11,8 +11,12 @@ mod geometry;
 mod reference;
 #[cfg(feature = "files")]
 mod runs;
+mod subsets;
 #[cfg(feature = "files")]
 mod systems;
+#[cfg(feature = "files")]
+mod transitions;
+mod underdamped;
 
 use driftbridge::molecule::Position;
 use proptest::test_runner::{Config, RngSeed};

@@ -26,16 +26,16 @@ fn short_alanine(steps: usize, settings: &[&str]) -> (Result<Summary>, TempDir) 
     (settings.iter().fold(run, |run, &setting| run.set(setting)).execute(), folder)
 }
 
-fn molecule(summary: &Summary) -> Value {
+pub fn molecule(summary: &Summary) -> Value {
     serde_json::from_str::<Value>(&summary.to_json()).unwrap()["molecule"].take()
 }
 
-fn array(file: &Path) -> Vec<f64> {
+pub fn array(file: &Path) -> Vec<f64> {
     npyz::NpyFile::new(&fs::read(file).unwrap()[..]).unwrap().into_vec().unwrap()
 }
 
 /// United-atom butane from trans to gauche, with no backbone names to go by.
-fn butane(folder: &Path) -> Run {
+pub fn butane(folder: &Path) -> Run {
     let system = r#"<System type="System" version="1">
         <Particles>
           <Particle mass="15"/><Particle mass="14"/><Particle mass="14"/><Particle mass="15"/>

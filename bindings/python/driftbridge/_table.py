@@ -105,9 +105,9 @@ def _holds_times(column: tuple[str, list[Any]]) -> bool:
     return is_dated or name.lower() in ("t", "time", "date")
 
 
-def _add(columns: dict[str, list[Any]], name: Any, column: Any) -> str:
+def _add(columns: dict[str, list[Any]], label: Any, column: Any) -> str:
     """Adds a column under a name that is free, and returns that."""
-    name = str(name)
+    name = str(label)
     if np.ndim(column) != 1:
         raise InputError(name, "this is not one column", "give one entry for each row")
     while name in columns:

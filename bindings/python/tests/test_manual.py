@@ -10,7 +10,8 @@ from pathlib import Path
 import pytest
 from conftest import EXAMPLES, ROOT, Command, same_files
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# The examples about molecules call OpenMM and MDTraj, and not this package.
+PAGES = [ROOT / "README.md", *sorted(set(ROOT.glob("docs/*.md")) - {ROOT / "docs/molecules.md"})]
 SBATCH = """#!/bin/sh
 case $2 in
 --wrap) sh -c "$3" ;;

@@ -43,8 +43,8 @@ fn only_seeds_carried_rows_and_a_norm_cross_between_iterations() {
     let between_updates = printed.split("launch update").nth(1).expect(&printed);
     let copies = between_updates.lines().filter_map(|line| line.strip_prefix("stand-in trace: "));
     let copies: Vec<_> = copies.filter(|line| line.contains("load")).collect();
-    // Eight numbers for each lane of two tiles, then of three, with four words of its stream.
-    assert_eq!(copies, ["download 8", "download 2048", "upload 3072", "upload 1536"]);
+    // Nine numbers for each lane of two tiles, then of three, with four words of its stream.
+    assert_eq!(copies, ["download 8", "download 2304", "upload 3456", "upload 1536"]);
 }
 
 /// The thousand paths of `programs` are then simulated in several waves.

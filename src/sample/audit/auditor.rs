@@ -7,8 +7,8 @@ use super::account::{Account, competed, judged, renewed};
 use super::plain::{PlainSampler, Point};
 use crate::backend::Ensemble;
 use crate::error::{Error, Place, Result};
-use crate::particles::{Genealogy, IslandRun, States, Stretch, log_mean};
-use crate::plan::{Plan, PlanKind, ProposalSpec};
+use crate::particles::{Genealogy, IslandRun, Islands, States, Stretch, log_mean};
+use crate::plan::{Part, Plan, PlanKind, ProposalSpec};
 use crate::sample::Sampler;
 use crate::sample::noise::PathNoise;
 use crate::scheme::NEVER;
@@ -50,12 +50,22 @@ impl Sampler {
 impl Auditor<'_> {
     /// The operations that auditing one path takes.
     pub fn cost(&self) -> usize {
-        self.plain.cost() * self.plan.problem.transitions() * self.sampler.particles()
+        /// How many times faster compiled tiles are.
+        const COMPILED: usize = 16;
+        let (sampler, transitions) = (self.sampler, self.plan.problem.transitions());
+        match sampler.levels.len() {
+            _ if self.plan.problem.is_steered() => {
+                self.plain.cost() * transitions * sampler.particles()
+            }
+            levels => self.plan.cost(Part::Move) * (1 + levels * sampler.particles() / COMPILED),
+        }
     }
 
     /// Whether path number `index` has no weight: on the plain tape, if it is a single particle.
     pub fn is_weightless(&self, index: u64) -> Result<bool> {
-        if self.sampler.particles() > 1 {
+        if !self.sampler.levels.is_empty() {
+            return Ok(!self.sampler.survivor(index)?.log_share.is_finite());
+        } else if self.sampler.particles() > 1 {
             return Ok(!self.genealogy(index, &[])?.0.survivors[0].1.log_weight.is_finite());
         }
         let (problem, settings) = (&self.plan.problem, &self.plan.settings);
@@ -65,7 +75,7 @@ impl Auditor<'_> {
         let (mut x, mut total) =
             (Point { state: problem.chain().start.clone(), log_hit: NEVER }, 0.0);
         for (k, z) in
-            noise.path(0).map(|z| *z).collect::<Vec<_>>().chunks(x.state.len()).enumerate()
+            noise.path(0).map(|z| *z).collect::<Vec<_>>().chunks(problem.draws()).enumerate()
         {
             let moved = self.plain.step(component, k, &x, z);
             (x, total) = (moved.next, total + moved.log_factor + moved.log_ratios[component]);
@@ -76,8 +86,7 @@ impl Auditor<'_> {
 
     /// Audits path number `index`, whose stored states are the rows of `path`.
     pub fn audit(&self, index: u64, path: ArrayView2<f64>) -> Result<Audit> {
-        let (islands, mut path) =
-            (self.sampler.effort.islands, path.iter().copied().collect::<Vec<_>>());
+        let (islands, mut path) = (self.islands(), path.iter().copied().collect::<Vec<_>>());
         self.plan.problem.chain().encode(&mut path);
         let path =
             [self.plan.problem.chain().start.repeat(self.plan.problem.lead()), path].concat();
@@ -85,8 +94,18 @@ impl Auditor<'_> {
         let (start, (genealogy, survivor)) =
             (islands.start(&self.plan, Purpose::Sampling, index, 1), self.genealogy(index, &path)?);
         let first = index.wrapping_mul(islands.particles as u64);
-        let mut noise =
-            PathNoise::of_streams(problem, settings, Purpose::Sampling, (first, islands.particles));
+        let (mut noise, log_share) = match self.sampler.levels.is_empty() {
+            true => (
+                PathNoise::of_streams(
+                    problem,
+                    settings,
+                    Purpose::Sampling,
+                    (first, islands.particles),
+                ),
+                0.0,
+            ),
+            false => self.sampler.survivor(index).map(|own| (own.noise, own.log_share))?,
+        };
         let noise: Vec<Vec<f64>> =
             (0..islands.particles).map(|i| noise.path(i).map(|z| *z).collect()).collect();
 
@@ -115,15 +134,20 @@ impl Auditor<'_> {
         }
         let log_weights: Vec<f64> = accounts.iter().map(|own| own.log_weight(mixture)).collect();
         Ok(Audit {
-            log_weight: log_mean(&log_weights),
+            log_weight: log_share + log_mean(&log_weights),
             drift_error: accounts[survivor].drift_error,
         })
+    }
+
+    /// The particles that the plain tape follows. Of subset simulation, that is the survivor alone.
+    fn islands(&self) -> Islands {
+        if self.sampler.levels.is_empty() { self.sampler.effort.islands } else { Islands::NONE }
     }
 
     /// The particles behind a path, and which of them survived. Those that were not stored are
     /// simulated again.
     fn genealogy(&self, index: u64, path: &[f64]) -> Result<(Genealogy, usize)> {
-        let (islands, steps) = (self.sampler.effort.islands, 0..self.plan.problem.transitions());
+        let (islands, steps) = (self.islands(), 0..self.plan.problem.transitions());
         if islands.particles == 1 {
             let only = Stretch {
                 steps,
@@ -168,8 +192,12 @@ impl Auditor<'_> {
             log_hit,
         };
         for k in stretch.steps.start..stretch.steps.end.min(problem.moves()) {
-            let moved =
-                self.plain.step(component, k, &point(k, account.log_hit), &noise[k * dim..][..dim]);
+            let moved = self.plain.step(
+                component,
+                k,
+                &point(k, account.log_hit),
+                &noise[k * problem.draws()..][..problem.draws()],
+            );
             account.log_hit = moved.next.log_hit;
             account.log_factors += moved.log_factor;
             account

@@ -32,13 +32,13 @@ pub(super) fn fits_system(structure: &Structure, field: &ForceField, key: &str) 
     })
 }
 
-/// Warnings that the file under `molecule.{key}` offered a choice of structures.
+/// Warnings that the file under `key` offered a choice of structures.
 pub(super) fn unused(structure: &Structure, key: &str) -> Vec<String> {
     let choices =
         [(structure.more_models, "models"), (structure.more_locations, "locations for some atoms")];
     let warn = |(_, what)| {
         format!(
-            "molecule.{key} has several {what}, and the first is used: to use another, delete those before it"
+            "{key} has several {what}, and the first is used: to use another, delete those before it"
         )
     };
     choices.into_iter().filter(|choice| choice.0).map(warn).collect()

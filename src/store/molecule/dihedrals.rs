@@ -8,6 +8,9 @@ use crate::store::Item;
 /// How far apart dihedrals may be and count as the same, in radians.
 pub(super) const NEAR: f64 = 0.75;
 
+/// The most dihedrals, distances or RMSDs that a file names.
+pub(super) const VARIABLES: usize = 32;
+
 #[derive(Clone, Debug)]
 pub(super) struct Dihedral {
     pub(super) name: String,
@@ -26,6 +29,15 @@ impl Dihedral {
         libm::remainder(self.at(second) - self.at(first), std::f64::consts::TAU).abs()
     }
 
+    /// How far it turns along some frames, with its sign and with whole turns.
+    pub(super) fn travel(&self, frames: &[&[Position]]) -> f64 {
+        let angles: Vec<f64> = frames.iter().map(|frame| self.at(frame)).collect();
+        angles
+            .array_windows()
+            .map(|[from, to]| libm::remainder(to - from, std::f64::consts::TAU))
+            .sum()
+    }
+
     /// The name, with the residue unless it says that already.
     pub(super) fn label(&self) -> String {
         match &self.residue {
@@ -42,10 +54,10 @@ pub(super) fn separation(dihedrals: &[Dihedral], first: &[Position], second: &[P
 
 /// Reads a table of names and atoms.
 pub(super) fn read(item: &Item, atom_count: usize) -> Result<Vec<Dihedral>> {
-    const CURE: &str = "write one or two, like { phi = [4, 6, 8, 14], psi = [6, 8, 14, 16] }";
+    const CURE: &str = "write from 1 to 32, like { phi = [4, 6, 8, 14], psi = [6, 8, 14, 16] }";
     let table = item.table().map_err(|error| item.error(error.message(), CURE))?;
     let count = table.entries().count();
-    if !(1..=2).contains(&count) {
+    if !(1..=VARIABLES).contains(&count) {
         return Err(item.error(format!("there are {count} dihedrals"), CURE));
     }
     let read_one = |(name, entry): (&str, Item)| {

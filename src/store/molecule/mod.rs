@@ -1,5 +1,6 @@
 //! Molecule files: OpenMM systems and PDB structures in, trajectories out.
 
+mod channels;
 mod checks;
 mod dcd;
 mod dihedrals;
@@ -11,6 +12,7 @@ mod report;
 mod setup;
 mod stability;
 mod turning;
+mod underdamped;
 
 pub use read::{read_structure, read_system};
 pub(crate) use recorder::Recorder;

@@ -30,24 +30,38 @@ impl Ends {
     }
 }
 
-/// Checks that the Euler step is stable for the fastest vibration at the end called `name`.
+/// The atom with the largest force, and that force, if only a clash explains it.
+fn clash(field: &ForceField, structure: &[Position]) -> Result<Option<(usize, f64)>> {
+    let sizes = field.forces(structure)?.into_iter().map(|force| distance(force, [0.0; 3]));
+    Ok(sizes.enumerate().max_by(|a, b| a.1.total_cmp(&b.1)).filter(|most| most.1 > CLASH))
+}
+
+/// The warning about a start whose clash would turn into heat.
+pub(super) fn strained(field: &ForceField, start: &[Position]) -> Result<Option<String>> {
+    Ok(clash(field, start)?.map(|(atom, force)| {
+        format!(
+            "the start has a clash, with a force of {force:.1e} kJ/(mol nm) on atom {atom}, and its energy \
+             drives the paths: set molecule.minimise = true"
+        )
+    }))
+}
+
+/// Checks that a step is stable for the fastest vibration at the end called `name`.
 pub(super) fn check_step(
     field: &ForceField,
     (name, structure): (&str, &[Position]),
     friction: f64,
     problem: &Problem,
 ) -> Result<()> {
-    /// The step diverges when a rate times the step reaches 2. Moving atoms stiffen a little.
+    /// The step diverges when a rate or a frequency times the step reaches 2. Moving atoms stiffen a little.
     const LIMIT: f64 = 1.9;
-    let (steps, per_step) =
-        (problem.steps(), fastest_rate(field, structure)? / friction * problem.horizon());
+    let (steps, stiffness) = (problem.steps(), fastest_rate(field, structure)?);
+    let per_step = problem.horizon()
+        * if problem.is_steered() { stiffness / friction } else { stiffness.sqrt() };
     if per_step < LIMIT * steps as f64 {
         return Ok(());
     }
-    let sizes = field.forces(structure)?.into_iter().map(|force| distance(force, [0.0; 3]));
-    if let Some((atom, force)) = sizes.enumerate().max_by(|a, b| a.1.total_cmp(&b.1))
-        && force > CLASH
-    {
+    if let Some((atom, force)) = clash(field, structure)? {
         return Err(Error::input(
             Place::key(format!("molecule.{name}")),
             format!(
@@ -95,12 +109,24 @@ pub(super) fn largest_strain(
 /// The largest eigenvalue of M⁻¹∇²U, by power iteration.
 fn fastest_rate(field: &ForceField, structure: &[Position]) -> Result<f64> {
     const ITERATIONS: usize = 100;
+    /// In nm.
+    const NUDGE: f64 = 1e-7;
     // Any start without the molecule's symmetry will do.
     let irregular = |atom: usize| [1, 2, 3].map(|axis| libm::sin((3 * atom + axis).pow(2) as f64));
     let mut direction: Vec<_> = (0..structure.len()).map(irregular).collect();
     let mut rate = 0.0;
     for _ in 0..ITERATIONS {
-        direction = field.hessian_products(structure, &direction)?;
+        // A difference of forces spares compiling the Hessian.
+        let moved = |by: f64| {
+            structure
+                .iter()
+                .zip(&direction)
+                .map(move |(x, way)| [0, 1, 2].map(|axis| x[axis] + by * way[axis]))
+        };
+        let forces = field.forces(&moved(-NUDGE).chain(moved(NUDGE)).collect::<Vec<_>>())?;
+        let pairs = forces.iter().zip(&forces[structure.len()..]);
+        direction =
+            pairs.map(|(a, b)| [0, 1, 2].map(|axis| (a[axis] - b[axis]) / (2.0 * NUDGE))).collect();
         for (vector, mass) in direction.iter_mut().zip(field.masses()) {
             *vector = vector.map(|part| part / mass);
         }

@@ -6,7 +6,7 @@ use crate::molecule::geometry::distance;
 use crate::molecule::{ForceField, Position};
 
 /// Hydrogen stays below this, in daltons, even when it is given some of its neighbour's mass.
-const HEAVY: f64 = 5.0;
+pub(super) const HEAVY: f64 = 5.0;
 /// The cosine of 170°. A dihedral over a straighter angle is mostly noise.
 const STRAIGHT: f64 = -0.985;
 

@@ -5,7 +5,7 @@ use crate::error::Result;
 use crate::problem::{Discretisation, Problem, Scheme, TimeGrid};
 use crate::sde::{ChangeOfVariable, Edge};
 
-const SCHEMES: [Scheme; 2] = [Scheme::Euler, Scheme::LocalLinear];
+const SCHEMES: [Scheme; 3] = [Scheme::Euler, Scheme::LocalLinear, Scheme::LangevinMiddle];
 
 /// Its kind, and up to four numbers.
 fn row(change: &ChangeOfVariable) -> [f64; 5] {

@@ -5,7 +5,7 @@ use crate::error::Result;
 use crate::plan::ProposalSpec;
 use crate::problem::{Problem, ResolvedSettings, Settings};
 use crate::proposal::{Mixture, Scales};
-use crate::sample::{Effort, Sampler};
+use crate::sample::{Effort, Level, MOST_LEVELS, MOST_MOVES, Sampler};
 use crate::train::Trained;
 use crate::weights::{Bias, Evidence};
 
@@ -32,6 +32,15 @@ impl Sampler {
         if let Some(search) = search {
             tensors.put_search(&spec.problem, search, evidence);
             tensors.put_mixture(&spec.problem, &spec.mixture);
+            tensors.put_effort(self.effort);
+        } else if !spec.problem.is_steered() {
+            let levels: Vec<f64> = self
+                .levels
+                .iter()
+                .flat_map(|own| [own.score, own.correlation, own.moves as f64])
+                .collect();
+            tensors.put("subsets.levels", &[self.levels.len(), 3], &levels);
+            tensors.put("subsets.lost", &[1], &[evidence.lost]);
             tensors.put_effort(self.effort);
         }
         tensors
@@ -62,6 +71,10 @@ impl Sampler {
         let (search, mut evidence, mixture, effort) = if settings.route_search {
             let (search, evidence) = tensors.search(problem)?;
             (Some(search), evidence, tensors.mixture(problem)?, tensors.effort()?)
+        } else if !problem.is_steered() {
+            let evidence =
+                Evidence { lost: tensors.get("subsets.lost", &[1])?[0], ..Evidence::default() };
+            (None, evidence, Mixture::default(), tensors.effort()?)
         } else {
             (None, Evidence::default(), Mixture::default(), Effort::plain(problem))
         };
@@ -71,6 +84,35 @@ impl Sampler {
             (evidence.lost, evidence.tolerance) = (numbers[2], problem.continuous_tolerance());
         }
         let spec = ProposalSpec { problem: problem.clone(), settings, scales, mixture };
-        Ok(Sampler::new(Trained { spec, parameters, history, search, evidence, fit: None }, effort))
+        let mut sampler = Sampler::new(
+            Trained { spec, parameters, history, search, evidence, fit: None },
+            effort,
+        );
+        if problem.scored_regions() > 0 {
+            sampler.levels = tensors.levels()?;
+        }
+        Ok(sampler)
+    }
+}
+
+impl Tensors {
+    fn levels(&self) -> Result<Vec<Level>> {
+        let count = self.rows("subsets.levels").clamp(1, MOST_LEVELS);
+        let rows = self.get("subsets.levels", &[count, 3])?.as_chunks().0;
+        let rises = rows.is_sorted_by(|a, b| a[0] < b[0]) && rows[0][1] == 0.0;
+        if !(rises
+            && rows.iter().all(|[_, correlation, moves]| {
+                (0.0..1.0).contains(correlation) && (1..=MOST_MOVES).contains(&(*moves as usize))
+            }))
+        {
+            return Err(Tensors::damaged(
+                "subsets.levels",
+                "they do not rise, or a move is out of range",
+            ));
+        }
+        Ok(rows
+            .iter()
+            .map(|&[score, correlation, moves]| Level { score, correlation, moves: moves as usize })
+            .collect())
     }
 }

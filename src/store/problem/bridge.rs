@@ -22,8 +22,11 @@ pub(super) const KEYS: &[&str] = &[
     "terminal_cost",
 ];
 
-pub(crate) const SCHEMES: &[(&str, Scheme)] =
-    &[("euler", Scheme::Euler), ("local-linear", Scheme::LocalLinear)];
+pub(crate) const SCHEMES: &[(&str, Scheme)] = &[
+    ("euler", Scheme::Euler),
+    ("local-linear", Scheme::LocalLinear),
+    ("langevin-middle", Scheme::LangevinMiddle),
+];
 
 /// The problem that the tables under `root` pose for a model.
 pub(super) fn read_problem(root: &TomlTable<'_>, model: Model) -> Result<Problem> {

@@ -12,12 +12,20 @@ pub(crate) struct RouteReport<'a> {
     pub shares: &'a [f64],
     /// The particles behind each path.
     pub particles: usize,
+    /// Those of subset simulation, if that was used.
+    pub levels: Option<usize>,
     pub times: &'a [f64],
 }
 
 impl RouteReport<'_> {
     /// The verdict's account.
     pub(super) fn account(&self) -> String {
+        if let Some(levels) = self.levels {
+            return format!(
+                "Each path comes from its own subset simulation, with {levels} levels of {} particles on average. A channel that none of them found is missing from the answer.",
+                self.particles
+            );
+        }
         let mut text = match self.search {
             None => "The settings ask for no search for routes, and the weights cannot reveal a route that no path took.".into(),
             Some(search) if search.routes().is_empty() => "The search for routes found none.".into(),

@@ -55,6 +55,7 @@ pub(super) fn page(
             search: sampler.search(),
             shares: &shares,
             particles: sampler.particles(),
+            levels: summary.levels,
             times: &sampler.problem().times(),
         },
         training: if history.is_empty() { &[] } else { &curves },

@@ -47,7 +47,10 @@ impl<'a> PathTotals<'a> {
         self.hitting_times.extend(paths.hitting_times().into_iter().flatten());
         self.nearest_routes.extend(self.sampler.nearest_routes(paths));
         let Some(recorder) = &mut self.recorder else { return Ok(()) };
-        each_path(paths).try_for_each(|(path, log_weight)| recorder.add(path, log_weight))
+        let arrival = |index: usize| paths.hitting_times().map(|times| times[index]);
+        each_path(paths).enumerate().try_for_each(|(index, (path, log_weight))| {
+            recorder.add(path, log_weight, arrival(index))
+        })
     }
 
     /// The reasons to distrust the paths that their weights do not show.
@@ -76,6 +79,8 @@ pub(crate) fn chunks(
     let wanted = (CHUNK_BYTES / path_bytes)
         .clamp(1, CHUNK_PATHS / sampler.particles())
         .next_multiple_of(round);
+    // An island of subset simulation takes seconds.
+    let wanted = if sampler.levels.is_empty() { wanted } else { rayon::current_num_threads() };
     let length = match LARGEST_CHUNK_BYTES / path_bytes {
         most @ ..LANES => most.max(1),
         most => wanted.min(most / LANES * LANES),

@@ -69,7 +69,7 @@ pub(crate) fn train(
     loop {
         advance_to_end(&mut trainer, watch, &mut save)?;
         let placement = trainer.placement().clone();
-        trainer = match trainer.conclude_grid()? {
+        trainer = match trainer.conclude_grid(watch)? {
             Conclusion::Finer(finer) => *finer,
             Conclusion::Sampler(sampler) => {
                 return Ok(TrainingOutcome {

@@ -1,0 +1,72 @@
+//! What a problem about underdamped dynamics starts from, and what it may ask.
+
+use super::{Condition, Problem, Scheme};
+use crate::error::{Error, Place, Result};
+use crate::sde::Mechanics;
+use crate::tape::{Function, Tape};
+
+/// The `given` start on the constraints, and its moments if it has no velocities, which are then drawn.
+pub(super) fn start_law(
+    mechanics: &Mechanics,
+    given: &[f64],
+) -> Result<(Vec<f64>, Option<Function>)> {
+    let (count, place) = (mechanics.coordinates(), Place::key("molecule.start"));
+    if ![count, 2 * count].contains(&given.len()) || !given.iter().all(|x| x.is_finite()) {
+        let cure = format!("give {count} finite positions, and then as many velocities or none");
+        return Err(Error::input(place, "the start does not fit the molecule", cure));
+    }
+    let Some(mut start) = mechanics.constrained(&given[..count]) else {
+        let cure = "give a structure near their lengths, and leave out constraints that follow from others";
+        return Err(Error::input(place, "no structure near the start meets the constraints", cure));
+    };
+    start.extend(&given[count..]);
+    start.resize(2 * count, 0.0);
+    let (tape, speeds) = (&Tape::new(), (0..count).map(|i| mechanics.thermal_speed(i)).collect());
+    let moments = tape.constants(&[start.clone(), vec![0.0; count], speeds].concat());
+    Ok((start, (given.len() == count).then(|| Function::new(tape, &moments))))
+}
+
+impl Problem {
+    /// Whether a proposal may steer the paths. Those of underdamped dynamics follow their own law, and
+    /// are conditioned by subset simulation.
+    pub(crate) fn is_steered(&self) -> bool {
+        self.model.mechanics().is_none()
+    }
+
+    /// The standard normal draws of one move.
+    pub(crate) fn draws(&self) -> usize {
+        self.model.mechanics().map_or(self.model.dim(), Mechanics::coordinates)
+    }
+
+    /// The regions whose margins a path carries along.
+    pub(crate) fn scored_regions(&self) -> usize {
+        if self.is_steered() { 0 } else { self.regions().count() }
+    }
+
+    /// Refuses [`Scheme::LangevinMiddle`] for other models, and what it cannot do.
+    pub(super) fn check_underdamped(&self, scheme: Option<Scheme>) -> Result<()> {
+        let is_region = |condition: &Condition| {
+            matches!(condition, Condition::EndIn(_) | Condition::StayIn(_) | Condition::Reach(_))
+        };
+        let (key, message, cure) = match scheme {
+            Some(own) if (own == Scheme::LangevinMiddle) == self.is_steered() => (
+                "bridge.scheme",
+                "underdamped molecules have the scheme langevin-middle, and nothing else has",
+                "leave this out",
+            ),
+            _ if self.is_steered() => return Ok(()),
+            _ if self.is_continuous() => (
+                "bridge.steps",
+                "underdamped dynamics needs its steps",
+                "give 1,000 for each ps, or 500 with constraints",
+            ),
+            _ if !self.conditions().iter().all(is_region) => (
+                "bridge.end",
+                "underdamped dynamics takes no pin, cost or reading",
+                "use end_in, stay_in or reach",
+            ),
+            _ => return Ok(()),
+        };
+        Err(Error::input(Place::key(key), message, cure))
+    }
+}
