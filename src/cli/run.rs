@@ -154,9 +154,10 @@ fn describe(summary: &Summary) -> String {
         (
             "particles",
             (summary.particles > 1).then(|| {
-                let levels = summary
-                    .levels
-                    .map_or(String::new(), |count| format!(" and level, of {count} levels"));
+                let levels =
+                    summary.levels.filter(|&count| count > 1).map_or(String::new(), |count| {
+                        format!(" at each of {count} levels, on average")
+                    });
                 format!("{} behind each path{levels}", summary.particles)
             }),
         ),

@@ -145,23 +145,29 @@ fn renewing(
     {
         return Ok((budget.plain, variance));
     }
-    let [many, most] = [fewest_paths(problem), FEWEST_ISLANDS]
+    // The largest islands have no trial, which would cost as much as they do, and get its work instead.
+    let [many, most] = [fewest_paths(problem), FEWEST_ISLANDS / 2]
         .map(|paths| (budget.affordable / paths).clamp(FEWEST_RESAMPLED, MOST_PARTICLES));
     let mut islands = Islands { particles: FEWEST_RESAMPLED, stretches };
     loop {
         let (effort, count) = (budget.effort(islands), budget.affordable / 25 / islands.particles);
-        let trial = trial(backend, islands, count.clamp(8, 512))?;
+        let (trial, spread) = trial_and_spread(backend, islands, count.clamp(8, 512))?;
         evidence.trials.extend(trial.filter(|trial| trial.paths > 30).map(Trial::from));
         // The gap is known far better than the variance, and falls in proportion to the particles.
+        // A few uneven islands show less of it than their spread does.
         let gap = trial.map_or(f64::MAX, |trial| trial.score_and_gap().1);
+        let gap = if gap > 1.0 { gap.max(0.5 * spread * spread) } else { gap };
         let wanted = |goal: f64| (islands.particles as f64 * (1.2 * gap / goal).min(16.0)) as usize;
         let variance = libm::expm1(2.0 * gap);
         let shortfall = effort.excess(budget.goals, variance).min(16.0);
         let for_goal =
             ((islands.particles as f64 * shortfall) as usize).min(budget.affordable / MOST_PATHS);
         let particles = wanted(GAPS[0]).max(for_goal).min(many).max(wanted(GAPS[1]).min(most));
-        if 2 * particles <= 3 * islands.particles || gap < 1.0 {
-            let grown = Islands { particles: particles.max(islands.particles), stretches };
+        let is_dear = 4 * particles > most && islands.particles > FEWEST_RESAMPLED;
+        if 2 * particles <= 3 * islands.particles || gap < 1.0 || is_dear {
+            let for_gap = ((islands.particles as f64 * 1.2 * gap / GAPS[1]) as usize).min(most);
+            let grown =
+                Islands { particles: particles.max(for_gap).max(islands.particles), stretches };
             let gap = gap * islands.particles as f64 / grown.particles as f64;
             evidence.budget_spent = gap > 0.5;
             return Ok((budget.effort(grown), libm::expm1(2.0 * gap)));
@@ -236,10 +242,18 @@ fn competing(
 
 /// The estimate from `count` islands, if any has weight.
 fn trial(backend: &mut dyn Backend, islands: Islands, count: usize) -> Result<Option<Estimate>> {
+    Ok(trial_and_spread(backend, islands, count)?.0)
+}
+
+fn trial_and_spread(
+    backend: &mut dyn Backend,
+    islands: Islands,
+    count: usize,
+) -> Result<(Option<Estimate>, f64)> {
     // No two kinds of island share their streams.
     let first = ((islands.particles * 2 + usize::from(islands.stretches > 1)) as u64) << 36;
-    let estimate = Estimate::of(&log_weights(backend, islands, Purpose::Pilot, (first, count))?);
-    Ok(estimate.log_density.is_finite().then_some(estimate))
+    let all = log_weights(backend, islands, Purpose::Pilot, (first, count))?;
+    Ok((Some(Estimate::of(&all)).filter(|own| own.log_density.is_finite()), spread(&all)))
 }
 
 /// The log weights of those of `count` single particles that follow the first guide.

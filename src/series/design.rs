@@ -10,13 +10,15 @@ use super::linear_algebra::inner;
 use super::stencil::Stencil;
 use crate::backend::{Backend, Ensemble};
 use crate::error::{Error, Result};
-use crate::particles::{Islands, MOST_PARTICLES};
+use crate::particles::Islands;
 use crate::problem::{Problem, Scheme, TimeGrid};
 use crate::proposal::{Feedback, QuadraticValue};
 use crate::sde::Model;
 use crate::simd::{LANES, Purpose, Row};
 use crate::weights::spread;
 
+/// The most particles of an island, which every evaluation of the likelihood pays for.
+const MOST_PARTICLES: usize = 4096;
 /// The most steps between two rows before any path has been drawn, and at all.
 const MOST_STEPS: [usize; 2] = [64, 4096];
 /// The most bytes that the Newton steps on one segment may keep.

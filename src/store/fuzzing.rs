@@ -43,7 +43,7 @@ pub fn problem_file(bytes: &[u8]) -> Result<()> {
     let mut overrides = text.as_str().lines().filter_map(|line| line.strip_prefix("#set "));
     overrides.try_for_each(|assignment| document.set(assignment))?;
     if document.root().get("bridge").is_none() {
-        let space = read_state_space(&document.root(), |name| name == "dose")?;
+        let space = read_state_space(&document.root(), |name| Ok(name == "dose"))?;
         let values =
             Array2::from_shape_fn((5, space.columns().len()), |(i, j)| ((i * i + j) % 4) as f64);
         let (series, options) =

@@ -193,6 +193,16 @@ fn a_stored_model_of_many_readings_renews_its_particles_as_before() {
     assert_eq!(Verify::new(scratch.path("b")).all_weights().execute().unwrap().weights, old.paths);
 }
 
+#[test]
+fn a_stored_model_of_subset_simulation_keeps_its_levels() {
+    let scratch = with_fixture("format-2/subsets");
+    scratch.ok("sample a --out b");
+    let [old, new] = ["a", "b"].map(|folder| Summary::read(scratch.path(folder)).unwrap());
+    assert!(old.levels > Some(1) && (old.levels, old.particles) == (new.levels, new.particles));
+    assert!((old.log_density - new.log_density).abs() < 1e-3);
+    assert_eq!(Verify::new(scratch.path("b")).all_weights().execute().unwrap().weights, old.paths);
+}
+
 /// Its bits are not promised, so this fills again from the folder's copies.
 #[test]
 fn a_stored_fill_of_hidden_states_gives_its_estimate_again() {

@@ -33,7 +33,7 @@ fn both_ways_round_are_channels_and_the_run_verifies_and_shards() {
     let summary =
         run.set("sample.paths=60").set("sample.means.near='cos(turn)'").execute().unwrap();
     assert!(
-        summary.levels.unwrap() > 1
+        summary.levels.is_some()
             && summary.log_density_bias.is_none()
             && summary.means["near"].mean > 0.87
     );

@@ -154,6 +154,10 @@ fn hidden_states_covariates_and_a_forecast_come_from_the_files() {
         format!("date,dose,tested,=<n>\n{}", (1..29).map(row).collect::<String>()),
     )
     .unwrap();
+    fs::write(folder.path().join("empty.csv"), "").unwrap();
+    for name in ["empty.csv", "missing.csv"] {
+        assert!(run(&folder, &format!("fit m.toml {name}"), 2)[1].contains(name));
+    }
     let [text, notes] =
         run(&folder, "fill m.toml s.csv --dt 1 --forecast 2 --substeps 1 --profile --out out", 0);
     assert!(

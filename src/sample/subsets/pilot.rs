@@ -23,10 +23,11 @@ const MOVES: [usize; 2] = [16, 48];
 const STALLS: usize = 6;
 /// The [cost](Plan::cost) that the islands may have in all, and the most while the standard error is
 /// above that which follows.
-const BUDGETS: [f64; 2] = [6e10, 8e11];
-const FAIR_ERROR: f64 = 0.15;
-/// The states of a chain that are worth an independent one, times the square of its step.
-const AUTOCORRELATION: f64 = 4.0;
+const BUDGETS: [f64; 2] = [6e10, 6e11];
+const FAIR_ERROR: f64 = 0.27;
+/// The states of a chain that are worth an independent one, times the fourth power of its step. This was
+/// measured on alanine dipeptide.
+const AUTOCORRELATION: f64 = 1.5;
 /// Beyond so many paths the islands grow instead, since a molecule's paths are large.
 const MOST_ISLANDS: usize = 192;
 
@@ -72,7 +73,8 @@ pub(crate) fn choose(
         }
     }
     drop(chains);
-    let effort = allot(backend.plan(), &mut levels, &shares);
+    let spreads = merge_first(&mut levels, &shares);
+    let effort = allot(backend.plan(), &mut levels, &spreads);
     Ok((levels, effort))
 }
 
@@ -96,24 +98,45 @@ fn next_level(scores: &mut [f64], correlation: f64) -> (Level, f64) {
     (Level { score, correlation, moves: 1 }, above(score).max(1) as f64 / count)
 }
 
-/// Sets the moves of `levels` that have these `shares`, and returns the islands.
-///
-/// A level's log share has a variance of about v/n, for n states and a v that grows with the odds against
-/// rising and as the steps shrink. So it gets states in proportion to √v, and an island gets enough
-/// for a variance of one half.
-fn allot(plan: &Plan, levels: &mut [Level], shares: &[f64]) -> Effort {
-    let spread = |(level, share): (&Level, &f64)| {
-        let dependence = if level.correlation > 0.0 {
-            AUTOCORRELATION / (1.0 - level.correlation.powi(2))
-        } else {
-            1.0
-        };
-        (dependence * (1.0 - share) / share).sqrt().max(0.1)
+/// For a level with this `share`, the standard deviation of the log share that one state gives.
+fn spread(share: f64, correlation: f64) -> f64 {
+    let dependence = if correlation > 0.0 {
+        AUTOCORRELATION / (1.0 - correlation * correlation).powi(2)
+    } else {
+        1.0
     };
-    let (problem, spreads) =
-        (&plan.problem, levels.iter().zip(shares).map(spread).collect::<Vec<_>>());
-    let (total, strictness) =
-        (spreads.iter().sum::<f64>(), problem.strictness().powi(2).clamp(1.0, 8.0));
+    (dependence * (1.0 - share) / share).sqrt().max(0.1)
+}
+
+/// Makes one of the first `levels`, as far as independent paths pass them more cheaply than chains do.
+/// Returns the [`spread`] of each that is left.
+fn merge_first(levels: &mut Vec<Level>, shares: &[f64]) -> Vec<f64> {
+    let spreads = |dropped: usize| {
+        let later = levels
+            .iter()
+            .zip(shares)
+            .skip(dropped + 1)
+            .map(|(level, &share)| spread(share, level.correlation));
+        [spread(shares[..=dropped].iter().product(), 0.0)]
+            .into_iter()
+            .chain(later)
+            .collect::<Vec<_>>()
+    };
+    let total = |spreads: &Vec<f64>| spreads.iter().sum::<f64>();
+    let best = (0..levels.len())
+        .map(spreads)
+        .min_by(|a, b| total(a).total_cmp(&total(b)))
+        .unwrap_or_default();
+    levels.drain(..levels.len() - best.len());
+    levels[0].correlation = 0.0;
+    best
+}
+
+/// Sets the moves of the `levels` in proportion to their `spreads`, and returns the islands. Each gets
+/// enough for a variance of one half, if the budget allows.
+fn allot(plan: &Plan, levels: &mut [Level], spreads: &[f64]) -> Effort {
+    let (problem, total) = (&plan.problem, spreads.iter().sum::<f64>());
+    let strictness = problem.strictness().powi(2).clamp(1.0, 8.0);
     let [usual, most] =
         BUDGETS.map(|budget| budget * strictness * LANES as f64 / plan.cost(Part::Move) as f64);
     let needed = |error: f64| (total / error).powi(2);

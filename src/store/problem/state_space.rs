@@ -14,7 +14,7 @@ const MOST_COVARIATES: usize = 32;
 /// A name that the file does not declare is a covariate if it `is_column` of the series.
 pub(crate) fn read_state_space(
     root: &TomlTable<'_>,
-    is_column: impl Fn(&str) -> bool,
+    is_column: impl Fn(&str) -> Result<bool>,
 ) -> Result<StateSpace> {
     // A whole problem file will do. Its other tables describe one bridge, and go unused.
     root.only(&["model", "initial", "observe", "bridge", "train", "sample"])?;
@@ -27,12 +27,12 @@ pub(crate) fn read_state_space(
         let Place::Formula { text, offset, .. } = error.place() else { return Err(error) };
         let is_unknown = |name: &&str| error.message() == format!("the name `{name}` is unknown");
         let Some(name) = name_at(text, *offset).filter(is_unknown) else { return Err(error) };
-        if !is_column(name)
+        if !is_column(name)?
             || covariates.iter().any(|own| own == name)
             || covariates.len() == MOST_COVARIATES
         {
             let cure = format!(
-                "{}; a formula may also name up to {MOST_COVARIATES} other columns of the series",
+                "{}; a formula may also name up to {MOST_COVARIATES} other columns of the series, spelled as in its header",
                 error.cure()
             );
             return Err(Error::input(error.place().clone(), error.message(), cure));

@@ -22,8 +22,8 @@ impl RouteReport<'_> {
     pub(super) fn account(&self) -> String {
         if let Some(levels) = self.levels {
             return format!(
-                "Each path comes from its own subset simulation, with {levels} levels of {} particles on average. A channel that none of them found is missing from the answer.",
-                self.particles
+                "Each path comes from its own subset simulation, with {} particles in all. A channel that none of them found is missing from the answer.",
+                levels * self.particles
             );
         }
         let mut text = match self.search {

@@ -39,7 +39,7 @@ impl SeriesTask {
     ) -> Result<Self> {
         let text = source.inputs.read("series", series, SIZE_LIMIT);
         let is_column =
-            |name: &str| text.as_ref().is_ok_and(|text| has_column(text, name, &settings.read));
+            |name: &str| has_column(text.as_ref().map_err(Error::clone)?, name, &settings.read);
         let space = read_state_space(&source.document.root(), is_column)
             .map_err(|error| source.document.locate(error))?;
         let read = &space.columns()[..space.columns().len() - space.covariates.len()];

@@ -29,6 +29,22 @@ impl Individuals {
         Individuals { names, of_row }
     }
 
+    /// The warning about a last row that may be a total: it alone has an individual to itself, whose
+    /// name is a word.
+    pub fn lone_footer(&self, rows: &[&Row]) -> Option<String> {
+        let mut counts = vec![0_usize; self.names.len()];
+        self.of_row.iter().for_each(|&own| counts[own] += 1);
+        let (last, name) = (*self.of_row.last()?, self.names.last()?);
+        let is_lone = last > 0 && counts.iter().position(|&count| count == 1) == Some(last);
+        (is_lone && !name.contains(|c: char| c.is_ascii_digit())).then(|| {
+            format!(
+                "{} on line {} is taken as an individual with one row: if it is a total or a mean, delete it",
+                quoted(name),
+                rows[rows.len() - 1].line
+            )
+        })
+    }
+
     /// Each row with the same individual's row before it, when they are visited in `order`.
     pub fn neighbours(&self, order: impl IntoIterator<Item = usize>) -> Vec<[usize; 2]> {
         let mut latest = vec![None; self.names.len()];

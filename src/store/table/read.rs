@@ -67,6 +67,7 @@ impl Series {
         let reader = StampReader { table: &table, rows: &rows, mark, options };
         individuals::check_names(&table, &columns.group, &mut findings)?;
         let individuals = Individuals::of(&rows, &columns.group);
+        findings.warnings.extend(individuals.lone_footer(&rows));
         if !columns.group.is_empty() {
             findings
                 .notes
@@ -96,10 +97,10 @@ impl Series {
 }
 
 /// Whether a table has a column of exactly this name.
-pub(crate) fn has_column(text: &Text, name: &str, options: &ReadOptions) -> bool {
+pub(crate) fn has_column(text: &Text, name: &str, options: &ReadOptions) -> Result<bool> {
     let table =
         Table::find(text, &|own| columns::is_known(own, &[name], options), &options.missing);
-    table.is_ok_and(|table| (0..table.kinds().len()).any(|column| table.name(column) == name))
+    table.map(|table| (0..table.kinds().len()).any(|column| table.name(column) == name))
 }
 
 /// The columns in use, from 0.

@@ -91,3 +91,13 @@ fn individuals_share_one_step_and_one_origin() {
         "without an individual",
     );
 }
+
+#[test]
+fn a_row_of_totals_does_not_pass_for_an_individual() {
+    let text = text("id", &rows(["A", "B"], 0.0, 0.0));
+    warned(
+        read_as(format!("{text}Total,132,125\n"), &["x"], &ReadOptions::default().group("id")),
+        "line 26",
+    );
+    assert_eq!(grouped(&format!("{text}C3,0,5\n"), ReadOptions::default()).individuals().len(), 3);
+}
