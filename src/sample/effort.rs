@@ -165,9 +165,9 @@ fn renewing(
         let particles = wanted(GAPS[0]).max(for_goal).min(many).max(wanted(GAPS[1]).min(most));
         let is_dear = 4 * particles > most && islands.particles > FEWEST_RESAMPLED;
         if 2 * particles <= 3 * islands.particles || gap < 1.0 || is_dear {
-            let for_gap = ((islands.particles as f64 * 1.2 * gap / GAPS[1]) as usize).min(most);
-            let grown =
-                Islands { particles: particles.max(for_gap).max(islands.particles), stretches };
+            // A gap above one understates how many more particles it would take.
+            let particles = if is_dear && gap > 1.0 { most } else { particles };
+            let grown = Islands { particles: particles.max(islands.particles), stretches };
             let gap = gap * islands.particles as f64 / grown.particles as f64;
             evidence.budget_spent = gap > 0.5;
             return Ok((budget.effort(grown), libm::expm1(2.0 * gap)));
