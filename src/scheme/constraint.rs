@@ -7,7 +7,7 @@ use std::f64::consts::TAU;
 
 use super::boundary::confine_one;
 use super::step::{Constraint, decode};
-use super::{BaseStep, Transition, pin};
+use super::{BaseStep, Transition, langevin_middle, pin};
 use crate::problem::{Events, Reading, ReadingLaw};
 use crate::sde::{Arguments, ChangeOfVariable, Diffusion, Domain};
 use crate::tape::{Expr, Function, Matrix, Tape, dot, log_sum_exp, zip};
@@ -59,7 +59,9 @@ impl<'t> BaseStep<'_, 't> {
     /// The state that `draws` lead to, before it is confined.
     pub fn next(&self, draws: &[Expr<'t>]) -> Vec<Expr<'t>> {
         if let Some(mechanics) = self.problem.model().mechanics() {
-            return self.constrained_next(mechanics, draws);
+            let [initial, later] =
+                langevin_middle::next(mechanics, &self.transition, self.dt, draws);
+            return zip(&initial, &later, |initial, later| self.by_lead(initial, later));
         }
         let mut next = self.transition.apply(draws);
         for (i, deviation) in self.start_deviations().into_iter().enumerate() {

@@ -4,7 +4,7 @@
 //! A step is a kick by the forces, half a drift, friction and noise, and half a drift. Velocities lag
 //! half a step behind the positions.
 
-use super::{BaseStep, Transition};
+use super::Transition;
 use crate::sde::{Arguments, Diffusion, Mechanics, Model};
 use crate::tape::{Expr, zip};
 
@@ -36,25 +36,22 @@ pub(super) fn transition<'t>(
     }
 }
 
-impl<'t> BaseStep<'_, 't> {
-    /// The state on the constraints that `draws` lead to. Where they draw the start, they are its velocities.
-    pub(super) fn constrained_next(
-        &self,
-        mechanics: &Mechanics,
-        draws: &[Expr<'t>],
-    ) -> Vec<Expr<'t>> {
-        let (count, free) = (mechanics.coordinates(), self.transition.apply(draws));
-        let (x, (moved, v)) = (&self.state()[..count], free.split_at(count));
-        let constraints = mechanics.constraints_at(x);
-        let shaken = constraints.shake(moved);
-        let velocity = |i: usize| {
-            let is_held = mechanics.constraints.iter().any(|own| own.0.contains(&(i / 3)));
-            if is_held { v[i] + (shaken[i] - moved[i]) / self.dt } else { v[i] }
-        };
-        let later: Vec<_> = shaken.iter().copied().chain((0..count).map(velocity)).collect();
-        let maxwell: Vec<_> = (0..count).map(|i| mechanics.thermal_speed(i) * draws[i]).collect();
-        zip(&[x, &constraints.tangent(&maxwell)].concat(), &later, |first, later| {
-            self.by_lead(first, later)
-        })
-    }
+/// The states on the constraints that `draws` lead to: as the velocities of the start, and in this `step`.
+pub(super) fn next<'t>(
+    mechanics: &Mechanics,
+    step: &Transition<'t>,
+    dt: Expr<'t>,
+    draws: &[Expr<'t>],
+) -> [Vec<Expr<'t>>; 2] {
+    let (count, free) = (mechanics.coordinates(), step.apply(draws));
+    let (x, (moved, v)) = (&step.from[..count], free.split_at(count));
+    let constraints = mechanics.constraints_at(x);
+    let shaken = constraints.shake(moved);
+    let velocity = |i: usize| {
+        let is_held = mechanics.constraints.iter().any(|own| own.0.contains(&(i / 3)));
+        if is_held { v[i] + (shaken[i] - moved[i]) / dt } else { v[i] }
+    };
+    let later = shaken.iter().copied().chain((0..count).map(velocity)).collect();
+    let maxwell: Vec<_> = (0..count).map(|i| mechanics.thermal_speed(i) * draws[i]).collect();
+    [[x, &constraints.tangent(&maxwell)].concat(), later]
 }

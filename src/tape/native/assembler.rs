@@ -1,7 +1,13 @@
 //! Encoding the few AVX2 instructions that programs need (Intel's manual, volume 2, section 2.3).
 
-use super::Quarter;
 use crate::simd::Row;
+
+/// Four lanes, as a register holds them.
+#[repr(C, align(32))]
+pub(super) struct Quarter([f64; 4]);
+
+/// The values that can wait beside the registers, close together. Any more wait in their rows.
+pub(super) const SLOTS: usize = 512;
 
 /// One of the sixteen `ymm` registers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -76,7 +82,7 @@ impl Assembler {
         &self.0
     }
 
-    /// Adds an [`Entry`](super::Entry) that does the `body` for each quarter, and returns where it starts.
+    /// Adds a function that does the `body` for each quarter, and returns where it starts.
     pub fn function(&mut self, body: impl FnOnce(&mut Assembler)) -> usize {
         const QUARTER: u8 = size_of::<Quarter>() as u8;
         const QUARTERS: u8 = size_of::<Row<f64>>() as u8 / QUARTER;
@@ -103,7 +109,7 @@ impl Assembler {
         second: Register,
         third: Operand,
     ) {
-        // The arguments of an entry are in rdi, rsi and rdx.
+        // The arguments of such a function are in rdi, rsi and rdx.
         let (base, offset) = match third {
             Operand::Register(register) => (register.0, None),
             Operand::Row(row) => (7, Some(row as usize * size_of::<Row<f64>>())),

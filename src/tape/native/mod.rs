@@ -14,15 +14,9 @@ use std::sync::{Arc, OnceLock};
 
 use super::instruction::Instruction;
 use crate::simd::Row;
-use assembler::Assembler;
+use assembler::{Assembler, Quarter, SLOTS};
 use executable::Executable;
 
-/// Four lanes, as a register holds them.
-#[repr(C, align(32))]
-struct Quarter([f64; 4]);
-
-/// The values that can wait beside the registers, close together. Any more wait in their rows.
-const SLOTS: usize = 512;
 /// The most instructions of one run, whose code then stays in the cache for all four quarters.
 const RUN: usize = 1536;
 

@@ -2,8 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::SLOTS;
-use super::assembler::{Assembler, Comparison, Operand, Operation, Order, Register, UNUSED};
+use super::assembler::{Assembler, Comparison, Operand, Operation, Order, Register, SLOTS, UNUSED};
 use crate::tape::instruction::{Instruction, Opcode};
 
 /// The constants that come before a program's own.
