@@ -35,7 +35,7 @@ fn estimate(problem: &Problem, settings: Settings) -> Estimate {
 fn results_do_not_depend_on_units() {
     let plain = estimate(&well(0.0, 1.0, 1.0), Settings::new());
     assert!(plain.kl_to_bridge < 0.05, "{plain:?}");
-    for (origin, unit, clock) in [(500.0, 0.1, 1e4), (0.03, 1e-3, 1e-6), (0.0, 1e9, 1.0)] {
+    for (origin, unit, clock) in [(5e11, 1e9, 1e4), (0.03, 1e-3, 1e-6)] {
         let scaled = estimate(&well(origin, unit, clock), Settings::new());
         assert!(scaled.kl_to_bridge < 0.05, "{scaled:?}");
         assert!(

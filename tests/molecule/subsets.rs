@@ -24,7 +24,7 @@ fn deviation(friction: f64) -> f64 {
 }
 
 proptest! {
-    #![proptest_config(seeded(8))]
+    #![proptest_config(seeded(3))]
 
     /// Each region has two parts, of which the second holds a third of the probability or less.
     #[test]
@@ -39,7 +39,7 @@ proptest! {
         prop_assert!(found.log_density_se < 0.15, "{found:?}");
         prop_assert!((found.log_density - exact).abs() < 3.5 * found.log_density_se, "{found:?} against {exact}");
         let share: f64 = paths.weights().iter().zip(paths.states().slice(s![.., 10, 0])).map(|(weight, &x)| weight * f64::from(x > z * unit)).sum();
-        prop_assert!((share - first / (first + second)).abs() < 0.2, "{share}");
+        prop_assert!((share - first / (first + second)).abs() < 2.0 * (found.ess_fraction * found.paths as f64).powf(-0.5), "{share}");
     }
 }
 

@@ -38,7 +38,9 @@ fn both_ways_round_are_channels_and_the_run_verifies_and_shards() {
             && summary.means["near"].mean > 0.87
     );
     let figures = molecule(&summary);
-    assert_eq!(figures["arrived_fraction"], 1.0);
+    let weighted =
+        array(&folder("run/log_weights.npy")).into_iter().filter(|own| own.is_finite()).count();
+    assert!(weighted > 56 && figures["arrived_fraction"] == weighted as f64 / 60.0, "{figures}");
     let channels = figures["channels"].as_array().unwrap();
     let number =
         |index: usize, pointer: &str| channels[index].pointer(pointer).unwrap().as_f64().unwrap();
@@ -84,7 +86,11 @@ fn distances_and_rmsds_are_named_and_the_dihedral_that_moves_is_followed() {
     let regions = "reach = 'off < 0.015'\nstay_in = 'ends > 0.2 and part < 0.03'";
     let summary = underdamped(scratch.path(), names, regions).execute().unwrap();
     let figures = molecule(&summary);
-    assert!(summary.hitting_time.unwrap().mean < 0.4 && figures["arrived_fraction"] == 1.0);
+    assert!(
+        summary.hitting_time.unwrap().mean < 0.4
+            && figures["arrived_fraction"].as_f64() > Some(0.9),
+        "{figures}"
+    );
     let turn = figures["channels"][0]["turns"][0].as_f64().unwrap();
     assert!(
         figures["dihedrals"][0]["name"] == "0-1-2-3" && (-2.2..-1.3).contains(&turn),

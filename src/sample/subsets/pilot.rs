@@ -28,6 +28,8 @@ const FAIR_ERROR: f64 = 0.27;
 /// The states of a chain that are worth an independent one, times the fourth power of its step. This was
 /// measured on alanine dipeptide.
 const AUTOCORRELATION: f64 = 1.5;
+/// That of one island, at which hardly any ends without a path.
+const ISLAND_ERROR: f64 = 0.4;
 /// Beyond so many paths the islands grow instead, since a molecule's paths are large.
 const MOST_ISLANDS: usize = 192;
 
@@ -132,8 +134,7 @@ fn merge_first(levels: &mut Vec<Level>, shares: &[f64]) -> Vec<f64> {
     best
 }
 
-/// Sets the moves of the `levels` in proportion to their `spreads`, and returns the islands. Each gets
-/// enough for a variance of one half, if the budget allows.
+/// Sets the moves of the `levels` in proportion to their `spreads`, and returns the islands.
 fn allot(plan: &Plan, levels: &mut [Level], spreads: &[f64]) -> Effort {
     let (problem, total) = (&plan.problem, spreads.iter().sum::<f64>());
     let strictness = problem.strictness().powi(2).clamp(1.0, 8.0);
@@ -141,7 +142,7 @@ fn allot(plan: &Plan, levels: &mut [Level], spreads: &[f64]) -> Effort {
         BUDGETS.map(|budget| budget * strictness * LANES as f64 / plan.cost(Part::Move) as f64);
     let needed = |error: f64| (total / error).powi(2);
     let all = needed(problem.tolerance()).min(needed(FAIR_ERROR).clamp(usual, most));
-    let paths = ((all / needed(0.5f64.sqrt())) as usize).clamp(FEWEST_ISLANDS, MOST_ISLANDS);
+    let paths = ((all / needed(ISLAND_ERROR)) as usize).clamp(FEWEST_ISLANDS, MOST_ISLANDS);
     for (level, spread) in levels.iter_mut().zip(spreads) {
         let moves = all / (paths * CHAINS) as f64 * spread / total;
         level.moves = (moves.ceil() as usize).min(MOST_MOVES);

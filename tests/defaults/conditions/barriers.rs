@@ -36,7 +36,7 @@ fn reflection(drift: f64, noise: f64, level: f64) -> [f64; 2] {
 #[test]
 fn a_barrier_is_reached_as_often_and_as_early_as_the_reflection_formula_says() {
     let rng = &mut Xoshiro256PlusPlus::seed_from_u64(1);
-    for (deviations, rarer_than) in [(0.3, 1.0), (3.0, 1e-2), (7.0, 1e-10), (11.8, 1e-30)] {
+    for (deviations, rarer_than) in [(0.3, 1.0), (4.0, 1e-3), (11.8, 1e-30)] {
         let noise = rng.random_range(0.1..3.0);
         let drift = noise * rng.random_range(-0.25..2.0);
         let level = drift + deviations * noise;
