@@ -46,6 +46,7 @@ fn results_do_not_depend_on_units() {
 }
 
 #[test]
+#[ignore = "slow; .ci/run runs it"]
 fn routes_that_part_for_good_keep_their_shares() {
     let hill = |x: &str, y: &str| format!("{x}^4/(1/16 + {x}^4) + (1/16)/(1/16 + {y}^4) - {x}");
     let model = Model::builder(["x", "y"]).drift([hill("x", "y"), hill("y", "x")]).diffusion("0.1");

@@ -64,6 +64,7 @@ fn a_drift_with_a_jump_trains_well() {
 
 /// The straight guide makes this chain unstable, so the network has to correct a route's guide.
 #[test]
+#[ignore = "slow; .ci/run runs it"]
 fn a_stiff_chain_of_coordinates_needs_no_tuning() {
     let names: Vec<String> = (0..6).map(|i| format!("u{i}")).collect();
     let drift = (0..6usize).map(|i| {

@@ -46,6 +46,7 @@ fn cir_matches_the_reference() {
 }
 
 #[test]
+#[ignore = "slow; .ci/run runs it"]
 fn the_double_well_matches_the_reference() {
     assert_matches_reference("double-well", double_well(), &[1.0], &[-1.0]);
 }

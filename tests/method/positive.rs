@@ -79,6 +79,7 @@ fn weights_are_those_of_the_reflected_chain() {
 /// With the network alone the standard error can be several times too small, so the run has to say
 /// so. An untuned run spends more work, and comes much closer.
 #[test]
+#[ignore = "slow; .ci/run runs it"]
 fn a_bridge_that_hugs_zero_warns_of_its_heavy_tail_or_gets_more_work() {
     let ends = [0.02, 0.02];
     let alone = problem(0.5, ends, 25).train(&Settings::new().route_search(false)).unwrap();

@@ -68,6 +68,7 @@ pub fn butane(folder: &Path) -> Run {
 }
 
 #[test]
+#[ignore = "slow; .ci/run runs it"]
 fn training_improves_a_molecule_that_is_no_peptide() {
     let folder = tempdir().unwrap();
     let run = butane(folder.path());

@@ -33,6 +33,7 @@ fn log_normal(deviation: f64, variance: f64) -> f64 {
 }
 
 #[test]
+#[ignore = "slow; .ci/run runs it"]
 fn tbill_fits_match_the_closed_forms_from_rough_starts() {
     let all: Value =
         serde_json::from_str(include_str!("../fixtures/series/tbill-fits.json")).unwrap();

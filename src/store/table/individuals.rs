@@ -36,7 +36,8 @@ impl Individuals {
         self.of_row.iter().for_each(|&own| counts[own] += 1);
         let (last, name) = (*self.of_row.last()?, self.names.last()?);
         let is_lone = last > 0 && counts.iter().position(|&count| count == 1) == Some(last);
-        (is_lone && !name.contains(|c: char| c.is_ascii_digit())).then(|| {
+        let is_word = name.chars().count() > 1 && !name.contains(|c: char| c.is_ascii_digit());
+        (is_lone && is_word).then(|| {
             format!(
                 "{} on line {} is taken as an individual with one row: if it is a total or a mean, delete it",
                 quoted(name),

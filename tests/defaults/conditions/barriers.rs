@@ -81,6 +81,7 @@ fn one_step_watches_a_barrier_exactly() {
 }
 
 #[test]
+#[ignore = "slow; .ci/run runs it"]
 fn conditions_combine() {
     let mode = |k: u32, x: f64| (f64::from(k) * PI * (x + 0.3) / 0.7).sin();
     let in_strip = |k: u32| {

@@ -147,6 +147,7 @@ fn each_scheme_has_its_order_from_a_later_start_time() {
 }
 
 #[test]
+#[ignore = "slow; .ci/run runs it"]
 fn the_grid_grows_until_the_tolerance_is_met_or_the_limit_is() {
     let (builder, exact) = with_clock();
     let solve = |tolerance| {
