@@ -191,11 +191,17 @@ fn c7ax(kelvin: u32, targets: &mut Targets) -> Outcome<()> {
         let settings = [format!("molecule.temperature={kelvin}"), format!("train.seed={seed}")];
         let run =
             Measured::run("examples/alanine-c7ax.toml", &settings.each_ref().map(String::as_str))?;
-        let [density, error, paths, ess, levels, particles] =
-            ["/log_density", "/log_density_se", "/paths", "/ess_fraction", "/levels", "/particles"]
-                .map(|at| run.get(at));
+        let [density, error, paths, ess, rounds, particles] = [
+            "/log_density",
+            "/log_density_se",
+            "/paths",
+            "/ess_fraction",
+            "/iterations",
+            "/particles",
+        ]
+        .map(|at| run.get(at));
         println!(
-            "  seed {seed}: {density:.2} ± {error:.2} in {:.0} s; ESS {:.0} of {paths}; {levels} levels of {particles}",
+            "  seed {seed}: {density:.2} ± {error:.2} in {:.0} s; ESS {:.0} of {paths}; {rounds} rounds; {particles} particles",
             run.seconds,
             ess * paths
         );

@@ -21,6 +21,7 @@
 mod backend;
 mod error;
 mod limits;
+mod linear_algebra;
 pub mod molecule;
 mod network;
 mod particles;

@@ -29,5 +29,3 @@ pub(crate) const BATCH: usize = 65_536;
 pub(crate) const TRAINING_MEMORY: u64 = 1 << 32;
 /// Bytes of paths held at once.
 pub(crate) const MEMORY: usize = 1 << 31;
-/// Markov chains in an island of subset simulation.
-pub(crate) const CHAINS: usize = 32;

@@ -13,7 +13,7 @@ use crate::weights::Categorical;
 pub(super) enum Draws<'a> {
     /// Each path's own stream, tile by tile.
     Streams(Vec<Streams>),
-    /// `tiles × moves × draws` rows.
+    /// For each tile, the rows of its first moves, or of all.
     Given(&'a [Row<f64>]),
 }
 
@@ -89,6 +89,21 @@ impl<'a> Ensemble<'a> {
     pub fn with_draws<'b>(self, draws: &'b [Row<f64>]) -> Ensemble<'b> {
         let Ensemble { components, carried, width, .. } = self;
         Ensemble { components, carried, width, draws: Draws::Given(draws) }
+    }
+
+    /// Takes the draws of the next move from the paths' streams: `tiles × draws` rows.
+    pub fn take_draws(&mut self, plan: &Plan) -> Vec<Row<f64>> {
+        let mut rows = vec![Row::ZERO; self.tiles() * plan.rows.noise.len];
+        if let Draws::Streams(streams) = &mut self.draws {
+            let tiles = streams.iter_mut().zip(rows.chunks_mut(plan.rows.noise.len));
+            tiles.for_each(|(streams, rows)| streams.normals(plan.settings.isa, rows));
+        }
+        rows
+    }
+
+    /// Gives each path what the same path of `other` carries. It keeps its own draws.
+    pub fn adopt(&mut self, other: Ensemble) {
+        (self.components, self.carried) = (other.components, other.carried);
     }
 
     pub fn paths(&self) -> usize {

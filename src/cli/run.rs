@@ -117,12 +117,10 @@ pub(super) fn join(args: JoinArgs) -> Result<()> {
     show(&join.execute_watched(watcher())?, &args.common)
 }
 
-/// The shares of a molecule's channels.
-fn channels(summary: &Summary) -> Option<String> {
-    let all = summary.molecule.as_ref()?["channels"].as_array().filter(|all| !all.is_empty())?;
-    let shares =
-        all.iter().filter_map(|own| Some(format!("{:.0}%", 100.0 * own["share"].as_f64()?)));
-    Some(format!("{}, with {} of the weight", all.len(), shares.collect::<Vec<_>>().join(", ")))
+/// How many routes or channels there are, with their `shares`.
+fn portions(shares: impl Iterator<Item = f64>) -> Option<String> {
+    let all: Vec<_> = shares.map(|share| format!("{:.0}%", 100.0 * share)).collect();
+    (!all.is_empty()).then(|| format!("{}, with {} of the weight", all.len(), all.join(", ")))
 }
 
 fn describe(summary: &Summary) -> String {
@@ -133,8 +131,7 @@ fn describe(summary: &Summary) -> String {
     };
     let effective = ess_fraction * paths as f64;
     let reflections = (summary.reflections > 0).then_some(summary.reflections);
-    let shares: Vec<_> =
-        summary.routes.iter().map(|route| format!("{:.0}%", 100.0 * route.share)).collect();
+    let channels = summary.molecule.iter().filter_map(|own| own["channels"].as_array()).flatten();
     let bias = summary.log_density_bias.zip(summary.log_density_bias_se);
     let lines = [
         ("log density", Some(format!("{log_density:.4} ± {log_density_se:.4}"))),
@@ -153,20 +150,10 @@ fn describe(summary: &Summary) -> String {
         ),
         (
             "particles",
-            (summary.particles > 1).then(|| {
-                let levels =
-                    summary.levels.filter(|&count| count > 1).map_or(String::new(), |count| {
-                        format!(" at each of {count} levels, on average")
-                    });
-                format!("{} behind each path{levels}", summary.particles)
-            }),
+            (summary.particles > 1).then(|| format!("{} behind each path", summary.particles)),
         ),
-        (
-            "routes",
-            (!shares.is_empty())
-                .then(|| format!("{}, with {} of the weight", shares.len(), shares.join(", "))),
-        ),
-        ("channels", channels(summary)),
+        ("routes", portions(summary.routes.iter().map(|route| route.share))),
+        ("channels", portions(channels.filter_map(|own| own["share"].as_f64()))),
         ("KL to bridge", Some(format!("{:.4}", summary.kl_to_bridge))),
         ("KL to base", Some(format!("{:.3}", summary.kl_to_base))),
         ("max energy", summary.max_energy.map(|energy| format!("{energy:.3}"))),

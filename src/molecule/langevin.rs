@@ -91,6 +91,7 @@ impl ForceField {
             thermal_energy: BOLTZMANN * temperature,
             friction,
             constraints: self.constraints().collect(),
+            descriptors: self.descriptors(variables.iter().map(|own| &own.1)),
         };
         let noise = (0..count).map(|i| (2.0 * friction).sqrt() * mechanics.thermal_speed(i));
         let noise: Vec<f64> = std::iter::repeat_n(0.0, count).chain(noise).collect();

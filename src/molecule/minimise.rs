@@ -5,8 +5,9 @@ use std::collections::VecDeque;
 use super::field::ForceField;
 use super::geometry::{Position, distance};
 use super::skeleton::Link;
-use super::vector::{add_multiple, difference, inner};
+use super::vector::{add_multiple, difference};
 use crate::error::{Error, ErrorKind, Place, Result};
+use crate::linear_algebra::inner;
 
 /// The largest force component left at a minimum, in kJ/(mol nm).
 const TOLERANCE: f64 = 0.01;

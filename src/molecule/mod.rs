@@ -26,6 +26,7 @@
 
 mod bonded;
 mod cmap;
+mod descriptors;
 mod field;
 mod fourier;
 pub(crate) mod geometry;

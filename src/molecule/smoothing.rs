@@ -1,7 +1,8 @@
 //! The Savitzky–Golay filter.
 
-use super::vector::{add_multiple, inner};
+use super::vector::add_multiple;
 use crate::error::{Error, Place, Result};
+use crate::linear_algebra::inner;
 
 /// Smooths evenly spaced values by a least-squares polynomial over a sliding window.
 ///

@@ -16,6 +16,7 @@ mod state_net;
 #[cfg(test)]
 mod tests;
 mod time_net;
+mod value_net;
 
 pub(crate) use adam::{Adam, AdamState};
 pub(crate) use mlp::Scratch;
@@ -27,3 +28,4 @@ pub(crate) use shape::Layer;
 pub(crate) use shape::Shape;
 pub(crate) use state_net::{StateGradient, StateNet};
 pub(crate) use time_net::TimeNet;
+pub(crate) use value_net::{Examples, ValueNet};

@@ -24,7 +24,6 @@ impl<'t> Oracle<'_, 't> {
     }
 
     /// The scalar whose gradient is a gradient head's output.
-    #[cfg(feature = "files")]
     pub fn value(&self, features: &[Expr<'t>], inputs: &[Expr<'t>]) -> Expr<'t> {
         let (dim, signals) = (self.shape.dim, self.layers(&self.shape.time, features, &[]));
         let (bias, affine) = signals.split_at(signals.len() - 2 * dim);

@@ -49,6 +49,7 @@ pub(crate) struct Shape {
     pub parameters: usize,
     /// Steps of the grid.
     pub steps: usize,
+    knots: usize,
 }
 
 impl Shape {
@@ -82,7 +83,12 @@ impl Shape {
         let state = layers([&[dim], hidden, &[outputs]].concat(), &inner);
         let time =
             layers([&[2 * FREQUENCIES], time_hidden, &[hidden[0] + 2 * dim]].concat(), &|_| true);
-        Shape { dim, eta, state, time, parameters, steps }
+        Shape { dim, eta, state, time, parameters, steps, knots: steps.min(KNOTS) }
+    }
+
+    /// The same with at most so many knots.
+    pub fn with_knots(self, most: usize) -> Self {
+        Shape { knots: self.knots.min(most), ..self }
     }
 
     /// The inputs should span about ± this. A wide span gives the first layer sharp bends all
@@ -102,7 +108,7 @@ impl Shape {
     }
 
     pub fn knots(&self) -> usize {
-        self.steps.min(KNOTS)
+        self.knots
     }
 
     /// The knot that serves `step`.

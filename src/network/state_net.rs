@@ -28,6 +28,32 @@ pub(crate) struct StateGradient<T> {
 }
 
 impl<T: Real> StateGradient<T> {
+    pub(super) fn new(mlp: &Mlp<T>, shape: &Shape) -> Self {
+        let (dim, width, knots) = (shape.dim, shape.state[0].outputs, shape.knots());
+        StateGradient {
+            sums: vec![Row::ZERO; mlp.sum_rows()],
+            bias: vec![Row::ZERO; knots * width.div_ceil(LANES)],
+            affine: vec![T::ZERO; knots * 2 * dim],
+            dim,
+            width,
+        }
+    }
+
+    /// The perceptron's sums, and the cotangents at `knot` of the first bias and of the affine term.
+    pub(super) fn at(&mut self, knot: usize) -> (&mut [Row<T>], &mut [Row<T>], &mut [T]) {
+        let (blocks, affine) = (self.width.div_ceil(LANES), 2 * self.dim);
+        (
+            &mut self.sums,
+            &mut self.bias[knot * blocks..][..blocks],
+            &mut self.affine[knot * affine..][..affine],
+        )
+    }
+
+    /// Adds the perceptron's sums to the gradient of the parameters.
+    pub(super) fn collect(&self, mlp: &Mlp<T>, gradient: &mut [f64]) {
+        mlp.collect(&self.sums, gradient);
+    }
+
     pub fn clear(&mut self) {
         self.sums.fill(Row::ZERO);
         self.bias.fill(Row::ZERO);
@@ -62,14 +88,8 @@ impl<T: Real> StateNet<T> {
         (self.mlp.scratch(), vec![Row::ZERO; self.inputs + self.dim])
     }
 
-    pub fn gradient(&self, knots: usize) -> StateGradient<T> {
-        StateGradient {
-            sums: vec![Row::ZERO; self.mlp.sum_rows()],
-            bias: vec![Row::ZERO; knots * self.width.div_ceil(LANES)],
-            affine: vec![T::ZERO; knots * 2 * self.dim],
-            dim: self.dim,
-            width: self.width,
-        }
+    pub fn gradient(&self, shape: &Shape) -> StateGradient<T> {
+        StateGradient::new(&self.mlp, shape)
     }
 
     /// Fills `frame` from `input`.
@@ -156,16 +176,14 @@ impl<T: Real> StateNet<T> {
         (scratch, rows): &mut (Scratch<T>, Vec<Row<T>>),
     ) {
         convert(self.isa, cotangent, rows);
-        let blocks = self.width.div_ceil(LANES);
-        let bias = &mut gradient.bias[knot * blocks..][..blocks];
-        let want = Want::Weights { sums: &mut gradient.sums, bias };
+        let (sums, bias, affine) = gradient.at(knot);
+        let want = Want::Weights { sums, bias };
         self.mlp.reverse(
             &frame[..self.mlp.frame_rows()],
             &rows[..self.cotangent_rows()],
             scratch,
             want,
         );
-        let affine = &mut gradient.affine[knot * 2 * self.dim..][..2 * self.dim];
         for (i, (seed, x)) in rows.iter().zip(frame).take(self.dim).enumerate() {
             affine[i] += seed.sum();
             affine[self.dim + i] += Row::from_fn(|lane| seed.0[lane] * x.0[lane]).sum();
@@ -174,7 +192,7 @@ impl<T: Real> StateNet<T> {
 
     /// Adds a tile's sums to the gradient of the parameters.
     pub fn collect(&self, tile: &StateGradient<T>, gradient: &mut [f64]) {
-        self.mlp.collect(&tile.sums, gradient);
+        tile.collect(&self.mlp, gradient);
     }
 }
 

@@ -40,18 +40,20 @@ pub(crate) enum States {
     /// Those that still have descendants. They take about as much room as one path, plus N log N
     /// stretches for N particles (Jacob, Murray and Rubenthaler, 2015).
     Surviving,
+    /// None, but the ancestors are.
+    Ancestry,
     Dropped,
 }
 
 impl States {
     pub fn records(self) -> bool {
-        self != States::Dropped
+        !matches!(self, States::Ancestry | States::Dropped)
     }
 }
 
 impl Genealogy {
     pub(super) fn push(&mut self, stretch: Stretch, keep: States) {
-        if keep.records() {
+        if keep != States::Dropped {
             self.stretches.push(stretch);
         }
         if keep == States::Surviving && self.stretches.len().is_multiple_of(PRUNING) {
@@ -85,13 +87,22 @@ impl Genealogy {
         }
     }
 
-    /// The recorded path that leads to a `particle`.
-    pub fn lineage(&self, mut particle: usize) -> Vec<f64> {
-        let mut parts = Vec::new();
-        for Stretch { each, states, ancestors, .. } in self.stretches.iter().rev() {
-            particle = ancestors[particle];
-            parts.push(&states[particle * each..][..*each]);
+    /// Each stretch, with the particle in it that leads to a last `particle`.
+    pub fn line(&self, mut particle: usize) -> Vec<(&Stretch, usize)> {
+        let mut line = Vec::new();
+        for stretch in self.stretches.iter().rev() {
+            particle = stretch.ancestors[particle];
+            line.push((stretch, particle));
         }
-        parts.into_iter().rev().flatten().copied().collect()
+        line.reverse();
+        line
+    }
+
+    /// The recorded path that leads to it.
+    pub fn lineage(&self, particle: usize) -> Vec<f64> {
+        let line = self.line(particle).into_iter();
+        line.flat_map(|(own, particle)| &own.states[particle * own.each..][..own.each])
+            .copied()
+            .collect()
     }
 }

@@ -11,7 +11,7 @@ use rand::Rng;
 use rayon::prelude::*;
 
 use super::genealogy::{Genealogy, States, Stretch};
-use super::population::{Choice, Population};
+use super::population::{Choice, Population, Tilting};
 use super::selection::log_mean;
 use crate::backend::{Backend, Ensemble};
 use crate::error::Result;
@@ -75,6 +75,17 @@ impl Islands {
     /// looks ahead.
     fn steps(self, problem: &Problem) -> Vec<Range<usize>> {
         let (moves, count) = (problem.moves(), self.stretches.min(problem.moves()).max(1));
+        if !problem.is_steered() {
+            // An importance function looks ahead from the start once that is drawn, and from each later knot.
+            let mut bounds: Vec<_> =
+                (0..=count).map(|knot| (knot * moves).div_ceil(count)).collect();
+            bounds.insert(1, problem.lead());
+            return bounds
+                .array_windows()
+                .map(|&[from, to]| from..to)
+                .filter(|own| !own.is_empty())
+                .collect();
+        }
         let mut marks = if count > 1 { problem.reading_points() } else { Vec::new() };
         marks.retain(|&point| point < moves);
         let bound = |index: usize| match index {
@@ -107,14 +118,39 @@ impl Islands {
         self,
         backend: &mut dyn Backend,
         followers: &mut [&mut dyn Backend],
-        IslandRun { purpose, first, paths, keep }: IslandRun,
+        run: IslandRun,
+        watch: &mut dyn FnMut(usize, &Plan, &Population),
+    ) -> Result<Genealogy> {
+        self.lead(&mut self.population(backend.plan(), run), backend, followers, run, watch)
+    }
+
+    /// The same for underdamped dynamics, whose start has a `tilt`. It also returns the last particles.
+    pub(crate) fn run_tilted(
+        self,
+        backend: &mut dyn Backend,
+        tilt: Tilting<'_>,
+        run: IslandRun,
+        watch: &mut dyn FnMut(usize, &Plan, &Population),
+    ) -> Result<(Genealogy, Population)> {
+        let mut leader = self.population(backend.plan(), run).tilted(backend.plan(), tilt);
+        Ok((self.lead(&mut leader, backend, &mut [], run, watch)?, leader))
+    }
+
+    fn population(self, plan: &Plan, run: IslandRun) -> Population {
+        Population::new(self.start(plan, run.purpose, run.first, run.paths), self.particles)
+    }
+
+    fn lead(
+        self,
+        leader: &mut Population,
+        backend: &mut dyn Backend,
+        followers: &mut [&mut dyn Backend],
+        run @ IslandRun { first, paths, keep, .. }: IslandRun,
         watch: &mut dyn FnMut(usize, &Plan, &Population),
     ) -> Result<Genealogy> {
         let (problem, seed) = (backend.plan().problem.clone(), backend.plan().settings.seed);
-        let start =
-            |plan: &Plan| Population::new(self.start(plan, purpose, first, paths), self.particles);
-        let mut leader = start(backend.plan());
-        let mut others: Vec<_> = followers.iter().map(|own| start(own.plan())).collect();
+        let mut others: Vec<_> =
+            followers.iter().map(|own| self.population(own.plan(), run)).collect();
         let mut rngs: Vec<_> = (0..paths as u64)
             .map(|path| stream(seed, Purpose::Resampling, first.wrapping_add(path)))
             .collect();
@@ -126,7 +162,7 @@ impl Islands {
             leader.advance(backend, steps.clone(), &mut states)?;
             let (plan, components) = (backend.plan(), leader.particles.components().to_vec());
             let choices = if steps.end < problem.transitions() {
-                watch(steps.end, plan, &leader);
+                watch(steps.end, plan, leader);
                 let islands =
                     rngs.par_iter_mut().enumerate().with_min_len(1 + 512 / self.particles);
                 islands.map(|(island, rng)| leader.choose(plan, island, rng)).collect()

@@ -8,6 +8,10 @@ use super::selection::{Renewal, compete, groups, log_mean, promise};
 use crate::backend::{Backend, Ensemble};
 use crate::error::Result;
 use crate::plan::{PathStats, Plan};
+use crate::simd::{LANES, Row, get_lane, set_lane};
+
+/// Changes the draws of a particle's start, and returns what that adds to its log weight.
+pub(crate) type Tilting<'a> = &'a dyn Fn(&mut [f64]) -> f64;
 
 pub(crate) struct Population {
     pub particles: Ensemble<'static>,
@@ -17,6 +21,8 @@ pub(crate) struct Population {
     pub(super) stats: Vec<PathStats>,
     /// What resampling has added to each log weight.
     corrections: Vec<f64>,
+    /// If the start is tilted, the draws of the first move: `tiles × draws` rows.
+    opening: Vec<Row<f64>>,
 }
 
 /// What a leader's resampling does to each particle, under any plan.
@@ -54,7 +60,31 @@ impl Choice {
 
 impl Population {
     pub(super) fn new(particles: Ensemble<'static>, size: usize) -> Population {
-        Population { corrections: vec![0.0; particles.paths()], particles, size, stats: Vec::new() }
+        let corrections = vec![0.0; particles.paths()];
+        Population { corrections, particles, size, stats: Vec::new(), opening: Vec::new() }
+    }
+
+    /// The same particles, with a start that is drawn from a `tilt`, if it is drawn at all.
+    pub(super) fn tilted(mut self, plan: &Plan, tilt: Tilting<'_>) -> Population {
+        if plan.problem.lead() > 0 {
+            self.opening = self.particles.take_draws(plan);
+            let mut draws = vec![0.0; plan.rows.noise.len];
+            for (particle, correction) in self.corrections.iter_mut().enumerate() {
+                let rows = &mut self.opening[particle / LANES * draws.len()..][..draws.len()];
+                get_lane(rows, particle % LANES, &mut draws);
+                *correction = tilt(&mut draws);
+                set_lane(rows, particle % LANES, &draws);
+            }
+        }
+        self
+    }
+
+    /// Those draws of the particle that began in this place.
+    pub fn opening(&self, particle: usize) -> impl Iterator<Item = f64> {
+        let each = self.opening.len() / self.particles.tiles();
+        self.opening[particle / LANES * each..][..each]
+            .iter()
+            .map(move |row| row.0[particle % LANES])
     }
 
     pub(super) fn members(&self, island: usize) -> Range<usize> {
@@ -67,7 +97,13 @@ impl Population {
         steps: Range<usize>,
         record: &mut [f64],
     ) -> Result<()> {
-        backend.advance(&mut self.particles, steps, record)?;
+        if steps.start == 0 && !self.opening.is_empty() {
+            let mut led = self.particles.clone().with_draws(&self.opening);
+            backend.advance(&mut led, steps, record)?;
+            self.particles.adopt(led);
+        } else {
+            backend.advance(&mut self.particles, steps, record)?;
+        }
         self.stats = self.particles.stats(backend.plan());
         Ok(())
     }
@@ -76,7 +112,7 @@ impl Population {
         self.stats[particle].log_weight + self.corrections[particle]
     }
 
-    pub(super) fn log_weights(&self) -> Vec<f64> {
+    pub fn log_weights(&self) -> Vec<f64> {
         (0..self.stats.len()).map(|particle| self.log_weight(particle)).collect()
     }
 

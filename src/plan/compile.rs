@@ -35,7 +35,7 @@ fn slots(history: History, raw: Span, other: Span) -> [Slot; 2] {
 
 fn forward(writer: &mut Writer, encode: &[Stage]) -> Draft {
     let (rows, encode) = (writer.rows, encode.to_vec());
-    let evaluate = if rows.input.len > 0 { vec![Stage::Evaluate] } else { Vec::new() };
+    let evaluate = if writer.scales.is_some() { vec![Stage::Evaluate] } else { Vec::new() };
     if writer.kind == PlanKind::Control {
         let control = writer.control.gradient.clone();
         return vec![(Part::Move, vec![encode, evaluate, writer.read_out(&control)])];

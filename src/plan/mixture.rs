@@ -4,7 +4,7 @@ use super::component::TableColumns;
 use super::stage::Stage;
 use super::writer::Writer;
 use crate::network::Eta;
-use crate::proposal::{Feedback, QuadraticValue};
+use crate::proposal::{Feedback, Importance, QuadraticValue};
 use crate::tape::{Expr, Span, zip};
 
 impl<'a, 't> Writer<'a, 't> {
@@ -56,9 +56,24 @@ impl<'a, 't> Writer<'a, 't> {
         }
     }
 
+    fn importance_twist(&mut self, importance: &Importance) -> Expr<'t> {
+        let (tape, rows, value) = (self.base.tape, self.rows, self.builder.layout.span(1));
+        let (time, margins) = (self.base.arguments().time, rows.margins.read(tape));
+        let inputs =
+            importance.inputs(&self.base.problem.descriptors(time, self.base.state(), &margins));
+        self.builder.assign(rows.input, &inputs);
+        self.builder.assign(rows.descriptors, &inputs[..rows.descriptors.len]);
+        self.builder.push(Stage::Evaluate);
+        self.builder.push(Stage::NetworkValue(value));
+        Importance::log_twist(value.read(tape)[0])
+    }
+
     /// The first component's look-ahead.
     fn learned_twist(&mut self, base_value: usize) -> Expr<'t> {
         let (tape, mixture) = (self.base.tape, self.mixture);
+        if let Some(importance) = self.importance {
+            return self.importance_twist(importance);
+        }
         let Some(scales) = self.scales else { return self.guided.unlearned_log_value(&self.base) };
         if self.settings.eta != Eta::Gradient {
             return tape.constant(0.0);

@@ -31,6 +31,8 @@ pub(crate) struct Rows {
     pub stats: Span,
     /// The running margin of each [scored region](crate::problem::Problem::scored_regions).
     pub margins: Span,
+    /// Between ranges of steps, the inputs of an importance function that is being trained.
+    pub descriptors: Span,
     /// The state before it is confined to its domain.
     pub raw: Span,
     /// The log of the chance that the path has reached its region, if it has one.

@@ -4,7 +4,7 @@ use super::comparison::{Comparison, Level};
 use super::{PathInputs, Plan, PlanKind};
 use crate::error::Result;
 use crate::problem::{Covariance, Problem, ResolvedSettings};
-use crate::proposal::{Mixture, Scales};
+use crate::proposal::{Importance, Mixture, Scales, Tilt};
 use crate::scheme::{PathContext, Smoothing};
 
 /// What a proposal is made of, apart from the network's weights.
@@ -14,13 +14,23 @@ pub(crate) struct ProposalSpec {
     pub settings: ResolvedSettings,
     pub scales: Scales,
     pub mixture: Mixture,
+    /// Under underdamped dynamics the network is an importance function, once that has units.
+    pub importance: Option<Importance>,
+    pub tilt: Tilt,
 }
 
 impl ProposalSpec {
     /// The guide that the settings name, alone.
     pub fn unlearned(problem: &Problem, settings: &ResolvedSettings) -> ProposalSpec {
         let (scales, mixture) = (Scales::unlearned(problem.model().dim()), Mixture::default());
-        ProposalSpec { problem: problem.clone(), settings: settings.clone(), scales, mixture }
+        ProposalSpec {
+            problem: problem.clone(),
+            settings: settings.clone(),
+            scales,
+            mixture,
+            importance: None,
+            tilt: Tilt::default(),
+        }
     }
 
     /// Whether sampling runs the network. One with no effect is left out, and beside guides so is its base.
@@ -41,6 +51,11 @@ impl ProposalSpec {
         self.plan_at(PlanKind::Sample(covariance), Smoothing::Walls, None)
     }
 
+    /// The plan on which an importance function is trained.
+    pub fn unweighed(&self) -> Result<Plan> {
+        self.plan_at(PlanKind::Sample(Covariance::Plain), Smoothing::Unweighed, None)
+    }
+
     /// The plan that samples one of two chains that are compared.
     pub fn compared(&self, level: Level) -> Result<Plan> {
         self.plan_at(PlanKind::Sample(self.settings.covariance), Smoothing::None, Some(level))
@@ -52,8 +67,9 @@ impl ProposalSpec {
         smoothing: Smoothing<'static>,
         level: Option<Level>,
     ) -> Result<Plan> {
-        let ProposalSpec { problem, settings, scales, mixture } = self;
-        let learned = self.samples_network() || !matches!(kind, PlanKind::Sample(_));
+        let ProposalSpec { problem, settings, scales, mixture, importance, .. } = self;
+        let is_sampling = matches!(kind, PlanKind::Sample(_));
+        let learned = self.samples_network() || !is_sampling && problem.is_steered();
         let (kind, mixture) = match kind {
             // Without the network, its base and the Hessian have no use.
             _ if !learned && !mixture.guides.is_empty() => {
@@ -65,6 +81,7 @@ impl ProposalSpec {
         Plan::new(problem, settings, kind, 0, |tape, _| PathInputs {
             context: PathContext { smoothing, ..PathContext::new(tape, problem) },
             scales: learned.then(|| scales.on(tape)),
+            importance: importance.clone().filter(|_| is_sampling),
             mixture,
             comparison: Comparison::new(level, |to| PathContext::new(tape, to)),
         })

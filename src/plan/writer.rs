@@ -9,9 +9,9 @@ use super::rows::{PathStats, Rows, Stat};
 use super::stage::{Call, Stage};
 use super::table::{COLUMNS, StepCoefficients, table_width};
 use crate::error::Result;
-use crate::problem::{Covariance, Events, GridPoint, Problem, Region, ResolvedSettings};
-use crate::proposal::{Control, Feedback, Mixture, Scales};
-use crate::scheme::{BaseStep, NEVER, PathContext, confine};
+use crate::problem::{Covariance, Events, GridPoint, Problem, ResolvedSettings};
+use crate::proposal::{Control, Feedback, Importance, Mixture, Scales};
+use crate::scheme::{BaseStep, NEVER, PathContext, Smoothing, confine};
 use crate::sde::{Arguments, Domain};
 use crate::tape::{Expr, Layout, Span, Tape, sum};
 
@@ -36,6 +36,7 @@ pub(crate) struct PathInputs<'t> {
     pub context: PathContext<'t>,
     /// `None` leaves the network out.
     pub scales: Option<Scales<Expr<'t>>>,
+    pub importance: Option<Importance>,
     pub mixture: Mixture,
     pub(super) comparison: Comparison<'t>,
 }
@@ -43,13 +44,19 @@ pub(crate) struct PathInputs<'t> {
 impl<'t> PathInputs<'t> {
     /// With no guide of a route.
     pub fn new(context: PathContext<'t>, scales: Option<Scales<Expr<'t>>>) -> Self {
-        PathInputs { context, scales, mixture: Mixture::default(), comparison: Comparison::None }
+        PathInputs {
+            context,
+            scales,
+            importance: None,
+            mixture: Mixture::default(),
+            comparison: Comparison::None,
+        }
     }
 
     /// With no network. A `level` of a comparison has half steps of the same chain.
     pub fn guided(context: PathContext<'t>, mixture: Mixture, level: Option<Level>) -> Self {
         let comparison = Comparison::new(level, |_| context.clone());
-        PathInputs { context, scales: None, mixture, comparison }
+        PathInputs { context, scales: None, importance: None, mixture, comparison }
     }
 }
 
@@ -72,6 +79,7 @@ pub(super) struct Writer<'a, 't> {
     pub base_guide: Option<Feedback<'a, 't>>,
     pub on: Dependence<'t>,
     pub scales: Option<&'a Scales<Expr<'t>>>,
+    pub importance: Option<&'a Importance>,
     pub mixture: &'a Mixture,
     /// The draws that a move leaves for the history.
     pub draws: Span,
@@ -92,7 +100,7 @@ impl<'a, 't> Writer<'a, 't> {
         settings: &'a ResolvedSettings,
         kind: PlanKind<'a>,
         (mut layout, case): (Layout, Span),
-        PathInputs { context, scales, mixture, comparison }: &'a PathInputs<'t>,
+        PathInputs { context, scales, importance, mixture, comparison }: &'a PathInputs<'t>,
     ) -> Self {
         let (tape, model, dim) = (context.duration.tape(), problem.model(), problem.model().dim());
         let (draws, coins) =
@@ -108,19 +116,21 @@ impl<'a, 't> Writer<'a, 't> {
             samples * mixture.shares.len(),
         ]
         .map(|len| layout.span(len));
-        let [exploration, share, coins, stats, margins, average, raw, log_hit] = [
+        let described = importance.as_ref().map(|own| own.centre.len());
+        let [exploration, share, coins, stats, margins, descriptors, average, raw, log_hit] = [
             explores * Exploration::ROWS,
             trains,
             coins + hits,
             PathStats::ROWS,
             problem.scored_regions(),
+            described.filter(|_| matches!(context.smoothing, Smoothing::Unweighed)).unwrap_or(0),
             explores * draws,
             dim,
             hits,
         ]
         .map(|len| layout.span(len));
-        let outputs = dim * (1 + settings.sigmoids);
-        let inputs = scales.as_ref().map_or(0, |_| outputs);
+        let outputs = described.unwrap_or(dim * (1 + settings.sigmoids));
+        let inputs = if scales.is_some() || importance.is_some() { outputs } else { 0 };
         let coefficients = layout.span(TableColumns::of(problem, mixture).feedback);
         let [time, state, input, output, noise, readout, supplied] =
             [1, dim, inputs, outputs, problem.draws(), dim, model.supplied()]
@@ -129,7 +139,7 @@ impl<'a, 't> Writer<'a, 't> {
         #[rustfmt::skip]
         let rows = Rows {
             carried, case, exploration, share, coins, component, log_ratios, log_twists, stats, margins,
-            raw, log_hit, coefficients, time, state, input, output, noise, readout,
+            descriptors, raw, log_hit, coefficients, time, state, input, output, noise, readout,
         };
 
         let x = state.read(tape);
@@ -171,7 +181,7 @@ impl<'a, 't> Writer<'a, 't> {
         let writer = Writer {
             builder, rows, kind, settings, coefficients, base, guided, control, on, draws, average,
             base_guide, departure, supplied, scales: scales.as_ref(), mixture, comparison,
-            events, fresh,
+            events, fresh, importance: importance.as_ref(),
         };
         writer
     }
@@ -217,11 +227,11 @@ impl<'a, 't> Writer<'a, 't> {
             self.rows.log_hit,
             &vec![self.base.tape.constant(NEVER); self.rows.log_hit.len],
         );
-        let problem = self.base.problem;
-        let margin =
-            |region: &Region| region.margin(problem.model(), problem.start_time(), problem.start());
-        let margins: Vec<f64> = problem.regions().take(self.rows.margins.len).map(margin).collect();
-        self.builder.assign(self.rows.margins, &self.base.tape.constants(&margins));
+        let PathContext { start, start_time, parameters, .. } = self.base.context;
+        let at = Arguments { time: *start_time, state: start, parameters };
+        let regions = self.base.problem.regions().take(self.rows.margins.len);
+        self.builder
+            .assign(self.rows.margins, &regions.map(|own| own.margin(at)).collect::<Vec<_>>());
         self.clear_average();
         self.builder.take()
     }

@@ -228,7 +228,12 @@ impl Problem {
 
     /// The same for sampling, whose budgets also grow as the tolerance shrinks.
     pub(crate) fn effort_factor(&self) -> f64 {
-        self.budget_factor() * self.strictness().powi(2).clamp(1.0, 8.0)
+        self.budget_factor() * self.precision_factor()
+    }
+
+    /// The part of that from the tolerance.
+    pub(crate) fn precision_factor(&self) -> f64 {
+        self.strictness().powi(2).clamp(1.0, 8.0)
     }
 
     /// A point of a path, as an error names it.

@@ -1,7 +1,7 @@
 //! Sets of states, which may move with the time.
 
 use crate::error::{Error, Place, Result};
-use crate::sde::Model;
+use crate::sde::{Arguments, Model};
 use crate::tape::{Expr, Function, Logic, Tape};
 
 #[derive(Clone, Debug)]
@@ -56,8 +56,8 @@ impl Region {
     }
 
     /// A number that is positive where it holds.
-    pub fn margin(&self, model: &Model, time: f64, state: &[f64]) -> f64 {
-        self.logic.fold(&model.evaluate(&self.margins, time, state), f64::min, f64::max)
+    pub fn margin<'t>(&self, at: Arguments<'_, 't>) -> Expr<'t> {
+        self.logic.fold(&at.apply(&self.margins), Expr::min, Expr::max)
     }
 
     pub fn holds(&self, model: &Model, time: f64, state: &[f64]) -> bool {

@@ -4,7 +4,7 @@ use super::{
     Covariance, Decay, Device, Guide, Objective, Precision, Problem, Schedule, Scheme, Settings,
 };
 use crate::error::{Error, Place, Result};
-use crate::limits::{BATCH, CHAINS, DEPTH, TRAINING_MEMORY, WIDTH};
+use crate::limits::{BATCH, DEPTH, TRAINING_MEMORY, WIDTH};
 use crate::network::{Eta, Shape};
 use crate::sde::check_length;
 use crate::simd::{InstructionSet, Isa, LANES};
@@ -65,16 +65,14 @@ impl ResolvedSettings {
     pub fn new(problem: &Problem, settings: &Settings) -> Result<ResolvedSettings> {
         let (model, s) = (problem.model(), settings.clone());
         let is_untuned = s.objective.is_none() && s.iterations.is_none();
-        let route_search = s
-            .route_search
-            .unwrap_or(is_untuned || problem.needs_route() || !problem.is_classical())
-            && problem.moves() > 0
-            && problem.is_steered();
         let is_trained = problem.moves() > 0 && problem.is_steered();
+        let route_search = is_trained
+            && s.route_search
+                .unwrap_or(is_untuned || problem.needs_route() || !problem.is_classical());
         if !problem.is_steered()
             && (s.iterations.is_some_and(|count| count > 0) || s.route_search == Some(true))
         {
-            let message = "underdamped dynamics is not steered, so there is nothing to train or to search for";
+            let message = "underdamped dynamics chooses its own rounds of training, and has no search for routes";
             return Err(Error::input(
                 Place::key("train"),
                 message,
@@ -95,10 +93,20 @@ impl ResolvedSettings {
             }
             _ => None,
         };
-        let width = if problem.is_steered() { (8 * model.dim()).clamp(24, 48) } else { 1 };
+        let (width, rate) = match problem.is_steered() {
+            true => ((8 * model.dim()).clamp(24, 48), 1e-2),
+            false => (
+                problem.descriptor_counts().0.saturating_mul(3).clamp(16, 48).next_multiple_of(16),
+                3e-3,
+            ),
+        };
         let is_degenerate = problem.spread().is_degenerate() || problem.event_width() > 0;
         let general = problem.chain().is_multiplicative && !is_degenerate && problem.is_classical();
-        let eta = s.eta.unwrap_or(if general { Eta::General } else { Eta::Gradient });
+        let eta = s.eta.filter(|_| problem.is_steered()).unwrap_or(if general {
+            Eta::General
+        } else {
+            Eta::Gradient
+        });
         let small = model.dim() <= HESSIAN_DIMENSION && !is_degenerate;
         let resolved = ResolvedSettings {
             seed: s.seed.unwrap_or(0),
@@ -107,7 +115,7 @@ impl ResolvedSettings {
             hidden: s.hidden.unwrap_or(vec![width; 3]),
             time_hidden: s.time_hidden.unwrap_or(vec![32; 2]),
             sigmoids: s.sigmoids.unwrap_or(0),
-            learning_rate: s.learning_rate.unwrap_or(1e-2),
+            learning_rate: s.learning_rate.unwrap_or(rate),
             decay: s.decay.unwrap_or(Decay::Cosine),
             objective,
             auxiliary,
@@ -251,8 +259,8 @@ impl ResolvedSettings {
             if self.inner_steps > 1 { 2.0 * trajectory / self.stride as f64 } else { 0.0 };
         let gradient = (shape.parameters + shape.knots() * shape.signals()) as f64;
         if !problem.is_steered() {
-            // Each chain has its own draws, those proposed, and a seed for the next level.
-            return 8.0 * (3 * CHAINS * problem.moves() * problem.draws()) as f64;
+            // A survivor is simulated again from a tile of draws.
+            return 8.0 * (trajectory + 16.0 * gradient);
         }
         // The backward pass needs both the states and the draws.
         8.0 * (2.0 * trajectory + tiles * (revisited + gradient) + 16.0 * gradient)
@@ -265,8 +273,14 @@ impl ResolvedSettings {
 
     /// The network.
     pub fn shape(&self, problem: &Problem) -> Shape {
-        let dim = problem.model().dim() * (1 + self.sigmoids);
-        Shape::new(dim, self.eta, &self.hidden, &self.time_hidden, problem.transitions())
+        /// An importance function has a knot for each time that it looks ahead.
+        const PAUSES: usize = 50;
+        let shape =
+            |dim| Shape::new(dim, self.eta, &self.hidden, &self.time_hidden, problem.transitions());
+        match problem.is_steered() {
+            true => shape(problem.model().dim() * (1 + self.sigmoids)),
+            false => shape(problem.descriptor_counts().0).with_knots(PAUSES.min(problem.steps())),
+        }
     }
 
     /// Settings that leave nothing open, and resolve to these again.

@@ -2,8 +2,8 @@
 
 use super::{Condition, Problem, Scheme};
 use crate::error::{Error, Place, Result};
-use crate::sde::Mechanics;
-use crate::tape::{Function, Tape};
+use crate::sde::{Arguments, Mechanics};
+use crate::tape::{Expr, Function, Tape, dot};
 
 /// The `given` start on the constraints, and its moments if it has no velocities, which are then drawn.
 pub(super) fn start_law(
@@ -28,7 +28,7 @@ pub(super) fn start_law(
 
 impl Problem {
     /// Whether a proposal may steer the paths. Those of underdamped dynamics follow their own law, and
-    /// are conditioned by subset simulation.
+    /// are conditioned by resampling alone.
     pub(crate) fn is_steered(&self) -> bool {
         self.model.mechanics().is_none()
     }
@@ -41,6 +41,44 @@ impl Problem {
     /// The regions whose margins a path carries along.
     pub(crate) fn scored_regions(&self) -> usize {
         if self.is_steered() { 0 } else { self.regions().count() }
+    }
+
+    /// What an importance function sees of a `state`: the mechanics' own
+    /// descriptors, each inequality's margin and its rate, and the shortfall of each region that depends on
+    /// the past, from the `running` margins.
+    pub(crate) fn descriptors<'t>(
+        &self,
+        time: Expr<'t>,
+        state: &[Expr<'t>],
+        running: &[Expr<'t>],
+    ) -> Vec<Expr<'t>> {
+        let (tape, own) = (time.tape(), &Tape::new());
+        let mechanics = self.model.mechanics().into_iter();
+        let mut all: Vec<_> =
+            mechanics.flat_map(|own| own.descriptors.function.apply(tape, state)).collect();
+        let leaves = own.inputs(1..=state.len());
+        let (positions, velocities) = leaves.split_at(self.draws());
+        let with_rate = |margin| [margin, dot(own, &own.gradient(margin, positions), velocities)];
+        let margins = self.regions().flat_map(|region| self.model.record(&region.margins, own));
+        let margins = Function::new(own, &margins.flat_map(with_rate).collect::<Vec<_>>());
+        all.extend(Arguments { time, state, parameters: &[] }.apply(&margins));
+        let past = self
+            .conditions()
+            .iter()
+            .zip(running)
+            .filter(|own| !matches!(own.0, Condition::EndIn(_)));
+        all.extend(past.map(|(_, &margin)| margin.min(tape.constant(0.0))));
+        all
+    }
+
+    /// How many those are, and how many of the first are cosines and sines.
+    pub(crate) fn descriptor_counts(&self) -> (usize, usize) {
+        let own =
+            self.model.mechanics().map(|own| (own.descriptors.count, own.descriptors.circular));
+        let inequalities: usize = self.regions().map(|region| region.thresholds.len()).sum();
+        let past =
+            self.conditions().iter().filter(|own| !matches!(own, Condition::EndIn(_))).count();
+        own.map_or((0, 0), |(count, circular)| (count + 2 * inequalities + past, circular))
     }
 
     /// Refuses [`Scheme::LangevinMiddle`] for other models, and what it cannot do.

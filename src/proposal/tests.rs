@@ -1,4 +1,4 @@
-use super::{Control, Scales};
+use super::{Control, Scales, Tilt};
 use crate::problem::GridPoint;
 use crate::scheme::{BaseStep, PathContext};
 use crate::tape::{Function, Tape};
@@ -22,4 +22,21 @@ fn a_gradient_head_moves_the_state_by_both_factors_of_the_noise_and_a_general_on
     };
     // σσᵀv and σv.
     assert_eq!([drift(Eta::Gradient), drift(Eta::General)], [[24.0, 102.0], [2.0, 31.0]]);
+}
+
+#[test]
+fn a_tilt_weighs_its_draws_back_to_the_standard_normal_law() {
+    let tilt = Tilt { axes: vec![(vec![0.6, 0.8], 1.7)] };
+    let mut moments = [0.0; 3];
+    for mut z in
+        (-80..=80).flat_map(|i| (-80..=80).map(move |j| [0.1 * f64::from(i), 0.1 * f64::from(j)]))
+    {
+        let chance = 0.01 * (-0.5 * (z[0] * z[0] + z[1] * z[1])).exp() / std::f64::consts::TAU;
+        let weight = chance * tilt.apply(&mut z).exp();
+        moments
+            .iter_mut()
+            .zip([1.0, z[0] * z[1], z[0] * z[0]])
+            .for_each(|(sum, term)| *sum += weight * term);
+    }
+    approx::assert_abs_diff_eq!(&moments[..], &[1.0, 0.0, 1.0][..], epsilon = 1e-9);
 }

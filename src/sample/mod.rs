@@ -12,7 +12,7 @@ mod paths;
 mod progress;
 mod routes;
 mod sampler;
-mod subsets;
+mod splitting;
 #[cfg(test)]
 mod tests;
 mod truth;
@@ -31,5 +31,4 @@ pub(crate) use {
     effort::{Effort, MOST_PATHS},
     means::{Averager, Over, WeightedSums, compile as compile_means},
     sampler::Conclusion,
-    subsets::{Level, MOST_LEVELS, MOST_MOVES},
 };

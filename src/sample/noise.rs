@@ -1,5 +1,7 @@
 //! The standard normal draws of whole paths, as a back end takes them.
 
+use std::ops::Range;
+
 use rayon::prelude::*;
 
 use crate::problem::{Problem, ResolvedSettings};
@@ -29,6 +31,32 @@ impl PathNoise {
     ) -> Self {
         let mut noise = PathNoise::zeros(problem, paths);
         noise.draw(settings, (purpose, first), |_, _| ());
+        noise
+    }
+
+    /// One path that takes each range of steps from the stream of the numbered path beside it.
+    pub fn pieced(
+        problem: &Problem,
+        settings: &ResolvedSettings,
+        purpose: Purpose,
+        pieces: &[(Range<usize>, u64)],
+    ) -> Self {
+        let mut noise = PathNoise::zeros(problem, 1);
+        let mut drawn = vec![Row::ZERO; noise.draws];
+        for tile in pieces.chunks(LANES) {
+            let paths = std::array::from_fn(|lane| tile.get(lane).map_or(0, |piece| piece.1));
+            let mut streams = Streams::of(settings.seed, purpose, paths);
+            for (step, rows) in
+                noise.rows.chunks_mut(drawn.len()).enumerate().take(tile[tile.len() - 1].0.end)
+            {
+                streams.normals(settings.isa, &mut drawn);
+                if let Some(lane) = tile.iter().position(|piece| piece.0.contains(&step)) {
+                    rows.iter_mut()
+                        .zip(&drawn)
+                        .for_each(|(row, own)| *row = Row::splat(own.0[lane]));
+                }
+            }
+        }
         noise
     }
 

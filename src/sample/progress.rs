@@ -17,7 +17,7 @@ pub enum Phase {
     Correcting,
     /// Recomputing weights on the plain tape.
     Auditing,
-    /// Finding a fit's first estimate, or the levels of subset simulation.
+    /// Finding a fit's first estimate.
     Searching,
     /// Maximising a fit's simulated likelihood.
     Maximising,

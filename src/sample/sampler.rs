@@ -8,8 +8,8 @@ use rayon::prelude::*;
 use super::effort::{self, Effort};
 use super::noise::PathNoise;
 use super::paths::{Paths, check_count};
-use super::progress::Watcher;
-use super::subsets::{self, Level, Survivor};
+use super::progress::{Phase, Watcher};
+use super::splitting::{self, Survivor};
 use crate::backend::{Backend, Ensemble, Placement, explain_loss, place};
 use crate::error::{Error, Place, Result};
 use crate::network::AdamState;
@@ -17,7 +17,7 @@ use crate::particles::{IslandRun, PRUNING, States};
 use crate::plan::{PathStats, PlanKind, ProposalSpec};
 use crate::problem::{Problem, Settings};
 use crate::simd::Purpose;
-use crate::train::{Iteration, Trained, Trainer};
+use crate::train::{Iteration, Trained, Trainer, learn};
 use crate::weights::{Estimate, Evidence};
 
 /// Draws weighted paths of one problem.
@@ -27,8 +27,6 @@ use crate::weights::{Estimate, Evidence};
 pub struct Sampler {
     pub(crate) trained: Trained,
     pub(crate) effort: Effort,
-    /// Those of subset simulation, if paths meet their regions by that.
-    pub(crate) levels: Vec<Level>,
     /// Back ends that no call is using.
     idle: Mutex<Vec<Box<dyn Backend>>>,
 }
@@ -69,14 +67,15 @@ impl Trainer {
         /// The weights' relative variance up to which single particles can measure the bias.
         const SINGLE_PARTICLES: f64 = 20.0;
         let given = self.given.clone();
-        let (trained, variance) = self.into_trained()?;
+        let (mut trained, variance) = self.into_trained()?;
+        let learned = (!trained.spec.problem.is_steered())
+            .then(|| learn(&mut trained, &mut |done, total| watch(Phase::Training.at(done, total))))
+            .transpose()?;
         let plain = Effort::plain(&trained.spec.problem);
         let mut sampler = Sampler::new(trained, plain);
-        if !sampler.problem().is_steered() {
-            let mut evidence = Evidence::default();
-            (sampler.levels, sampler.effort) =
-                sampler.with_backend(|backend| subsets::choose(backend, &mut evidence, watch))?;
-            sampler.trained.evidence = evidence;
+        if let Some(learned) = learned {
+            sampler.effort =
+                sampler.with_backend(|own| Ok(splitting::effort(own.plan(), learned)))?;
             return Ok(Conclusion::Sampler(Box::new(sampler)));
         }
         // Where single particles can measure the bias, no effort is chosen for a grid that will go.
@@ -104,7 +103,7 @@ impl Trainer {
 
 impl Sampler {
     pub(crate) fn new(trained: Trained, effort: Effort) -> Sampler {
-        Sampler { trained, effort, levels: Vec::new(), idle: Mutex::default() }
+        Sampler { trained, effort, idle: Mutex::default() }
     }
 
     /// Returns the standard error that is expected.
@@ -138,7 +137,7 @@ impl Sampler {
     }
 
     /// How many particles are simulated for each path that is drawn. It is above one where
-    /// single paths would have too uneven weights. Subset simulation has so many at a level, on average.
+    /// single paths would have too uneven weights.
     pub fn particles(&self) -> usize {
         self.effort.islands.particles
     }
@@ -181,9 +180,9 @@ impl Sampler {
         const ISLAND_NUMBERS: usize = 1 << 23;
         let (islands, length) = (self.effort.islands, self.problem().path_length());
         check_count(paths, length)?;
-        if !self.levels.is_empty() {
+        if self.splits() {
             let mut states = vec![0.0; paths * length];
-            let stats = self.by_subsets(first, states.chunks_mut(length).collect())?;
+            let stats = self.survivors(first, states.chunks_mut(length).collect())?;
             return Ok(Paths::new(self.problem(), states, &stats, &self.trained.evidence));
         } else if islands.particles == 1 {
             return self.with_backend(|backend| {
@@ -219,20 +218,25 @@ impl Sampler {
         Ok(Paths::new(self.problem(), states, &stats, &self.trained.evidence))
     }
 
-    /// The island of path `number`, under subset simulation.
-    pub(super) fn survivor(&self, number: u64) -> Result<Survivor> {
-        self.with_backend(|backend| Survivor::of(backend, &self.levels, number))
+    /// Whether its particles are split by an importance function.
+    pub(crate) fn splits(&self) -> bool {
+        self.spec().importance.is_some()
     }
 
-    /// The sums of such paths from `first` on. Each writes its states to its record, unless that is empty.
-    fn by_subsets(&self, first: u64, mut records: Vec<&mut [f64]>) -> Result<Vec<PathStats>> {
+    /// Runs such an island. Unless `record` is empty, that gets the states of path `number`.
+    pub(super) fn survivor(&self, number: u64, record: &mut [f64]) -> Result<Survivor> {
+        let islands = (self.effort.islands, &self.spec().tilt);
+        self.with_backend(|backend| Survivor::of(backend, islands, number, record))
+    }
+
+    /// The sums of such paths from `first` on, one for each record.
+    fn survivors(&self, first: u64, mut records: Vec<&mut [f64]>) -> Result<Vec<PathStats>> {
         let mut stats = Vec::new();
-        // An island holds all its draws, so no more run at once than there are threads.
+        // Each island takes a back end, so no more run at once than there are threads.
         for together in records.chunks_mut(rayon::current_num_threads()) {
             let first = first.wrapping_add(stats.len() as u64);
             let draw = |(index, record): (usize, &mut &mut [f64])| {
-                let survivor = self.survivor(first.wrapping_add(index as u64))?;
-                self.with_backend(|backend| survivor.simulate(backend, record))
+                Ok(self.survivor(first.wrapping_add(index as u64), record)?.stats)
             };
             stats
                 .extend(together.par_iter_mut().enumerate().map(draw).collect::<Result<Vec<_>>>()?);
@@ -269,10 +273,10 @@ impl Sampler {
         let draw = |backend: &mut dyn Backend| {
             effort::log_weights(backend, self.effort.islands, Purpose::Sampling, (0, paths))
         };
-        let log_weights = match self.levels.is_empty() {
-            true => self.with_backend(draw)?,
-            false => {
-                let stats = self.by_subsets(0, (0..paths).map(|_| &mut [][..]).collect())?;
+        let log_weights = match self.splits() {
+            false => self.with_backend(draw)?,
+            true => {
+                let stats = self.survivors(0, (0..paths).map(|_| &mut [][..]).collect())?;
                 stats.iter().map(|path| path.log_weight).collect()
             }
         };

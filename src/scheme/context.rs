@@ -24,6 +24,8 @@ pub(crate) enum Smoothing<'t> {
     None,
     /// Walls as thick as one step's noise, whose paths are nearly those of the exact factors.
     Walls,
+    /// The regions have no factors, and whoever reads their margins weighs the paths.
+    Unweighed,
     /// Barriers about whose minimum of the action a Gaussian fits the exact paths. A region to be
     /// reached must hold at this share of the horizon.
     Barriers { hit_at: Expr<'t> },

@@ -71,7 +71,7 @@ impl<'t> BaseStep<'_, 't> {
         let is_end = position == Position::Last && self.context.end.is_none();
         terms.extend(self.problem.conditions().iter().filter_map(|condition| {
             match (condition, self.context.smoothing) {
-                (_, Smoothing::None) => None,
+                (_, Smoothing::None | Smoothing::Unweighed) => None,
                 (Condition::StayIn(region), _) => Some(self.stay_term(region)),
                 (Condition::EndIn(region), _) if is_end => Some(self.inside_term(region, one)),
                 (Condition::Reach(region), Smoothing::Barriers { hit_at }) => {

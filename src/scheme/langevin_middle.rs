@@ -52,6 +52,5 @@ pub(super) fn next<'t>(
         if is_held { v[i] + (shaken[i] - moved[i]) / dt } else { v[i] }
     };
     let later = shaken.iter().copied().chain((0..count).map(velocity)).collect();
-    let maxwell: Vec<_> = (0..count).map(|i| mechanics.thermal_speed(i) * draws[i]).collect();
-    [[x, &constraints.tangent(&maxwell)].concat(), later]
+    [[x, &constraints.maxwell(draws)].concat(), later]
 }

@@ -162,17 +162,14 @@ impl<'t> BaseStep<'_, 't> {
 
     /// The log of one if the state is in a region, and of zero if not.
     pub(super) fn log_inside(&self, region: &Region) -> Expr<'t> {
-        let margin =
-            region.logic.fold(&self.arguments().apply(&region.margins), Expr::min, Expr::max);
-        margin.select(self.tape.constant(0.0), self.tape.constant(NEVER))
+        region.margin(self.arguments()).select(self.tape.constant(0.0), self.tape.constant(NEVER))
     }
 
     /// Each region's margin over the path so far, from those `before` and the `next` state: the last, the
     /// least or the greatest. A region is met if that is positive at the end.
     pub fn running_margins(&self, before: &[Expr<'t>], next: &[Expr<'t>]) -> Vec<Expr<'t>> {
         let at = Arguments { time: self.end_time(), state: next, ..self.arguments() };
-        let here =
-            |region: &Region| region.logic.fold(&at.apply(&region.margins), Expr::min, Expr::max);
+        let here = |region: &Region| region.margin(at);
         // Where the start is drawn, its mean is no point of the path.
         let running = |(condition, &before): (&Condition, &Expr<'t>)| match condition {
             Condition::EndIn(region) => here(region),

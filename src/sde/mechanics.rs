@@ -15,6 +15,17 @@ pub(crate) struct Mechanics {
     pub friction: f64,
     /// Pairs of particles, each with its distance.
     pub constraints: Vec<([usize; 2], f64)>,
+    pub descriptors: Descriptors,
+}
+
+/// A few numbers that tell where the slow motions are, and where they are going.
+#[derive(Clone, Debug)]
+pub(crate) struct Descriptors {
+    /// A function of the state.
+    pub function: Function,
+    pub count: usize,
+    /// So many of the first are cosines and sines.
+    pub circular: usize,
 }
 
 /// The constraints, linearised at some positions.
@@ -121,6 +132,13 @@ impl<'t> Constraints<'_, 't> {
         let pairs = self.mechanics.constraints.iter().zip(&self.directions);
         let rates = pairs.map(|(own, way)| dot(way[0].tape(), &across(velocities, own.0), way));
         self.corrected(velocities, &rates.collect::<Vec<_>>())
+    }
+
+    /// The velocities of Maxwell's law that standard normal `draws` give.
+    pub fn maxwell(&self, draws: &[Expr<'t>]) -> Vec<Expr<'t>> {
+        let speeds =
+            (0..self.mechanics.coordinates()).map(|i| self.mechanics.thermal_speed(i) * draws[i]);
+        self.tangent(&speeds.collect::<Vec<_>>())
     }
 
     /// The positions after a step, `moved` back onto the constraints along the directions before it.

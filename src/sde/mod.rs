@@ -21,7 +21,7 @@ pub(crate) use change::{ChangeOfVariable, Edge, Square};
 pub(crate) use diffusion::{Diffusion, cholesky};
 pub(crate) use domain::{Boundary, Domain};
 pub(crate) use expansion::{Expansion, Smooth, connected};
-pub(crate) use mechanics::Mechanics;
+pub(crate) use mechanics::{Descriptors, Mechanics};
 pub use model::Model;
 pub(crate) use model::{Arguments, Coefficients};
 pub(crate) use probe::{Probe, Reading};

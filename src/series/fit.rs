@@ -6,13 +6,13 @@ use super::coordinates::Coordinates;
 use super::data::{Data, Shape};
 use super::design::Budget;
 use super::likelihood::{Likelihood, Term};
-use super::linear_algebra::apply;
 use super::maximum::{Maximum, Obstacle};
 use super::optimise::{restarted, search};
 use super::stencil::Stencil;
 use super::surface::{Ascent, Monitor, Surface};
 use super::{Options, Series, StateSpace, profile, residuals};
 use crate::error::{Error, Place, Result};
+use crate::linear_algebra::apply;
 use crate::sample::{Phase, Watcher};
 use crate::sde::Model;
 

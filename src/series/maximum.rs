@@ -4,11 +4,11 @@ use ndarray::{Array1, Array2, ArrayView1, Axis, s};
 
 use super::design::Budget;
 use super::likelihood::{Quality, Quantity, Term};
-use super::linear_algebra::{apply, eigen, inner, product, times_transpose};
 use super::optimise::{Evaluation, keeping_signs, restarted};
 use super::stencil::{Order, Stencil};
 use super::surface::Surface;
 use crate::error::Result;
+use crate::linear_algebra::{apply, eigen, inner, product, times_transpose};
 use crate::sample::Phase;
 
 /// Why a parameter has no standard error.

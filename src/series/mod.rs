@@ -30,7 +30,6 @@ mod fill_grid;
 mod fit;
 mod laplace;
 mod likelihood;
-mod linear_algebra;
 mod maximum;
 mod observations;
 mod optimise;

@@ -2,8 +2,8 @@
 
 use ndarray::{Array1, Array2};
 
-use super::linear_algebra::{apply, inner, inverse};
 use crate::error::Result;
+use crate::linear_algebra::{apply, inner, inverse};
 
 /// A log likelihood and its derivatives at one set of parameters.
 #[derive(Clone, Debug)]

@@ -6,10 +6,10 @@ use rayon::prelude::*;
 use super::coordinates::Coordinates;
 use super::data::Shape;
 use super::likelihood::{Likelihood, Points};
-use super::linear_algebra::{definite, inner};
 use super::optimise::{Curvature, Evaluation, Objective, Optimum};
 use super::stencil::{Order, Stencil};
 use crate::error::Result;
+use crate::linear_algebra::{definite, inner};
 use crate::sample::{Phase, Watcher};
 
 /// Tells the caller of each evaluation.

@@ -1,8 +1,8 @@
 use approx::assert_relative_eq;
 use ndarray::{Array1, array};
 
-use super::linear_algebra::{eigen, inverse, product, times_transpose};
 use super::optimise::{Curvature, Evaluation, Objective, search};
+use crate::linear_algebra::{eigen, inverse, product, times_transpose};
 
 #[test]
 fn the_inverse_undoes_a_matrix_of_any_scale() {

@@ -26,8 +26,8 @@ pub(crate) enum Purpose {
     Resampling,
     /// What selects the paths of a series, in one round.
     Likelihood(u64),
-    /// One move of the chains of subset simulation.
-    Subsets(u64),
+    /// The examples of one step of a regression.
+    Regression(u64),
 }
 
 /// The increment of SplitMix64.
@@ -51,7 +51,7 @@ fn state(seed: u64, purpose: Purpose, path: u64) -> [u64; 4] {
         Purpose::Search => (5, 0),
         Purpose::Resampling => (6, 0),
         Purpose::Likelihood(epoch) => (7, epoch),
-        Purpose::Subsets(round) => (8, round),
+        Purpose::Regression(step) => (8, step),
     };
     let key = [seed, kind, round, path]
         .iter()
@@ -77,8 +77,12 @@ pub(crate) struct Streams(pub [[u64; LANES]; 4]);
 impl Streams {
     /// The streams of paths `first`, `first + 1`, ….
     pub fn new(seed: u64, purpose: Purpose, first: u64) -> Self {
-        let states: [_; LANES] =
-            std::array::from_fn(|lane| state(seed, purpose, first.wrapping_add(lane as u64)));
+        Streams::of(seed, purpose, std::array::from_fn(|lane| first.wrapping_add(lane as u64)))
+    }
+
+    /// The streams of any `paths`.
+    pub fn of(seed: u64, purpose: Purpose, paths: [u64; LANES]) -> Self {
+        let states = paths.map(|path| state(seed, purpose, path));
         Streams(std::array::from_fn(|word| states.map(|state| state[word])))
     }
 

@@ -15,6 +15,7 @@ mod manifest;
 pub mod molecule;
 mod persist;
 mod problem;
+mod regions;
 mod report;
 mod run;
 pub(crate) mod series;

@@ -19,8 +19,11 @@ pub(crate) fn calibrate(
     /// The tiles that are tried until one has a path of any weight.
     const TILES: usize = 16;
     let scales = Scales { sigmoids: settings.sigmoids, ..Scales::unlearned(problem.model().dim()) };
-    let mut spec =
-        ProposalSpec { problem: problem.clone(), settings, scales, mixture: mixture.learned() };
+    let mut spec = ProposalSpec {
+        scales,
+        mixture: mixture.learned(),
+        ..ProposalSpec::unlearned(problem, &settings)
+    };
     let plan = spec.rehearsal(Covariance::Shrunk)?;
     let (backend, length) = (&mut *on_cpu(plan), problem.path_length());
     let mut draw = |tile: usize| {

@@ -4,6 +4,9 @@ use crate::plan::PathStats;
 use crate::weights::stray_below;
 
 /// What one training iteration measured on its batch, leaving out paths that were lost or nearly so.
+///
+/// Under underdamped dynamics it is a round: the log of its island's weight under the soft regions, the spread of
+/// its last particles, and the mean square miss of the importance function.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Iteration {

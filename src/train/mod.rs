@@ -5,6 +5,7 @@ mod cycles;
 mod descent;
 mod exploration;
 mod history;
+mod importance;
 mod lr_schedule;
 mod search;
 mod shares;
@@ -17,6 +18,7 @@ pub(crate) use calibrate::calibrate;
 #[cfg(feature = "files")]
 pub(crate) use descent::{Recovery, SETBACKS};
 pub use history::Iteration;
+pub(crate) use importance::{Learned, affordable, learn};
 pub use search::Search;
 pub(crate) use search::{NewtonTile, Quench, filtered};
 pub(crate) use trained::Trained;

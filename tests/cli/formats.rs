@@ -194,11 +194,11 @@ fn a_stored_model_of_many_readings_renews_its_particles_as_before() {
 }
 
 #[test]
-fn a_stored_model_of_subset_simulation_keeps_its_levels() {
-    let scratch = with_fixture("format-2/subsets");
+fn a_stored_model_of_splitting_keeps_its_importance_function_and_its_tilt() {
+    let scratch = with_fixture("format-2/splitting");
     scratch.ok("sample a --out b");
     let [old, new] = ["a", "b"].map(|folder| Summary::read(scratch.path(folder)).unwrap());
-    assert!(old.levels > Some(1) && (old.levels, old.particles) == (new.levels, new.particles));
+    assert!(old.iterations > 1 && old.particles == new.particles);
     assert!((old.log_density - new.log_density).abs() < 1e-3);
     assert_eq!(Verify::new(scratch.path("b")).all_weights().execute().unwrap().weights, old.paths);
 }

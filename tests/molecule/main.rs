@@ -11,7 +11,7 @@ mod geometry;
 mod reference;
 #[cfg(feature = "files")]
 mod runs;
-mod subsets;
+mod splitting;
 #[cfg(feature = "files")]
 mod systems;
 #[cfg(feature = "files")]

@@ -15,7 +15,7 @@ fn underdamped(folder: &Path, molecule: &str, bridge: &str) -> Run {
     drop(butane(folder));
     let problem = format!(
         "[molecule]\nsystem = 'butane.xml'\nstart = 'trans.pdb'\ntemperature = 900\nfriction = 1\nminimise = true\n\
-         dynamics = 'underdamped'\n{molecule}\n[bridge]\nhorizon = 0.4\nsteps = 50\ntolerance = 0.1\n{bridge}\n"
+         dynamics = 'underdamped'\n{molecule}\n[bridge]\nhorizon = 0.4\nsteps = 50\ntolerance = 0.1\n{bridge}\n[sample]\npaths = 60\n"
     );
     fs::write(folder.join("underdamped.toml"), problem).unwrap();
     Run::new(folder.join("underdamped.toml")).out(folder.join("run"))
@@ -30,17 +30,14 @@ fn both_ways_round_are_channels_and_the_run_verifies_and_shards() {
         "dihedrals = { 'turn' = [0, 1, 2, 3] }",
         "end_in = 'abs(turn) < 0.5'",
     );
-    let summary =
-        run.set("sample.paths=60").set("sample.means.near='cos(turn)'").execute().unwrap();
+    let summary = run.set("sample.means.near='cos(turn)'").execute().unwrap();
     assert!(
-        summary.levels.is_some()
+        summary.particles > 1
             && summary.log_density_bias.is_none()
             && summary.means["near"].mean > 0.87
     );
     let figures = molecule(&summary);
-    let weighted =
-        array(&folder("run/log_weights.npy")).into_iter().filter(|own| own.is_finite()).count();
-    assert!(weighted > 56 && figures["arrived_fraction"] == weighted as f64 / 60.0, "{figures}");
+    assert_eq!(figures["arrived_fraction"], 1.0);
     let channels = figures["channels"].as_array().unwrap();
     let number =
         |index: usize, pointer: &str| channels[index].pointer(pointer).unwrap().as_f64().unwrap();
@@ -53,6 +50,8 @@ fn both_ways_round_are_channels_and_the_run_verifies_and_shards() {
         (number(0, "/turns/0").abs() - PI).abs() < 0.5
             && (number(0, "/share") - 0.5).abs() < 3.0 * number(0, "/share_se")
     );
+    // Hot butane may spin on through a further whole turn.
+    assert!((0..channels.len()).all(|index| number(index, "/turns/0").cos() < -0.87), "{figures}");
     assert!(fs::read_to_string(folder("run/report.html")).unwrap().contains("Channel 2"));
     assert_eq!(Verify::new(folder("run")).all_weights().execute().unwrap().weights, 60);
 
@@ -87,8 +86,7 @@ fn distances_and_rmsds_are_named_and_the_dihedral_that_moves_is_followed() {
     let summary = underdamped(scratch.path(), names, regions).execute().unwrap();
     let figures = molecule(&summary);
     assert!(
-        summary.hitting_time.unwrap().mean < 0.4
-            && figures["arrived_fraction"].as_f64() > Some(0.9),
+        summary.hitting_time.unwrap().mean < 0.4 && figures["arrived_fraction"] == 1.0,
         "{figures}"
     );
     let turn = figures["channels"][0]["turns"][0].as_f64().unwrap();
@@ -116,7 +114,7 @@ fn mistakes_are_named() {
         ("bridge.end_in='a > 4'", "out of reach"),
         ("bridge.stay_in='abs(a) < 1'", "molecule.start"),
         ("bridge.steps=10", "steps are too few"),
-        ("train.iterations=10", "nothing to train"),
+        ("train.iterations=10", "its own rounds"),
     ] {
         let error = run
             .clone()

@@ -109,7 +109,7 @@ fn what_the_dynamics_cannot_do_is_refused() {
         assert!(error.contains(named), "{error}");
     }
     let error = stepped.build().unwrap().train(&Settings::new().iterations(5)).unwrap_err();
-    assert!(error.message().contains("nothing to train"));
+    assert!(error.message().contains("its own rounds"));
     for (name, atoms, named) in [("t", [0, 1], "names something else"), ("d", [0, 4], "no atom 4")]
     {
         let error = field

@@ -39,7 +39,7 @@ pub(crate) struct TileGradient<T> {
 impl<T: Real> TileGradient<T> {
     pub fn new(plan: &Plan, network: &Network<T>) -> Self {
         let scored = vec![Row::ZERO; plan.history_rows(History::Scored)];
-        TileGradient { sums: network.state_net.gradient(plan.shape.knots()), scored, iteration: 0 }
+        TileGradient { sums: network.state_net.gradient(&plan.shape), scored, iteration: 0 }
     }
 }
 

@@ -27,7 +27,7 @@ fn by_kernels<T: Real>(case: &Case, isa: Isa) -> Vec<f64> {
     state_net.forward(signals, &case.input, &mut frame, scratch);
     state_net.output(&frame, &mut output);
     state_net.pullback(signals, &frame, &mut pulled, scratch);
-    let mut sums = state_net.gradient(case.shape.knots());
+    let mut sums = state_net.gradient(&case.shape);
     state_net.accumulate(case.knot, &frame, &case.cotangent, &mut sums, scratch);
     let mut gradient = vec![0.0; case.parameters.len()];
     state_net.collect(&sums, &mut gradient);
@@ -113,5 +113,44 @@ proptest! {
         let (up, down) = (moved(1e-6, 1e-6).iter().sum::<f64>(), moved(-2e-6, 0.0).iter().sum::<f64>());
         let along: f64 = exact[2 * dim * LANES..].iter().zip(&direction).map(|(g, d)| g * d).sum();
         assert_relative_eq!((up - down) / 2e-6, along, epsilon = 1e-5, max_relative = 1e-5);
+    }
+}
+
+/// One step of a tiny rate leaves Adam's first moment as a tenth of the gradient.
+#[test]
+fn a_value_net_has_the_value_of_the_gradient_head_and_its_derivatives() {
+    let mut case = build((3, Eta::Gradient, vec![20, 7], vec![5], 9, 1));
+    let (shape, last) = (&case.shape, case.shape.time.last().unwrap());
+    let slopes = shape.signals() - shape.dim;
+    case.parameters[last.weights.clone()][slopes * last.inputs..].fill(0.0);
+    case.parameters[last.bias.clone()][slopes..].fill(0.0);
+    let inputs: Vec<f32> =
+        (0..LANES).flat_map(|lane| case.input.iter().map(move |row| row.0[lane] as f32)).collect();
+    let mut net = ValueNet::new(Isa::detect(), shape, case.parameters.clone());
+    let values = net.values(case.knot, &inputs);
+    let examples = |_| Examples {
+        knot: case.knot,
+        lanes: std::array::from_fn(|lane| (&inputs[3 * lane..][..3], 1.0)),
+    };
+    net.descend(Adam { rate: 1e-9, clip: f64::MAX }, (5, examples), |miss| -miss);
+
+    let tape = &Tape::new();
+    let (parameters, features) =
+        (&tape.inputs(0..shape.parameters), tape.constants(&shape.features(case.knot)));
+    let value = |input: &[f32]| {
+        let input: Vec<_> = input.iter().map(|&x| tape.constant(x.into())).collect();
+        Oracle { tape, shape, parameters }.value(&features, &input)
+    };
+    let wanted: Vec<_> = inputs.chunks(3).map(value).collect();
+    let loss = crate::tape::sum(tape, wanted.iter().map(|&own| (own - 1.0).powi(2) / 32.0));
+    let wanted = Function::new(tape, &[wanted, tape.gradient(loss, parameters)].concat())
+        .evaluate(&case.parameters);
+    let found = values
+        .iter()
+        .map(|&own| f64::from(own))
+        .chain(net.state().first.iter().map(|own| 10.0 * own));
+    for (index, (found, wanted)) in found.zip(wanted).enumerate() {
+        let is_slope = index >= LANES && case.parameters[index - LANES] == 0.0;
+        assert_relative_eq!(found, if is_slope { 0.0 } else { wanted }, epsilon = 1e-5);
     }
 }

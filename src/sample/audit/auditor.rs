@@ -53,18 +53,16 @@ impl Auditor<'_> {
         /// How many times faster compiled tiles are.
         const COMPILED: usize = 16;
         let (sampler, transitions) = (self.sampler, self.plan.problem.transitions());
-        match sampler.levels.len() {
-            _ if self.plan.problem.is_steered() => {
-                self.plain.cost() * transitions * sampler.particles()
-            }
-            levels => self.plan.cost(Part::Move) * (1 + levels * sampler.particles() / COMPILED),
+        match self.plan.problem.is_steered() {
+            true => self.plain.cost() * transitions * sampler.particles(),
+            false => self.plan.cost(Part::Move) * (1 + sampler.particles() / COMPILED),
         }
     }
 
     /// Whether path number `index` has no weight: on the plain tape, if it is a single particle.
     pub fn is_weightless(&self, index: u64) -> Result<bool> {
-        if !self.sampler.levels.is_empty() {
-            return Ok(!self.sampler.survivor(index)?.log_share.is_finite());
+        if self.sampler.splits() {
+            return Ok(!self.sampler.survivor(index, &mut [])?.stats.log_weight.is_finite());
         } else if self.sampler.particles() > 1 {
             return Ok(!self.genealogy(index, &[])?.0.survivors[0].1.log_weight.is_finite());
         }
@@ -94,8 +92,8 @@ impl Auditor<'_> {
         let (start, (genealogy, survivor)) =
             (islands.start(&self.plan, Purpose::Sampling, index, 1), self.genealogy(index, &path)?);
         let first = index.wrapping_mul(islands.particles as u64);
-        let (mut noise, log_share) = match self.sampler.levels.is_empty() {
-            true => (
+        let (mut noise, log_share) = match self.sampler.splits() {
+            false => (
                 PathNoise::of_streams(
                     problem,
                     settings,
@@ -104,7 +102,10 @@ impl Auditor<'_> {
                 ),
                 0.0,
             ),
-            false => self.sampler.survivor(index).map(|own| (own.noise, own.log_share))?,
+            true => self
+                .sampler
+                .survivor(index, &mut [])
+                .map(|own| (own.noise, own.stats.log_weight - own.log_factors))?,
         };
         let noise: Vec<Vec<f64>> =
             (0..islands.particles).map(|i| noise.path(i).map(|z| *z).collect()).collect();
@@ -139,9 +140,9 @@ impl Auditor<'_> {
         })
     }
 
-    /// The particles that the plain tape follows. Of subset simulation, that is the survivor alone.
+    /// The particles that the plain tape follows. Where they are split, that is the survivor alone.
     fn islands(&self) -> Islands {
-        if self.sampler.levels.is_empty() { self.sampler.effort.islands } else { Islands::NONE }
+        if self.sampler.splits() { Islands::NONE } else { self.sampler.effort.islands }
     }
 
     /// The particles behind a path, and which of them survived. Those that were not stored are

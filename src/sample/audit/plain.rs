@@ -56,12 +56,15 @@ impl<'a> PlainSampler<'a> {
         let events = Events::read(problem, &now[COLUMNS..]);
         let (now, context, scales) =
             (StepCoefficients::read(&now), PathContext::new(tape, problem), spec.scales.on(tape));
-        let (output, psi) = network(trained, &scales.inputs(problem, &x), &features);
+        let is_learned = spec.samples_network();
+        let (output, psi) = match is_learned {
+            true => network(trained, &scales.inputs(problem, &x), &features),
+            false => Default::default(),
+        };
 
         let base = &BaseStep::new(problem, &context, now.point, &x, &[])
             .after(&log_hit)
             .with_events(&events);
-        let is_learned = spec.samples_network();
         let route = spec
             .mixture
             .base

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::f64::consts::TAU;
 
-use crate::weights::normalised;
+use crate::sample::{MeanEstimate, WeightedSums};
 
 /// The paths whose dihedrals all turn the same way round.
 #[derive(Clone, Debug, serde::Serialize)]
@@ -32,32 +32,28 @@ pub(super) fn channels(passages: &[Passage]) -> Vec<Channel> {
     else {
         return Vec::new();
     };
-    let weights = normalised(&passages.iter().map(|own| own.log_weight).collect::<Vec<_>>());
     let total =
         |part: fn(f64) -> f64, i: usize| passages.iter().map(|own| part(own.turns[i])).sum();
     let usual: Vec<f64> =
         (0..count).map(|i| libm::atan2(total(libm::sin, i), total(libm::cos, i))).collect();
     let mut groups = BTreeMap::<Vec<i64>, Vec<usize>>::new();
-    for (index, own) in passages.iter().enumerate() {
+    for own in passages {
         let windings =
             own.turns.iter().zip(&usual).map(|(turn, usual)| ((turn - usual) / TAU).round() as i64);
-        groups.entry(windings.collect()).or_default().push(index);
+        groups.entry(windings.collect()).or_default().push(own.row);
     }
-    let squares: f64 = weights.iter().map(|weight| weight * weight).sum();
-    let channel = |group: Vec<usize>| {
-        let sum = |term: &dyn Fn(usize) -> f64| {
-            group.iter().map(|&path| weights[path] * term(path)).sum::<f64>()
-        };
-        let (share, inside) = (sum(&|_| 1.0), sum(&|path| weights[path]));
-        Channel {
-            share,
-            share_se: (inside * (1.0 - share).powi(2)
-                + (squares - inside).max(0.0) * share * share)
-                .sqrt(),
-            paths: group.len(),
-            turns: (0..count).map(|i| sum(&|path| passages[path].turns[i]) / share).collect(),
-            members: group.iter().map(|&path| passages[path].row).collect(),
+    let channel = |members: Vec<usize>| {
+        let (mut inside, mut turns) =
+            (WeightedSums::default(), vec![WeightedSums::default(); count]);
+        for own in passages {
+            let is_member = members.binary_search(&own.row).is_ok();
+            inside.add(f64::from(is_member), own.log_weight);
+            let pairs = turns.iter_mut().zip(&own.turns).filter(|_| is_member);
+            pairs.for_each(|(sums, &turn)| sums.add(turn, own.log_weight));
         }
+        let MeanEstimate { mean: share, standard_error: share_se } = inside.estimate();
+        let turns = turns.iter().map(|own| own.estimate().mean).collect();
+        Channel { share, share_se, paths: members.len(), turns, members }
     };
     let mut all: Vec<_> = groups.into_values().map(channel).collect();
     all.sort_by(|a, b| b.share.total_cmp(&a.share));

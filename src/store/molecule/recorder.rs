@@ -158,11 +158,6 @@ impl<'a> Recorder<'a> {
         let [peak, peak_without_bonds] =
             [&total, &without_bonds].map(|e| highest(e.iter().copied()));
         let approach = end.as_ref().map(|end| self.approach(&frames, end));
-        let error = |frame: &[Position], ([a, b], length): ([usize; 2], f64)| {
-            (distance(frame[a], frame[b]) / length - 1.0).abs()
-        };
-        let errors =
-            frames.iter().flat_map(|frame| field.constraints().map(|own| error(frame, own)));
         self.measures.push(Measures {
             approach,
             arrived: match approach {
@@ -171,7 +166,7 @@ impl<'a> Recorder<'a> {
             },
             temperature: (*target != Target::Pin)
                 .then(|| self.temperature(&velocities[steps.div_ceil(2)..])),
-            constraint_error: errors.fold(0.0, f64::max),
+            constraint_error: self.constraint_error(&frames),
             chirality_kept: frames.iter().all(same_hands),
             strain,
             highest_energy: peak,
@@ -180,21 +175,38 @@ impl<'a> Recorder<'a> {
             barrier_without_bonds: peak_without_bonds - (energies[0].total() - energies[0].bonds),
         });
         if self.drawn.len() < if self.passages.is_empty() { DRAWN } else { DRAWN_BY_CHANNEL } {
-            let intervals = INTERVALS.min(steps);
-            let point = |step: usize| Point {
-                time: problem.time(step),
-                degrees: self
-                    .dihedrals
-                    .iter()
-                    .take(2)
-                    .map(|d| d.at(frames[step]).to_degrees())
-                    .collect(),
-                energy: total[step],
-                without_bonds: without_bonds[step],
-            };
-            self.drawn.push((row, (0..=intervals).map(|i| point(i * steps / intervals)).collect()));
+            self.drawn.push((row, self.points(&frames, [&total, &without_bonds])));
         }
         Ok(())
+    }
+
+    /// What the report draws of a path with these smoothed energies.
+    fn points(&self, frames: &[&[Position]], [total, without_bonds]: [&[f64]; 2]) -> Vec<Point> {
+        let (problem, steps) = (&self.setup.problem, frames.len() - 1);
+        let point = |step: usize| Point {
+            time: problem.time(step),
+            degrees: self
+                .dihedrals
+                .iter()
+                .take(2)
+                .map(|d| d.at(frames[step]).to_degrees())
+                .collect(),
+            energy: total[step],
+            without_bonds: without_bonds[step],
+        };
+        let intervals = INTERVALS.min(steps);
+        (0..=intervals).map(|i| point(i * steps / intervals)).collect()
+    }
+
+    fn constraint_error(&self, frames: &[&[Position]]) -> f64 {
+        let error = |frame: &[Position], ([a, b], length): ([usize; 2], f64)| {
+            (distance(frame[a], frame[b]) / length - 1.0).abs()
+        };
+        let constraints = || self.setup.field.constraints();
+        frames
+            .iter()
+            .flat_map(|frame| constraints().map(|own| error(frame, own)))
+            .fold(0.0, f64::max)
     }
 
     fn approach(&self, frames: &[&[Position]], end: &[Position]) -> Approach {

@@ -9,7 +9,8 @@ use super::underdamped::{self, BRIDGE_KEYS, VARIABLE_KEYS};
 use super::{checks, openmm};
 use crate::error::{Error, Place, Result};
 use crate::molecule::{CollectiveVariable, ForceField, Position, align};
-use crate::problem::{End, Guide, Problem, Settings};
+use crate::problem::{End, Guide, Problem, ProblemBuilder, Settings};
+use crate::store::regions::with_regions;
 use crate::store::{Inputs, Item, TomlTable};
 
 const KEYS: [&str; 11] = [
@@ -105,6 +106,26 @@ fn matched(
     Ok((end, relabelled))
 }
 
+/// Adds what `bridge` asks of underdamped paths. Unless that says where they go, they go near the `end`.
+fn with_target(
+    builder: ProblemBuilder,
+    bridge: &TomlTable,
+    end: Option<&[Position]>,
+    dihedrals: &[Dihedral],
+) -> Result<(Target, ProblemBuilder)> {
+    let tolerance = bridge.optional("tolerance", Item::number)?;
+    let builder =
+        tolerance.into_iter().fold(with_regions(builder, bridge)?, ProblemBuilder::tolerance);
+    match end.filter(|_| bridge.get("end_in").or(bridge.get("reach")).is_none()) {
+        Some(_) if dihedrals.is_empty() => {
+            let message = "the molecule has no dihedral by which to tell that a path is near this";
+            Err(Error::input(Place::key("molecule.end"), message, "give bridge.end_in"))
+        }
+        Some(end) => Ok((Target::NearEnd, builder.end_in(underdamped::near(dihedrals, end)))),
+        None => Ok((Target::Regions, builder)),
+    }
+}
+
 impl Setup {
     /// Reads the files that `molecule` names. `bridge` gives the horizon, the steps and any regions.
     pub(crate) fn read(
@@ -166,26 +187,8 @@ impl Setup {
                 }));
                 let variables: Vec<_> =
                     variables.iter().map(|(name, own)| (name.as_str(), own.clone())).collect();
-                let builder =
-                    Problem::builder(field.underdamped(temperature, friction, &variables)?);
-                let builder = underdamped::with_regions(builder, bridge)?;
-                match end
-                    .as_ref()
-                    .filter(|_| bridge.get("end_in").or(bridge.get("reach")).is_none())
-                {
-                    Some(_) if dihedrals.is_empty() => {
-                        let message = "the molecule has no dihedral by which to tell that a path is near this";
-                        return Err(Error::input(
-                            Place::key("molecule.end"),
-                            message,
-                            "give bridge.end_in",
-                        ));
-                    }
-                    Some(end) => {
-                        (Target::NearEnd, builder.end_in(underdamped::near(&dihedrals, end)))
-                    }
-                    None => (Target::Regions, builder),
-                }
+                let model = field.underdamped(temperature, friction, &variables)?;
+                with_target(Problem::builder(model), bridge, end.as_deref(), &dihedrals)?
             }
         };
         let problem =

@@ -3,10 +3,9 @@
 use super::dihedrals::{Dihedral, NEAR};
 use super::pdb::Structure;
 use crate::molecule::geometry::distance;
+use crate::molecule::topology::HEAVY;
 use crate::molecule::{ForceField, Position};
 
-/// Hydrogen stays below this, in daltons, even when it is given some of its neighbour's mass.
-pub(super) const HEAVY: f64 = 5.0;
 /// The cosine of 170°. A dihedral over a straighter angle is mostly noise.
 const STRAIGHT: f64 = -0.985;
 
@@ -104,9 +103,7 @@ impl Molecule<'_> {
     /// The dihedral through the heaviest neighbour at each end of the bond.
     fn any(&self, [b, c]: [usize; 2]) -> Option<(Rotor, Dihedral)> {
         let mass = |atom: usize| self.field.masses()[atom];
-        let heaviest =
-            |atom, except| self.others(atom, except).max_by(|&i, &j| mass(i).total_cmp(&mass(j)));
-        let (a, d) = (heaviest(b, c)?, heaviest(c, b)?);
+        let (a, d) = (self.field.heaviest_neighbour(b, c)?, self.field.heaviest_neighbour(c, b)?);
         let rotor = if mass(a).min(mass(d)) < HEAVY { Rotor::Hydrogens } else { Rotor::HeavyAtoms };
         (a != d).then(|| (rotor, self.dihedral(format!("{a}-{b}-{c}-{d}"), [a, b, c, d])))
     }

@@ -2,10 +2,9 @@
 
 use super::dihedrals::{Dihedral, NEAR, VARIABLES};
 use super::pdb::Structure;
-use super::turning::HEAVY;
 use crate::error::{Place, Result};
+use crate::molecule::topology::HEAVY;
 use crate::molecule::{CollectiveVariable, ForceField, Position};
-use crate::problem::ProblemBuilder;
 use crate::store::{Item, TomlTable};
 
 /// Those of `[molecule]`, and of `[bridge]`.
@@ -75,19 +74,4 @@ pub(super) fn near(dihedrals: &[Dihedral], end: &[Position]) -> String {
     };
     let squares: Vec<_> = dihedrals.iter().enumerate().map(square).collect();
     format!("{} < {NEAR}^2", squares.join(" + "))
-}
-
-/// Adds the regions and the tolerance that `bridge` gives.
-pub(super) fn with_regions(
-    mut builder: ProblemBuilder,
-    bridge: &TomlTable,
-) -> Result<ProblemBuilder> {
-    let region = |key| bridge.optional(key, Item::text);
-    builder = region("end_in")?.into_iter().fold(builder, ProblemBuilder::end_in);
-    builder = region("stay_in")?.into_iter().fold(builder, ProblemBuilder::stay_in);
-    builder = region("reach")?.into_iter().fold(builder, ProblemBuilder::reach);
-    Ok(bridge
-        .optional("tolerance", Item::number)?
-        .into_iter()
-        .fold(builder, ProblemBuilder::tolerance))
 }

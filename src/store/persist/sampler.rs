@@ -2,15 +2,19 @@
 
 use super::Tensors;
 use crate::error::Result;
+use crate::linear_algebra::inner;
 use crate::plan::ProposalSpec;
 use crate::problem::{Problem, ResolvedSettings, Settings};
-use crate::proposal::{Mixture, Scales};
-use crate::sample::{Effort, Level, MOST_LEVELS, MOST_MOVES, Sampler};
+use crate::proposal::{Importance, Mixture, Scales, Tilt};
+use crate::sample::{Effort, Sampler};
 use crate::train::Trained;
 use crate::weights::{Bias, Evidence};
 
 const SCALES: [&str; 3] = ["scale.centre", "scale.length", "scale.gain"];
 
+const IMPORTANCE: [&str; 2] = ["importance.centre", "importance.length"];
+const TILT: [&str; 2] = ["tilt.axes", "tilt.deviations"];
+const LOST: &str = "lost";
 const LOGARITHMIC: &str = "scale.logarithmic";
 
 impl Sampler {
@@ -34,13 +38,7 @@ impl Sampler {
             tensors.put_mixture(&spec.problem, &spec.mixture);
             tensors.put_effort(self.effort);
         } else if !spec.problem.is_steered() {
-            let levels: Vec<f64> = self
-                .levels
-                .iter()
-                .flat_map(|own| [own.score, own.correlation, own.moves as f64])
-                .collect();
-            tensors.put("subsets.levels", &[self.levels.len(), 3], &levels);
-            tensors.put("subsets.lost", &[1], &[evidence.lost]);
+            tensors.put_splitting(spec, evidence.lost);
             tensors.put_effort(self.effort);
         }
         tensors
@@ -72,8 +70,7 @@ impl Sampler {
             let (search, evidence) = tensors.search(problem)?;
             (Some(search), evidence, tensors.mixture(problem)?, tensors.effort()?)
         } else if !problem.is_steered() {
-            let evidence =
-                Evidence { lost: tensors.get("subsets.lost", &[1])?[0], ..Evidence::default() };
+            let evidence = Evidence { lost: tensors.get(LOST, &[1])?[0], ..Evidence::default() };
             (None, evidence, Mixture::default(), tensors.effort()?)
         } else {
             (None, Evidence::default(), Mixture::default(), Effort::plain(problem))
@@ -83,36 +80,48 @@ impl Sampler {
             evidence.bias = Some(Bias { value: numbers[0], standard_error: numbers[1] });
             (evidence.lost, evidence.tolerance) = (numbers[2], problem.continuous_tolerance());
         }
-        let spec = ProposalSpec { problem: problem.clone(), settings, scales, mixture };
-        let mut sampler = Sampler::new(
-            Trained { spec, parameters, history, search, evidence, fit: None },
-            effort,
-        );
+        let mut spec =
+            ProposalSpec { scales, mixture, ..ProposalSpec::unlearned(problem, &settings) };
         if problem.scored_regions() > 0 {
-            sampler.levels = tensors.levels()?;
+            (spec.importance, spec.tilt) =
+                (Some(tensors.importance(problem)?), tensors.tilt(problem)?);
         }
-        Ok(sampler)
+        Ok(Sampler::new(Trained { spec, parameters, history, search, evidence, fit: None }, effort))
     }
 }
 
 impl Tensors {
-    fn levels(&self) -> Result<Vec<Level>> {
-        let count = self.rows("subsets.levels").clamp(1, MOST_LEVELS);
-        let rows = self.get("subsets.levels", &[count, 3])?.as_chunks().0;
-        let rises = rows.is_sorted_by(|a, b| a[0] < b[0]) && rows[0][1] == 0.0;
-        if !(rises
-            && rows.iter().all(|[_, correlation, moves]| {
-                (0.0..1.0).contains(correlation) && (1..=MOST_MOVES).contains(&(*moves as usize))
-            }))
-        {
-            return Err(Tensors::damaged(
-                "subsets.levels",
-                "they do not rise, or a move is out of range",
-            ));
+    /// What underdamped dynamics has, with the share of its plain paths that were `lost`.
+    fn put_splitting(&mut self, spec: &ProposalSpec, lost: f64) {
+        self.put(LOST, &[1], &[lost]);
+        let Some(Importance { centre, length }) = &spec.importance else { return };
+        for (name, values) in IMPORTANCE.into_iter().zip([centre, length]) {
+            self.put(name, &[values.len()], values);
         }
-        Ok(rows
-            .iter()
-            .map(|&[score, correlation, moves]| Level { score, correlation, moves: moves as usize })
-            .collect())
+        let (axes, deviations): (Vec<_>, Vec<_>) = spec.tilt.axes.iter().cloned().unzip();
+        self.put(TILT[0], &[axes.len(), spec.problem.draws()], &axes.concat());
+        self.put(TILT[1], &[axes.len()], &deviations);
+    }
+
+    fn importance(&self, problem: &Problem) -> Result<Importance> {
+        let [centre, length] =
+            IMPORTANCE.map(|name| self.get(name, &[problem.descriptor_counts().0]));
+        Ok(Importance { centre: centre?.into(), length: length?.into() })
+    }
+
+    /// The weights are exact only if its axes are orthonormal.
+    fn tilt(&self, problem: &Problem) -> Result<Tilt> {
+        let (draws, count) = (problem.draws(), self.rows(TILT[0]).min(problem.draws()));
+        let (axes, deviations) =
+            (self.get(TILT[0], &[count, draws])?, self.get(TILT[1], &[count])?);
+        let axis = |i: usize| &axes[i * draws..][..draws];
+        let is_sound = |i: usize| {
+            deviations[i] >= 1.0
+                && (0..=i).all(|j| (inner(axis(i), axis(j)) - f64::from(i == j)).abs() < 1e-6)
+        };
+        if !(0..count).all(is_sound) {
+            return Err(Tensors::damaged(TILT[0], "they are not orthonormal, or one is narrow"));
+        }
+        Ok(Tilt { axes: (0..count).map(|i| (axis(i).into(), deviations[i])).collect() })
     }
 }

@@ -4,6 +4,7 @@ use super::lists::{Constants, Expander};
 use super::observe::{read_initial, read_observations};
 use super::train::chosen;
 use crate::error::Result;
+use crate::store::regions::with_regions;
 use crate::store::{Item, TomlTable};
 use crate::{Cost, End, Model, Problem, ProblemBuilder, Scheme};
 
@@ -69,12 +70,7 @@ fn with_conditions(
     table: &TomlTable<'_>,
     constants: &Constants,
 ) -> Result<ProblemBuilder> {
-    let region = |key| table.optional(key, Item::text);
-    let regions = [region("end_in")?, region("stay_in")?, region("reach")?];
-    builder = regions[0].into_iter().fold(builder, ProblemBuilder::end_in);
-    builder = regions[1].into_iter().fold(builder, ProblemBuilder::stay_in);
-    builder = regions[2].into_iter().fold(builder, ProblemBuilder::reach);
-
+    builder = with_regions(builder, table)?;
     let formula = |key| table.optional(key, Item::formula);
     let cost = match [formula("terminal_cost")?, formula("running_cost")?] {
         [None, None] => None,
@@ -83,8 +79,8 @@ fn with_conditions(
             Some(Cost::terminal(terminal).running(running))
         }
     };
-    let is_conditioned =
-        regions.iter().any(Option::is_some) || root.section("observe")?.entries().next().is_some();
+    let is_conditioned = ["end_in", "stay_in", "reach"].iter().any(|key| table.get(key).is_some())
+        || root.section("observe")?.entries().next().is_some();
     let end = match (table.get("end"), cost.clone()) {
         (None, Some(cost)) => return Ok(builder.end(End::Cost(cost))),
         (None, None) if is_conditioned => return Ok(builder),

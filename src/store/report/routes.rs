@@ -12,18 +12,18 @@ pub(crate) struct RouteReport<'a> {
     pub shares: &'a [f64],
     /// The particles behind each path.
     pub particles: usize,
-    /// Those of subset simulation, if that was used.
-    pub levels: Option<usize>,
+    /// Whether an importance function split them.
+    pub is_split: bool,
     pub times: &'a [f64],
 }
 
 impl RouteReport<'_> {
     /// The verdict's account.
     pub(super) fn account(&self) -> String {
-        if let Some(levels) = self.levels {
+        if self.is_split {
             return format!(
-                "Each path comes from its own subset simulation, with {} particles in all. A channel that none of them found is missing from the answer.",
-                levels * self.particles
+                "Each path was chosen from {} particles, which a learned importance function resampled on the way. A channel that training did not find is missing from the answer.",
+                self.particles
             );
         }
         let mut text = match self.search {

@@ -34,7 +34,13 @@ fn report(text: &str, scale: f64, log_weights: &[f64], warnings: &[String]) -> S
         potential: Some(&|x, y| (x * y).ln()),
         chain: "",
         bias: None,
-        routes: RouteReport { search: None, shares: &[], levels: None, particles: 1, times: &[] },
+        routes: RouteReport {
+            search: None,
+            shares: &[],
+            is_split: false,
+            particles: 1,
+            times: &[],
+        },
         facts: &[(text.into(), text.into())],
     }
     .page()

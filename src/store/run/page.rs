@@ -55,7 +55,7 @@ pub(super) fn page(
             search: sampler.search(),
             shares: &shares,
             particles: sampler.particles(),
-            levels: summary.levels,
+            is_split: sampler.splits(),
             times: &sampler.problem().times(),
         },
         training: if history.is_empty() { &[] } else { &curves },

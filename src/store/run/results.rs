@@ -231,7 +231,6 @@ impl<'a> Results<'a> {
                 .filter(|_| !problem.chain().is_plain())
                 .collect(),
             particles: self.sampler.particles(),
-            levels: Some(self.sampler.levels.len()).filter(|&count| count > 0),
             search: self.sampler.search().map(SearchSummary::of),
             max_energy: metrics.max_energy,
             pareto_k: estimate.pareto_k,

@@ -65,9 +65,6 @@ pub struct Summary {
     /// How many particles each path was chosen from.
     #[serde(default = "one")]
     pub particles: usize,
-    /// The levels of subset simulation, which have so many particles each on average.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub levels: Option<usize>,
     /// What the search for routes did, if the settings asked for one.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub search: Option<SearchSummary>,

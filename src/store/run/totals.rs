@@ -79,8 +79,8 @@ pub(crate) fn chunks(
     let wanted = (CHUNK_BYTES / path_bytes)
         .clamp(1, CHUNK_PATHS / sampler.particles())
         .next_multiple_of(round);
-    // An island of subset simulation takes seconds.
-    let wanted = if sampler.levels.is_empty() { wanted } else { rayon::current_num_threads() };
+    // An island that is split takes seconds.
+    let wanted = if sampler.splits() { rayon::current_num_threads() } else { wanted };
     let length = match LARGEST_CHUNK_BYTES / path_bytes {
         most @ ..LANES => most.max(1),
         most => wanted.min(most / LANES * LANES),

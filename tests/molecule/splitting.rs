@@ -1,4 +1,4 @@
-//! Subset simulation, against closed forms and plain simulation.
+//! Splitting by a learned importance function, against closed forms and plain simulation.
 
 use driftbridge::molecule::{CollectiveVariable, ForceField};
 use driftbridge::ndarray::{Axis, concatenate, s};
@@ -8,23 +8,23 @@ use proptest::prelude::*;
 use crate::seeded;
 use crate::underdamped::{BOLTZMANN, plain};
 
-/// One free atom of 10 daltons at 300 K, for 1 ps in 10 steps.
+/// One free atom of 10 daltons at 300 K, for 1 ps in 40 steps.
 fn free(friction: f64) -> ProblemBuilder {
     let model =
         ForceField::builder(&[10.0]).unwrap().build().underdamped(300.0, friction, &[]).unwrap();
-    Problem::builder(model).start(&[0.0; 3]).horizon(1.0).steps(10)
+    Problem::builder(model).start(&[0.0; 3]).horizon(1.0).steps(40)
 }
 
 /// The standard deviation of its last position. Each step moves it by the mean of two velocities.
 fn deviation(friction: f64) -> f64 {
-    let share = |k: i32| if k % 10 == 0 { 0.05 } else { 0.1 };
-    let term = |i: i32, j: i32| share(i) * share(j) * (-0.1 * friction).exp().powi((i - j).abs());
-    let sum: f64 = (0..=10).flat_map(|i| (0..=10).map(move |j| term(i, j))).sum();
+    let share = |k: i32| if k % 40 == 0 { 0.0125 } else { 0.025 };
+    let term = |i: i32, j: i32| share(i) * share(j) * (-0.025 * friction).exp().powi((i - j).abs());
+    let sum: f64 = (0..=40).flat_map(|i| (0..=40).map(move |j| term(i, j))).sum();
     (sum * BOLTZMANN * 300.0 / 10.0).sqrt()
 }
 
 proptest! {
-    #![proptest_config(seeded(3))]
+    #![proptest_config(seeded(8))]
 
     /// Each region has two parts, of which the second holds a third of the probability or less.
     #[test]
@@ -33,13 +33,13 @@ proptest! {
         let region = format!("x[0] > {} or y[0] < {}", z * unit, -further * unit);
         let problem = free(friction).end_in(region).tolerance(0.08).build().unwrap();
         let sampler = problem.train(&Settings::new().seed(seed)).unwrap();
-        let paths = sampler.sample(sampler.usual_paths()).unwrap();
+        let paths = sampler.sample(80).unwrap();
         let [first, second] = [z, further].map(|z| 0.5 * libm::erfc(z / 2f64.sqrt()));
         let (found, exact) = (paths.estimate(), (first + second - first * second).ln());
         prop_assert!(found.log_density_se < 0.15, "{found:?}");
         prop_assert!((found.log_density - exact).abs() < 3.5 * found.log_density_se, "{found:?} against {exact}");
-        let share: f64 = paths.weights().iter().zip(paths.states().slice(s![.., 10, 0])).map(|(weight, &x)| weight * f64::from(x > z * unit)).sum();
-        prop_assert!((share - first / (first + second)).abs() < 2.0 * (found.ess_fraction * found.paths as f64).powf(-0.5), "{share}");
+        let share: f64 = paths.weights().iter().zip(paths.states().slice(s![.., 40, 0])).map(|(weight, &x)| weight * f64::from(x > z * unit)).sum();
+        prop_assert!((share - first / (first + second)).abs() < 0.2, "{share}");
     }
 }
 

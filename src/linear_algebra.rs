@@ -3,11 +3,11 @@
 use ndarray::{Array1, Array2, Axis};
 
 /// A matrix times a vector.
-pub(super) fn apply(matrix: &Array2<f64>, vector: &Array1<f64>) -> Array1<f64> {
+pub(crate) fn apply(matrix: &Array2<f64>, vector: &Array1<f64>) -> Array1<f64> {
     matrix.rows().into_iter().map(|row| inner(row, vector)).collect()
 }
 
-pub(super) fn inner<'a>(
+pub(crate) fn inner<'a>(
     a: impl IntoIterator<Item = &'a f64>,
     b: impl IntoIterator<Item = &'a f64>,
 ) -> f64 {
@@ -15,7 +15,7 @@ pub(super) fn inner<'a>(
 }
 
 /// `a` times the transpose of `b`.
-pub(super) fn times_transpose(a: &Array2<f64>, b: &Array2<f64>) -> Array2<f64> {
+pub(crate) fn times_transpose(a: &Array2<f64>, b: &Array2<f64>) -> Array2<f64> {
     Array2::from_shape_fn((a.nrows(), b.nrows()), |(i, j)| inner(a.row(i), b.row(j)))
 }
 
@@ -38,7 +38,7 @@ fn cholesky(matrix: &Array2<f64>) -> Result<Array2<f64>, usize> {
 }
 
 /// The inverse of a symmetric matrix, or the first row at which it is not positive definite.
-pub(super) fn inverse(matrix: &Array2<f64>) -> Result<Array2<f64>, usize> {
+pub(crate) fn inverse(matrix: &Array2<f64>) -> Result<Array2<f64>, usize> {
     let factor = cholesky(matrix)?;
     let mut solved = Array2::eye(matrix.nrows());
     for mut column in solved.axis_iter_mut(Axis(0)) {
@@ -50,7 +50,7 @@ pub(super) fn inverse(matrix: &Array2<f64>) -> Result<Array2<f64>, usize> {
 }
 
 /// A symmetric matrix's eigenvalues, falling, and its eigenvectors as rows, by Jacobi's rotations.
-pub(super) fn eigen(matrix: &Array2<f64>) -> (Array1<f64>, Array2<f64>) {
+pub(crate) fn eigen(matrix: &Array2<f64>) -> (Array1<f64>, Array2<f64>) {
     let (size, mut matrix) = (matrix.nrows(), matrix.clone());
     let mut vectors = Array2::<f64>::eye(size);
     for (i, j) in (0..12).flat_map(|_| (0..size).flat_map(|i| (0..i).map(move |j| (i, j)))) {
@@ -81,12 +81,12 @@ pub(super) fn eigen(matrix: &Array2<f64>) -> (Array1<f64>, Array2<f64>) {
 }
 
 /// `a` times `b`.
-pub(super) fn product(a: &Array2<f64>, b: &Array2<f64>) -> Array2<f64> {
+pub(crate) fn product(a: &Array2<f64>, b: &Array2<f64>) -> Array2<f64> {
     times_transpose(a, &b.t().to_owned())
 }
 
 /// The matrix with the sizes of a symmetric one's eigenvalues, once that is scaled to a unit diagonal.
-pub(super) fn definite(matrix: &Array2<f64>) -> Array2<f64> {
+pub(crate) fn definite(matrix: &Array2<f64>) -> Array2<f64> {
     let units = matrix.diag().mapv(|entry| entry.abs().sqrt());
     let scaled = |(i, j): (usize, usize)| {
         Some(matrix[[i, j]] / (units[i] * units[j])).filter(|own| own.is_finite()).unwrap_or(0.0)

@@ -1,0 +1,80 @@
+//! The islands of underdamped dynamics, whose particles are split by an importance function.
+//!
+//! The states of so many particles would fill the memory. So an island keeps only who descends from whom,
+//! and its survivor is simulated again from the draws of its line.
+
+use super::effort::{Effort, FEWEST_ISLANDS};
+use super::noise::PathNoise;
+use crate::backend::{Backend, Ensemble};
+use crate::error::Result;
+use crate::particles::{IslandRun, Islands, MOST_PARTICLES, States};
+use crate::plan::{PathStats, Plan};
+use crate::proposal::Tilt;
+use crate::simd::{LANES, Purpose};
+use crate::train::{Learned, affordable};
+
+/// The [cost](Plan::cost) that the islands may have in all, and the most while they are uneven.
+const BUDGETS: [f64; 2] = [3e10, 2.5e11];
+/// The relative variance of an island's weight at which hardly any has none, and that which is still even.
+const VARIANCES: [f64; 2] = [0.12, 0.25];
+/// Enough paths for over 100 to count, and the most, since a molecule's paths are large.
+const PATHS: [usize; 2] = [176, 256];
+
+/// The islands for the problem's tolerance, as far as the budget allows.
+pub(super) fn effort(plan: &Plan, Learned { particles: trained, variance }: Learned) -> Effort {
+    if plan.problem.scored_regions() == 0 {
+        return Effort { islands: Islands::NONE, paths: PATHS[0] };
+    }
+    let [usual, most] = BUDGETS.map(|budget| affordable(plan, budget));
+    let [ample, enough] = VARIANCES.map(|each| (variance / each).max(LANES as f64));
+    let wanted = (variance / plan.problem.tolerance().powi(2)).max(PATHS[0] as f64 * ample);
+    let all = wanted.min((PATHS[0] as f64 * enough).clamp(usual, most));
+    let size = (all / (all / ample).clamp(PATHS[0] as f64, PATHS[1] as f64))
+        .max(enough.min(trained as f64));
+    let particles = (size as usize / LANES * LANES).clamp(LANES, MOST_PARTICLES);
+    let paths = (all as usize / particles).clamp(FEWEST_ISLANDS, PATHS[1]);
+    Effort { islands: Islands { particles, stretches: plan.shape.knots() }, paths }
+}
+
+/// The path that an island gives.
+pub(crate) struct Survivor {
+    /// Its draws are the first path's here.
+    pub(super) noise: PathNoise,
+    /// Its sums, with the island's log weight.
+    pub stats: PathStats,
+    /// The log of its own factors.
+    pub log_factors: f64,
+}
+
+impl Survivor {
+    /// Runs the island of path `number`. Unless `record` is empty, that gets the survivor's states.
+    pub fn of(
+        backend: &mut dyn Backend,
+        (islands, tilt): (Islands, &Tilt),
+        number: u64,
+        record: &mut [f64],
+    ) -> Result<Survivor> {
+        let run = IslandRun {
+            purpose: Purpose::Sampling,
+            first: number,
+            paths: 1,
+            keep: States::Ancestry,
+        };
+        let (genealogy, last) =
+            islands.run_tilted(backend, &|draws| tilt.apply(draws), run, &mut |_, _, _| ())?;
+        let ((survivor, stats), plan) = (genealogy.survivors[0], backend.plan());
+        let (line, first) =
+            (genealogy.line(survivor), number.wrapping_mul(islands.particles as u64));
+        let pieces: Vec<_> = line
+            .iter()
+            .map(|(own, particle)| (own.steps.clone(), first.wrapping_add(*particle as u64)))
+            .collect();
+        let mut noise =
+            PathNoise::pieced(&plan.problem, &plan.settings, Purpose::Sampling, &pieces);
+        noise.path(0).zip(last.opening(line[0].1)).for_each(|(draw, tilted)| *draw = tilted);
+        let start = Ensemble::start(plan, Purpose::Sampling, number, 1).with_draws(&noise.rows);
+        let own = backend.simulate(start, record)?[0];
+        let stats = PathStats { hitting_time: own.hitting_time, ..stats };
+        Ok(Survivor { noise, stats, log_factors: own.log_weight })
+    }
+}
