@@ -14,7 +14,7 @@ use crate::simd::{LANES, Purpose};
 use crate::train::{Learned, affordable};
 
 /// The [cost](Plan::cost) that the islands may have in all, and the most while they are uneven.
-const BUDGETS: [f64; 2] = [3e10, 2.5e11];
+const BUDGETS: [f64; 2] = [3e10, 2.2e11];
 /// The relative variance of an island's weight at which hardly any has none, and that which is still even.
 const VARIANCES: [f64; 2] = [0.12, 0.25];
 /// Enough paths for over 100 to count, and the most, since a molecule's paths are large.

@@ -9,7 +9,6 @@ use crate::weights::normalised;
 const MET: [f64; 2] = [0.3, 0.6];
 /// The share of the weight that still counts in effect after one hardening.
 const OVERLAP: f64 = 0.3;
-
 /// The first pace, the most once a share of the weight meets the region, and the least. Training must keep up.
 const PACES: [f64; 3] = [0.4, 0.2, 0.03];
 const NEAR: f64 = 0.03;

@@ -11,8 +11,7 @@ use crate::problem::Problem;
 const MOST_ROUNDS: usize = 64;
 const STALLS: usize = 6;
 /// The rounds after that, for each nat of the regions' rarity, and the fewest and the most of them.
-const FURTHER: (f64, [usize; 2]) = (1.2, [2, 40]);
-
+const FURTHER: (f64, [usize; 2]) = (0.8, [2, 32]);
 /// A round that finds so many nats less than the median has had a worse network.
 const SETBACK: f64 = 1.5;
 
