@@ -61,6 +61,9 @@ macro_rules! integer {
             ["mul", "lo"] => op!(|a: $T, b: $T| a.wrapping_mul(b)),
             ["mul", "hi"] => op!(|a: $T, b: $T| ((a as $Wide * b as $Wide) >> <$T>::BITS) as $T),
             ["mul", "wide"] => op!(|a: $T, b: $T| (a as $Wide * b as $Wide) as u64),
+            ["mad", "wide"] => {
+                op!(|a: $T, b: $T, c: u64| c.wrapping_add((a as $Wide * b as $Wide) as u64))
+            }
             ["mad", "lo"] => op!(|a: $T, b: $T, c: $T| a.wrapping_mul(b).wrapping_add(c)),
             // The ISA leaves division by zero unspecified.
             ["div"] => op!(|a: $T, b: $T| a.checked_div(b).unwrap_or(!0)),

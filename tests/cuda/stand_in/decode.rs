@@ -21,7 +21,9 @@ pub enum Preset {
 
 #[derive(Clone, Copy)]
 pub struct Access {
-    pub value: Slot,
+    /// The first `length` are the elements of a vector, each of `bytes`.
+    values: [Slot; 4],
+    length: usize,
     pub base: Slot,
     pub bytes: usize,
     offset: i64,
@@ -32,11 +34,21 @@ pub struct Access {
 
 impl Access {
     #[inline(always)]
+    pub fn values(&self) -> &[Slot] {
+        &self.values[..self.length]
+    }
+
+    #[inline(always)]
     pub fn address(&self, base: u64) -> Result<u64, String> {
         let address = base.wrapping_add_signed(self.offset);
         match self.space {
             Some(space) if space != Space::of(address) => {
                 Err(format!("{address:#x} is out of bounds of the {space:?} space"))
+            }
+            // Parameters are laid out by the compiler.
+            Some(Space::Parameter) => Ok(address),
+            _ if address & ((self.length * self.bytes) as u64 - 1) != 0 => {
+                Err(format!("misaligned access at {address:#x}"))
             }
             _ => Ok(address),
         }
@@ -191,18 +203,11 @@ impl<'a> Decoder<'a> {
             _ if guard.is_some() => return None,
             (["bar", "sync"], ["0"]) => Action::Barrier,
             (["ret"], []) => Action::Return,
-            (["ld", form @ ..], [value, address]) => {
-                Action::Load(self.access(form, value, address)?)
+            (["ld", form @ ..], [values @ .., address]) => {
+                Action::Load(self.access(form, values, address)?)
             }
             (["st", form @ ..], [address, value]) => {
-                Action::Store(self.access(form, value, address)?)
-            }
-            // Parameters are laid out by the compiler, so a pair is not checked for alignment.
-            (["ld", "param", "v2", kind], [first, second, address]) => {
-                let low = self.access(&["param", kind], first, address)?;
-                self.kernel.code.push(Action::Load(low));
-                let offset = low.offset + low.bytes as i64;
-                Action::Load(Access { value: self.slot(second)?, offset, ..low })
+                Action::Store(self.access(form, &[value], address)?)
             }
             (["mov", "b64"], [_, high, from]) if statement.contains("{tmp,") => {
                 let (high, from) = (self.slot(high)?, self.slot(from)?);
@@ -222,8 +227,16 @@ impl<'a> Decoder<'a> {
         Some(())
     }
 
-    fn access(&mut self, form: &[&str], value: &'a str, address: &'a str) -> Option<Access> {
-        let (kind, space) = form.split_last()?;
+    fn access(&mut self, form: &[&str], values: &[&'a str], address: &'a str) -> Option<Access> {
+        let (space, kind) = match (form, values.len()) {
+            ([space @ .., "v2", kind], 2) | ([space @ .., kind], 1) => (space, kind),
+            ([space @ .., "v4", kind], 4) if width(kind) == Some(4) => (space, kind),
+            _ => return None,
+        };
+        let mut slots = [0; 4];
+        for (slot, value) in slots.iter_mut().zip(values) {
+            *slot = self.slot(value)?;
+        }
         let space = match space {
             [] => None,
             ["global"] | ["global", "nc"] => Some(Space::Global),
@@ -233,7 +246,8 @@ impl<'a> Decoder<'a> {
         };
         let (base, offset) = address.split_once('+').unwrap_or((address, "0"));
         Some(Access {
-            value: self.slot(value)?,
+            values: slots,
+            length: values.len(),
             base: self.slot(base)?,
             bytes: width(kind)?,
             offset: offset.parse().ok()?,

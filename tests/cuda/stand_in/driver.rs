@@ -4,8 +4,10 @@
 
 use std::cell::Cell;
 use std::ffi::{CStr, c_char, c_int, c_uint, c_void};
+use std::hash::{DefaultHasher, Hasher};
+use std::path::Path;
 use std::sync::{Mutex, MutexGuard};
-use std::{env, ptr, slice};
+use std::{env, fs, ptr, slice};
 
 use crate::decode::{self, Kernel};
 use crate::machine::{self, Launch, limit};
@@ -77,6 +79,15 @@ fn plant(ptx: &str) -> String {
     ptx.split(".entry ").map(edit).collect::<Vec<_>>().join(".entry ")
 }
 
+/// Applies `STAND_IN_KEEP`. Equal modules have the same name.
+fn keep(ptx: &str) {
+    let Some(folder) = env::var_os("STAND_IN_KEEP") else { return };
+    let mut hasher = DefaultHasher::new();
+    hasher.write(ptx.as_bytes());
+    let file = Path::new(&folder).join(format!("{:016x}.ptx", hasher.finish()));
+    fs::write(file, ptx).expect("STAND_IN_KEEP names a folder");
+}
+
 macro_rules! export {
     ($(fn $name:ident($($argument:tt: $type:ty),* $(,)?) $body:block)*) => {$(
         #[unsafe(no_mangle)]
@@ -114,9 +125,11 @@ export! {
 
     fn cuDeviceGetAttribute(value: *mut c_int, attribute: c_uint, _: c_int) {
         const MAX_SHARED_MEMORY_PER_BLOCK: c_uint = 8;
+        const MULTIPROCESSOR_COUNT: c_uint = 16;
         const COMPUTE_CAPABILITY_MAJOR: c_uint = 75;
         let answer = match attribute {
             MAX_SHARED_MEMORY_PER_BLOCK => limit::SHARED_BYTES,
+            MULTIPROCESSOR_COUNT => setting("STAND_IN_MULTIPROCESSORS", 4),
             COMPUTE_CAPABILITY_MAJOR => setting("STAND_IN_CAPABILITY", 7),
             _ => return Status::InvalidValue,
         };
@@ -144,8 +157,9 @@ export! {
         module: *mut *mut Module, image: *const c_char, _: c_uint, _: *mut c_uint, _: *mut c_void,
     ) {
         in_context(|_| {
-            let ptx = plant(&unsafe { CStr::from_ptr(image) }.to_string_lossy());
-            let kernels = decode::module(&ptx).map_err(report(Status::InvalidPtx))?;
+            let ptx = unsafe { CStr::from_ptr(image) }.to_string_lossy();
+            keep(&ptx);
+            let kernels = decode::module(&plant(&ptx)).map_err(report(Status::InvalidPtx))?;
             unsafe { module.write(Box::into_raw(Box::new(kernels))) };
             Ok(())
         })
@@ -195,6 +209,12 @@ export! {
         in_context(|memory| memory.free(address).map_err(report(Status::InvalidValue)))
     }
 
+    fn cuMemsetD8_v2(to: u64, value: u8, bytes: usize) {
+        in_context(|memory| {
+            memory.upload(to, &vec![value; bytes]).map_err(report(Status::InvalidValue))
+        })
+    }
+
     fn cuMemcpyHtoD_v2(to: u64, from: *const u8, bytes: usize) {
         trace(format_args!("upload {bytes}"));
         let from = unsafe { slice::from_raw_parts(from, bytes) };
@@ -225,7 +245,10 @@ export! {
                 let given = unsafe { slice::from_raw_parts(*parameters.add(i), place.len()) };
                 bytes[place.clone()].copy_from_slice(given);
             }
-            machine::run(kernel, launch, &bytes, memory).map_err(report(Status::LaunchFailed))
+            let count = machine::run(kernel, launch, &bytes, memory);
+            let count = count.map_err(report(Status::LaunchFailed))?;
+            trace(format_args!("count {count} blocks {}", grid_x * grid_y * grid_z));
+            Ok(())
         })
     }
 }

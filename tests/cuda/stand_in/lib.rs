@@ -10,9 +10,12 @@
 //! | `STAND_IN_INIT=no-device` or `mismatch` | a driver that does not start |
 //! | `STAND_IN_CAPABILITY=6` | the major compute capability |
 //! | `STAND_IN_MEMORY=BYTES` | the size of the GPU's memory |
-//! | `STAND_IN_TRACE=1` | prints each launch and copy |
+//! | `STAND_IN_MULTIPROCESSORS=4` | how many the GPU says that it has |
+//! | `STAND_IN_TRACE=1` | prints each copy, and each launch with its count of instructions |
+//! | `STAND_IN_KEEP=FOLDER` | writes there the PTX of each module that is loaded |
 
 mod arithmetic;
+mod count;
 mod decode;
 mod driver;
 mod machine;

@@ -1,7 +1,9 @@
 //! Runs a decoded kernel. The threads of a block that stand at one instruction run it together.
 
 use std::collections::BTreeMap;
+use std::mem::take;
 
+use crate::count::{Count, Counter};
 use crate::decode::{Action, Kernel, Preset, Slot};
 use crate::memory::Memory;
 
@@ -68,12 +70,13 @@ pub fn run(
     launch: Launch,
     parameters: &[u8],
     memory: &mut Memory,
-) -> Result<(), String> {
+) -> Result<Count, String> {
     /// What a register holds before it is written: a NaN in either width, and no valid address.
     const POISON: u64 = 0xfff8_dead_ffc0_dead;
     let threads = launch.threads() as usize;
     let mut registers = Registers { values: vec![POISON; kernel.slots * threads], threads };
     memory.start_launch(parameters)?;
+    let mut count = Count::default();
     for block in 0..launch.grid.iter().map(|&n| u64::from(n)).product() {
         for &(slot, preset) in &kernel.presets {
             let row = &mut registers.values[slot * threads..][..threads];
@@ -90,29 +93,39 @@ pub fn run(
             }
         }
         memory.start_block(launch.shared_bytes);
-        run_block(kernel, &mut registers, memory).map_err(|(at, what)| {
+        let counter = run_block(kernel, &mut registers, memory).map_err(|(at, what)| {
             format!("{}, block {block}, `{}`: {what}", kernel.name, kernel.text[at])
         })?;
+        count = counter.beside(count);
     }
-    Ok(())
+    Ok(count)
 }
 
 /// A fault, and the instruction that raised it.
 type Fault = (usize, String);
 
-fn run_block(kernel: &Kernel, registers: &mut Registers, memory: &mut Memory) -> Result<(), Fault> {
+fn run_block(
+    kernel: &Kernel,
+    registers: &mut Registers,
+    memory: &mut Memory,
+) -> Result<Counter, Fault> {
     let everyone: Vec<u32> = (0..registers.threads as u32).collect();
     // Threads by their next instruction. The earliest run first, so that branches join again.
     let mut ready = BTreeMap::from([(0, everyone.clone())]);
     let mut barrier = None;
     let mut arrived = 0;
+    let mut counter = Counter::new(everyone.len());
     while let Some((mut at, mut group)) = ready.pop_first() {
         let mut join = ready.keys().next().copied().unwrap_or(usize::MAX);
+        // The instructions that the group has run since it was last counted.
+        let mut run = 0;
         while !group.is_empty() {
             if at >= join {
+                counter.add(&group, run);
                 ready.entry(at).or_default().append(&mut group);
                 break;
             }
+            run += 1;
             match kernel.code[at] {
                 Action::Branch { target, guard: None } => {
                     at = target;
@@ -125,11 +138,13 @@ fn run_block(kernel: &Kernel, registers: &mut Registers, memory: &mut Memory) ->
                         continue;
                     }
                     if group.iter().any(jumps) {
+                        counter.add(&group, take(&mut run));
                         ready.entry(target).or_default().extend(group.extract_if(.., |t| jumps(t)));
                         join = join.min(target);
                     }
                 }
                 Action::Barrier => {
+                    counter.add(&group, take(&mut run));
                     if barrier.replace(at).is_some_and(|other| other != at) {
                         return Err((at, "threads wait at different barriers".into()));
                     }
@@ -138,25 +153,28 @@ fn run_block(kernel: &Kernel, registers: &mut Registers, memory: &mut Memory) ->
                         break;
                     }
                     memory.pass_barrier();
+                    counter.pass_barrier();
                     (barrier, arrived) = (None, 0);
                     group.clone_from(&everyone);
                 }
-                Action::Return => break,
+                Action::Return => {
+                    counter.add(&group, run);
+                    break;
+                }
                 Action::Compute(compute, slots) => compute(registers, slots, &group),
                 Action::Load(access) => {
                     for &thread in &group {
                         let address = access.address(registers.get(access.base, thread));
-                        let value = address.and_then(|a| memory.load(a, access.bytes, thread));
-                        registers.set(
-                            access.value,
-                            thread,
-                            access.widen(value.map_err(|e| (at, e))?),
-                        );
+                        let addresses = (address.map_err(|e| (at, e))?..).step_by(access.bytes);
+                        for (&slot, address) in access.values().iter().zip(addresses) {
+                            let value = memory.load(address, access.bytes, thread);
+                            registers.set(slot, thread, access.widen(value.map_err(|e| (at, e))?));
+                        }
                     }
                 }
                 Action::Store(access) => {
                     for &thread in &group {
-                        let value = registers.get(access.value, thread);
+                        let value = registers.get(access.values()[0], thread);
                         let address = access.address(registers.get(access.base, thread));
                         address
                             .and_then(|a| memory.store(a, access.bytes, thread, value))
@@ -167,5 +185,5 @@ fn run_block(kernel: &Kernel, registers: &mut Registers, memory: &mut Memory) ->
             at += 1;
         }
     }
-    barrier.map_or(Ok(()), |at| Err((at, "some threads never reach the barrier".into())))
+    barrier.map_or(Ok(counter), |at| Err((at, "some threads never reach the barrier".into())))
 }

@@ -1,5 +1,6 @@
 //! Each of the stand-in's checks refuses a kernel that earns it.
 
+use crate::count::Count;
 use crate::decode;
 use crate::machine::{self, Launch};
 use crate::memory::Memory;
@@ -9,7 +10,7 @@ const ONE_BLOCK: Launch = Launch { grid: [1; 3], block: [THREADS as u32, 1, 1], 
 
 /// Runs `body` with the thread's number in `%t`, the addresses of its own eight bytes of global
 /// and shared memory in `%g` and `%s`, and `%first` true in thread 0.
-fn run(launch: Launch, body: &str) -> Result<Vec<u64>, String> {
+fn counted(launch: Launch, body: &str) -> Result<(Vec<u64>, Count), String> {
     let kernels = decode::module(&format!(
         ".extern .shared .align 8 .b8 pool[];
          .visible .entry test(.param .u64 out) {{
@@ -23,9 +24,13 @@ fn run(launch: Launch, body: &str) -> Result<Vec<u64>, String> {
     let mut bytes = [0; 8 * THREADS];
     let out = memory.allocate(bytes.len());
     memory.upload(out, &bytes)?;
-    machine::run(&kernels[0], launch, &out.to_le_bytes(), &mut memory)?;
+    let count = machine::run(&kernels[0], launch, &out.to_le_bytes(), &mut memory)?;
     memory.download(out, &mut bytes)?;
-    Ok(bytes.as_chunks().0.iter().map(|&word| u64::from_le_bytes(word)).collect())
+    Ok((bytes.as_chunks().0.iter().map(|&word| u64::from_le_bytes(word)).collect(), count))
+}
+
+fn run(launch: Launch, body: &str) -> Result<Vec<u64>, String> {
+    counted(launch, body).map(|(numbers, _)| numbers)
 }
 
 fn assert_refused(launch: Launch, body: &str, reason: &str) {
@@ -44,6 +49,18 @@ fn threads_exchange_values_across_a_barrier_after_loops_of_different_lengths() {
 }
 
 #[test]
+fn a_warp_pays_for_both_branches_and_a_barrier_for_the_slowest_warp() {
+    let launch = Launch { grid: [3, 1, 1], block: [64, 1, 1], ..ONE_BLOCK };
+    let body = "@%first bra one; mov.u32 %x, 1; bra joined; one: mov.u32 %x, 2; mov.u32 %x, 3;
+        joined: bar.sync 0;
+        setp.lt.u32 %low, %t, 32; @%low bra end; mov.u32 %x, 4; end: ret;";
+    // All threads run eleven. Beside those each has two, but the first warp has four, and the
+    // second has one more after the barrier.
+    let expected = Count { thread: 14, critical: 16, issued: 3 * (15 + 14) };
+    assert_eq!(counted(launch, body).unwrap().1, expected);
+}
+
+#[test]
 fn faulty_kernels_are_refused() {
     for (body, reason) in [
         ("st.global.u64 [%g+8], 1;", "out of bounds"),
@@ -51,6 +68,8 @@ fn faulty_kernels_are_refused() {
         ("st.shared.u64 [%s+8], 1;", "out of bounds"),
         ("st.global.u64 [%s], 1;", "out of bounds"),
         ("ld.global.u64 %x, [%g+4];", "misaligned"),
+        ("ld.global.v2.u64 {%x, %y}, [%g];", "misaligned"),
+        ("ld.global.v4.u64 {%x, %y, %z, %w}, [%g];", "unknown instruction"),
         ("ld.shared.u64 %x, [%s];", "unwritten"),
         ("st.shared.u32 [pool], %t;", "race: write"),
         ("st.shared.u32 [%s], %t; ld.shared.u32 %x, [pool];", "race: read"),
