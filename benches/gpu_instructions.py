@@ -45,12 +45,12 @@ def count(program: str, problem: str, settings: list[str], driver: Path) -> Coun
     ):
         for line in run.stderr or []:
             words = line.removeprefix("stand-in trace: ").split()
-            updates += words == ["launch", "update"]
+            updates += words[:2] == ["launch", "update"]
             if updates == 2:
                 run.kill()
                 return totals
-            if updates == 1 and words[:1] == ["count"]:
-                totals.update(dict(zip(words[1::2], map(int, words[2::2]), strict=True)))
+            if updates == 1 and words[:1] == ["launch"]:
+                totals.update(dict(zip(words[2::2], map(int, words[3::2]), strict=True)))
                 totals["launches"] += 1
     sys.exit(f"{program} did not train twice on the stand-in: run it with --device cuda to see why")
 

@@ -15,4 +15,4 @@ pub(crate) use diagnose::{explain_loss, simulate_some};
 pub(crate) use ensemble::Ensemble;
 pub(crate) use interface::{Backend, TrainStep};
 pub use placement::Placement;
-pub(crate) use placement::place;
+pub(crate) use placement::{place, placement_of};

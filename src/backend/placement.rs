@@ -1,12 +1,15 @@
 //! Choosing the back end.
 
 use std::fmt;
+use std::ops::Range;
 
 use super::cpu::on_cpu;
 #[cfg(feature = "cuda")]
-use super::cuda::on_gpu;
-use super::interface::Backend;
+use super::cuda::{on_gpu, shortfall};
+use super::ensemble::Ensemble;
+use super::interface::{Backend, TrainStep};
 use crate::error::Result;
+use crate::network::AdamState;
 use crate::plan::Plan;
 use crate::problem::Device;
 
@@ -39,21 +42,102 @@ impl fmt::Display for Placement {
     }
 }
 
-/// A back end for `plan` on its settings' device, and where that is.
+/// A back end for `plan` on its settings' device, and where it runs a training batch. Sampling
+/// under [`Device::Auto`] chooses afresh for each ensemble.
 pub(crate) fn place(plan: Plan) -> Result<(Box<dyn Backend>, Placement)> {
-    let choice = match plan.settings.device {
-        Device::Cpu => Placed::Cpu,
-        wanted => match on_gpu(&plan) {
-            Ok((backend, name)) => return Ok((backend, Placement(Placed::Gpu { name }))),
-            Err(error) if wanted == Device::Cuda => return Err(error),
-            Err(error) => Placed::Fallback { reason: error.message().into() },
+    let batch = plan.settings.batch;
+    let (gpu, placement) = choose(&plan, batch)?;
+    let is_open = plan.settings.device == Device::Auto && !plan.trains();
+    let backend = match gpu {
+        _ if is_open && shortfall(&plan, batch).is_ok() => {
+            Box::new(BySize { cpu: on_cpu(plan), gpu, refused: 0 })
+        }
+        Some(gpu) => gpu,
+        None => on_cpu(plan),
+    };
+    Ok((backend, placement))
+}
+
+/// Where the back end of [`place`] samples so many `paths` at once.
+pub(crate) fn placement_of(plan: &Plan, paths: usize) -> Result<Placement> {
+    Ok(choose(plan, paths)?.1)
+}
+
+/// The GPU's back end, if that is the choice for so many `paths` at once.
+fn choose(plan: &Plan, paths: usize) -> Result<(Option<Box<dyn Backend>>, Placement)> {
+    let attempt = match plan.settings.device {
+        Device::Cpu => return Ok((None, Placement(Placed::Cpu))),
+        Device::Cuda => Ok(on_gpu(plan)?),
+        Device::Auto => match shortfall(plan, paths) {
+            Ok(None) => on_gpu(plan).map_err(|error| error.message().into()),
+            Ok(Some(reason)) => Err(reason),
+            Err(error) => Err(error.message().into()),
         },
     };
-    Ok((on_cpu(plan), Placement(choice)))
+    Ok(match attempt {
+        Ok((backend, name)) => (Some(backend), Placement(Placed::Gpu { name: name.into() })),
+        Err(reason) => (None, Placement(Placed::Fallback { reason })),
+    })
+}
+
+/// Gives the GPU the ensembles that fill it, and the CPU the others. The bits are the same.
+struct BySize {
+    cpu: Box<dyn Backend>,
+    /// Made when it is first needed.
+    gpu: Option<Box<dyn Backend>>,
+    /// The most paths that have been left to the CPU.
+    refused: usize,
+}
+
+impl BySize {
+    fn suited(&mut self, paths: usize) -> Result<&mut dyn Backend> {
+        if paths > self.refused && shortfall(self.cpu.plan(), paths)?.is_none() {
+            if self.gpu.is_none() {
+                self.gpu = choose(self.cpu.plan(), paths)?.0;
+                self.gpu.iter_mut().try_for_each(|gpu| gpu.load(&self.cpu.adam_state()?))?;
+            }
+            if let Some(gpu) = &mut self.gpu {
+                return Ok(&mut **gpu);
+            }
+        }
+        self.refused = self.refused.max(paths);
+        Ok(&mut *self.cpu)
+    }
+}
+
+impl Backend for BySize {
+    fn plan(&self) -> &Plan {
+        self.cpu.plan()
+    }
+
+    fn is_cpu(&self) -> bool {
+        true
+    }
+
+    fn load(&mut self, state: &AdamState) -> Result<()> {
+        self.gpu.iter_mut().chain([&mut self.cpu]).try_for_each(|own| own.load(state))
+    }
+
+    fn adam_state(&mut self) -> Result<AdamState> {
+        self.cpu.adam_state()
+    }
+
+    fn train(&mut self, _: TrainStep, _: &mut Ensemble) -> Result<f64> {
+        unreachable!("a plan for training has one device")
+    }
+
+    fn advance(
+        &mut self,
+        paths: &mut Ensemble,
+        steps: Range<usize>,
+        record: &mut [f64],
+    ) -> Result<()> {
+        self.suited(paths.paths())?.advance(paths, steps, record)
+    }
 }
 
 #[cfg(not(feature = "cuda"))]
-fn on_gpu(_: &Plan) -> Result<(Box<dyn Backend>, String)> {
+fn on_gpu(_: &Plan) -> Result<(Box<dyn Backend>, &'static str)> {
     use crate::error::{Error, ErrorKind, Place};
     Err(Error::new(
         ErrorKind::Device,
@@ -61,4 +145,9 @@ fn on_gpu(_: &Plan) -> Result<(Box<dyn Backend>, String)> {
         "this build has no CUDA back end",
         "build with --features cuda, or set the device to cpu",
     ))
+}
+
+#[cfg(not(feature = "cuda"))]
+fn shortfall(plan: &Plan, _: usize) -> Result<Option<String>> {
+    on_gpu(plan).map(|_| None)
 }

@@ -22,8 +22,6 @@ pub(crate) use mlp::Scratch;
 #[cfg(any(test, feature = "files"))]
 pub(crate) use oracle::Oracle;
 pub use shape::Eta;
-#[cfg(feature = "cuda")]
-pub(crate) use shape::Layer;
 pub(crate) use shape::Shape;
 pub(crate) use state_net::{StateGradient, StateNet};
 pub(crate) use time_net::TimeNet;

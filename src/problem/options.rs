@@ -101,7 +101,7 @@ pub enum Precision {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Device {
-    /// The GPU if there is one that can run the problem, and otherwise the CPU.
+    /// The GPU if there is one that can run the problem and the work fills it, and otherwise the CPU.
     Auto,
     /// The CPU.
     Cpu,

@@ -10,7 +10,7 @@ use super::noise::PathNoise;
 use super::paths::{Paths, check_count};
 use super::progress::Watcher;
 use super::subsets::{self, Level, Survivor};
-use crate::backend::{Backend, Ensemble, Placement, explain_loss, place};
+use crate::backend::{Backend, Ensemble, Placement, explain_loss, place, placement_of};
 use crate::error::{Error, Place, Result};
 use crate::network::AdamState;
 use crate::particles::{IslandRun, PRUNING, States};
@@ -149,9 +149,19 @@ impl Sampler {
         self.effort.paths
     }
 
-    /// Where paths are drawn.
+    /// Where the [usual](Sampler::usual_paths) number of paths is drawn.
     pub fn placement(&self) -> Result<Placement> {
-        Ok(place(self.spec().plan(PlanKind::Sample(self.spec().settings.covariance))?)?.1)
+        self.placement_of(self.usual_paths())
+    }
+
+    /// Where one call draws so many paths.
+    pub(crate) fn placement_of(&self, paths: usize) -> Result<Placement> {
+        let at_once = match self.particles() {
+            _ if !self.levels.is_empty() => crate::limits::CHAINS,
+            1 => paths,
+            particles => particles * paths.min(self.islands_at_once()?.0),
+        };
+        self.with_backend(|backend| placement_of(backend.plan(), at_once))
     }
 
     /// The first `paths` paths. It is an error if none has any weight.
@@ -177,8 +187,6 @@ impl Sampler {
 
     /// The paths numbered from `first` on. In a small shard, all may be without weight.
     pub fn sample_from(&self, first: u64, paths: usize) -> Result<Paths> {
-        /// The recorded numbers of the islands that are simulated at once.
-        const ISLAND_NUMBERS: usize = 1 << 23;
         let (islands, length) = (self.effort.islands, self.problem().path_length());
         check_count(paths, length)?;
         if !self.levels.is_empty() {
@@ -191,12 +199,7 @@ impl Sampler {
                 self.record(backend, start)
             });
         }
-        // Resampling takes little time beside a network. Without one, each thread has its own islands.
-        let is_shared =
-            self.spec().samples_network() || !self.with_backend(|own| Ok(own.is_cpu()))?;
-        let recorded = length.min(PRUNING * 2 * length.div_ceil(islands.stretches));
-        let most = (ISLAND_NUMBERS / recorded).min(if is_shared { 1 << 13 } else { 1 << 10 });
-        let each = (most / islands.particles).max(1);
+        let (each, is_shared) = self.islands_at_once()?;
         let draw = |done: usize| {
             let (first, paths) = (first.wrapping_add(done as u64), each.min(paths - done));
             let run =
@@ -217,6 +220,19 @@ impl Sampler {
             }
         }
         Ok(Paths::new(self.problem(), states, &stats, &self.trained.evidence))
+    }
+
+    /// How many islands one back end simulates together, and whether all threads share it.
+    fn islands_at_once(&self) -> Result<(usize, bool)> {
+        /// The recorded numbers of those islands.
+        const ISLAND_NUMBERS: usize = 1 << 23;
+        let (islands, length) = (self.effort.islands, self.problem().path_length());
+        // Resampling takes little time beside a network. Without one, each thread has its own islands.
+        let is_shared =
+            self.spec().samples_network() || !self.with_backend(|own| Ok(own.is_cpu()))?;
+        let recorded = length.min(PRUNING * 2 * length.div_ceil(islands.stretches));
+        let most = (ISLAND_NUMBERS / recorded).min(if is_shared { 1 << 13 } else { 1 << 10 });
+        Ok(((most / islands.particles).max(1), is_shared))
     }
 
     /// The island of path `number`, under subset simulation.

@@ -5,11 +5,31 @@
 use std::f64::consts::{FRAC_2_PI, FRAC_PI_2, FRAC_PI_4, LN_2, LOG2_E, SQRT_2};
 
 /// Adding this rounds to an integer, which then stands in the low bits.
-const ROUNDER: f64 = 1.5 * (1u64 << 52) as f64;
+pub(crate) const ROUNDER: f64 = 1.5 * (1u64 << 52) as f64;
+pub(crate) const SINGLE_ROUNDER: f32 = 1.5 * (1u32 << 23) as f32;
 /// ln 2 − `LN_2`.
-const LN_2_REST: f64 = 2.319_046_813_846_299_6e-17;
+pub(crate) const LN_2_REST: f64 = 2.319_046_813_846_299_6e-17;
 /// π/2 − `FRAC_PI_2`, in two parts.
-const FRAC_PI_2_REST: [f64; 2] = [6.123_233_995_736_766e-17, -1.497_384_904_859_169_8e-33];
+pub(crate) const FRAC_PI_2_REST: [f64; 2] =
+    [6.123_233_995_736_766e-17, -1.497_384_904_859_169_8e-33];
+
+// The terms of each series, lowest power first.
+pub(crate) const EXP_SERIES: [f64; 14] = inverse_factorials(0, 1);
+pub(crate) const LN_SERIES: [f64; 11] = inverse_odds();
+pub(crate) const SIN_SERIES: [f64; 9] = inverse_factorials(1, 2);
+pub(crate) const COS_SERIES: [f64; 9] = inverse_factorials(0, 2);
+pub(crate) const ATAN_SERIES: [f64; 20] = inverse_odds();
+/// That of 2^f: (ln 2)ⁿ / n!.
+pub(crate) const EXP2_SERIES: [f32; 7] = {
+    let mut terms = [1.0; 7];
+    let (mut term, mut n) = (1.0, 1);
+    while n < 7 {
+        term *= LN_2 / n as f64;
+        terms[n] = term as f32;
+        n += 1;
+    }
+    terms
+};
 
 /// `1 / n!` for `n = first, first + stride, …`.
 const fn inverse_factorials<const N: usize>(first: usize, stride: usize) -> [f64; N] {
@@ -62,9 +82,7 @@ pub(crate) fn exp(x: f64) -> f64 {
     // Two factors, so that underflow and overflow happen in the last product.
     let half = n.mul_add(0.5, ROUNDER);
     let rest = n - (half - ROUNDER) + ROUNDER;
-    polynomial(r, const { inverse_factorials::<14>(0, 1) })
-        * power_of_two(half)
-        * power_of_two(rest)
+    polynomial(r, EXP_SERIES) * power_of_two(half) * power_of_two(rest)
 }
 
 #[inline(always)]
@@ -78,7 +96,7 @@ pub(crate) fn ln(x: f64) -> f64 {
     let m = if high { 0.5 * mantissa } else { mantissa };
     let n = if high { exponent + 1.0 } else { exponent };
     let s = (m - 1.0) / (m + 1.0);
-    let series = polynomial(s * s, const { inverse_odds::<11>() });
+    let series = polynomial(s * s, LN_SERIES);
     let value = n.mul_add(LN_2, (s + s).mul_add(series, n * LN_2_REST));
     let value = if x < f64::INFINITY { value } else { x };
     let value = if x == 0.0 { f64::NEG_INFINITY } else { value };
@@ -104,8 +122,8 @@ pub(crate) fn sin_cos(x: f64) -> (f64, f64) {
     let r = n.mul_add(-FRAC_PI_2, x);
     let r = n.mul_add(-FRAC_PI_2_REST[1], n.mul_add(-FRAC_PI_2_REST[0], r));
     let square = -(r * r);
-    let sin = r * polynomial(square, const { inverse_factorials::<9>(1, 2) });
-    let cos = polynomial(square, const { inverse_factorials::<9>(0, 2) });
+    let sin = r * polynomial(square, SIN_SERIES);
+    let cos = polynomial(square, COS_SERIES);
     let odd = quadrant & 1 == 1;
     let flip = |value: f64, quadrant: u64| f64::from_bits(value.to_bits() ^ (quadrant & 2) << 62);
     (
@@ -121,7 +139,7 @@ pub(crate) fn atan(x: f64) -> f64 {
     let slope = if steep { 1.0 / size } else { size };
     let wide = slope > SQRT_2 - 1.0;
     let r = if wide { (slope - 1.0) / (slope + 1.0) } else { slope };
-    let series = polynomial(-(r * r), const { inverse_odds::<20>() });
+    let series = polynomial(-(r * r), ATAN_SERIES);
     let angle = r.mul_add(series, if wide { FRAC_PI_4 } else { 0.0 });
     (if steep { FRAC_PI_2 - angle } else { angle }).copysign(x)
 }
@@ -129,25 +147,13 @@ pub(crate) fn atan(x: f64) -> f64 {
 /// The logistic function. It saturates at ±30, which keeps later products from going subnormal.
 #[inline(always)]
 pub(crate) fn sigmoid_f32(z: f32) -> f32 {
-    const ROUNDER: f32 = 1.5 * (1u32 << 23) as f32;
-    /// The series of 2^f: (ln 2)ⁿ / n!.
-    const TERMS: [f32; 7] = {
-        let mut terms = [1.0; 7];
-        let (mut term, mut n) = (1.0, 1);
-        while n < 7 {
-            term *= LN_2 / n as f64;
-            terms[n] = term as f32;
-            n += 1;
-        }
-        terms
-    };
     let z = if z > -30.0 { z } else { -30.0 };
     let z = if z < 30.0 { z } else { 30.0 };
-    let shifted = z.mul_add(-std::f32::consts::LOG2_E, ROUNDER);
-    let f = z.mul_add(-std::f32::consts::LOG2_E, ROUNDER - shifted);
-    let mut series = TERMS[6];
+    let shifted = z.mul_add(-std::f32::consts::LOG2_E, SINGLE_ROUNDER);
+    let f = z.mul_add(-std::f32::consts::LOG2_E, SINGLE_ROUNDER - shifted);
+    let mut series = EXP2_SERIES[6];
     for n in [5, 4, 3, 2, 1, 0] {
-        series = series.mul_add(f, TERMS[n]);
+        series = series.mul_add(f, EXP2_SERIES[n]);
     }
     let scale = f32::from_bits(shifted.to_bits().wrapping_add(127) << 23);
     1.0 / series.mul_add(scale, 1.0)

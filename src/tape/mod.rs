@@ -16,6 +16,8 @@ mod matrix;
 mod native;
 mod node;
 mod program;
+#[cfg(feature = "cuda")]
+pub(crate) mod ptx;
 #[cfg(feature = "files")]
 mod streamline;
 #[cfg(test)]
@@ -28,8 +30,6 @@ pub(crate) use function::Function;
 pub use graph::Expr;
 pub(crate) use graph::Tape;
 pub(crate) use inequalities::Logic;
-#[cfg(feature = "cuda")]
-pub(crate) use instruction::{Instruction, Opcode};
 #[cfg(feature = "files")]
 pub(crate) use lexer::name_at;
 pub(crate) use matrix::Matrix;

@@ -30,6 +30,9 @@ time_hidden = [4]
 paths = 40
 "#;
 
+/// One that the problem fills.
+const SMALL_GPU: (&str, &str) = ("STAND_IN_MULTIPROCESSORS", "1");
+
 /// A folder with the problem in it, and the driver that commands there find.
 struct Machine<'a> {
     folder: TempDir,
@@ -93,13 +96,32 @@ fn auto_says_why_it_leaves_a_driver_unused() {
         (("STAND_IN_CAPABILITY", "6"), "PTX stand-in has compute capability 6.x"),
         (("STAND_IN_MEMORY", "10000"), "the GPU has too little free memory"),
     ] {
-        Machine::new(stand_in(), &[variable]).falls_back(reason);
+        Machine::new(stand_in(), &[variable, SMALL_GPU]).falls_back(reason);
     }
 }
 
 #[test]
-fn a_run_on_the_gpu_writes_the_bytes_of_a_run_on_the_cpu() {
+fn auto_takes_the_gpu_only_for_work_that_fills_it() {
     let machine = Machine::new(stand_in(), &[("STAND_IN_TRACE", "1")]);
+    let printed = machine.exits(0, "run well.toml --out few");
+    for paths in ["20 paths at once make 160", "40 paths at once make 320"] {
+        let line = format!("cpu, because {paths} threads, and it takes 512 to fill PTX stand-in");
+        assert!(printed.contains(&line) && !printed.contains("launch update"), "{printed}");
+    }
+    // Both draws have four tiles. The pilots and the metrics have other sizes.
+    let draws = |printed: &str| {
+        printed.lines().any(|line| line.contains("launch move") && line.ends_with("blocks 4"))
+    };
+    let printed = machine.exits(0, "sample few --out more --paths 63");
+    assert!(printed.contains("cpu, because 63 paths") && !draws(&printed), "{printed}");
+    let printed = machine.exits(0, "sample few --out many --paths 64");
+    assert!(printed.contains("cuda (PTX stand-in)") && draws(&printed), "{printed}");
+    machine.exits(0, "verify many --device cpu");
+}
+
+#[test]
+fn a_run_on_the_gpu_writes_the_bytes_of_a_run_on_the_cpu() {
+    let machine = Machine::new(stand_in(), &[("STAND_IN_TRACE", "1"), SMALL_GPU]);
     let printed = machine.exits(0, "run well.toml --out gpu");
     assert!(printed.contains("cuda (PTX stand-in)") && printed.contains("launch update"));
     assert!(!machine.exits(0, "run well.toml --out cpu --device cpu").contains("stand-in"));
@@ -107,6 +129,6 @@ fn a_run_on_the_gpu_writes_the_bytes_of_a_run_on_the_cpu() {
         assert!(machine.read("gpu", file) == machine.read("cpu", file), "{file} differs");
     }
     machine.exits(0, "verify gpu --device cpu");
-    assert!(machine.exits(0, "sample cpu --out again --device cuda").contains("launch tiles"));
+    assert!(machine.exits(0, "sample cpu --out again --device cuda").contains("launch move"));
     assert!(machine.read("again", "paths.npy") == machine.read("cpu", "paths.npy"));
 }

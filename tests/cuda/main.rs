@@ -48,3 +48,18 @@ fn a_model_in_rust_code_stays_on_the_cpu() {
     assert_eq!(error.kind(), ErrorKind::Device);
     assert!(error.cure().contains("formulas"), "{error}");
 }
+
+#[test]
+fn programs_too_long_to_compile_stay_on_the_cpu() {
+    let waves = |i: usize| (0..40).map(move |j| format!("sin({}*x{j})", 2 + i)).collect::<Vec<_>>();
+    let model = Model::builder((0..40).map(|i| format!("x{i}")))
+        .drift((0..40).map(|i| waves(i).join("*")))
+        .diffusion("1");
+    let problem = Problem::bridge(model.build().unwrap(), &[0.0; 40], &[1.0; 40], 1.0, 2).unwrap();
+    let trainer = |device| Trainer::new(&problem, &Settings::new().iterations(1).device(device));
+
+    let placement = trainer(Device::Auto).unwrap().placement().to_string();
+    assert!(placement.starts_with("cpu, because the problem's programs have"), "{placement}");
+    let error = trainer(Device::Cuda).err().unwrap();
+    assert!(error.message().ends_with("at most 20000 are compiled for a GPU"), "{error}");
+}

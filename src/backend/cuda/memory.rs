@@ -1,131 +1,55 @@
-//! A plan's data and a batch's state on the GPU, as ptx/tiles.cuh reads them.
+//! A batch's state on the GPU, as the kernels read it.
 
 use std::ops::Range;
 
-use cust::DeviceCopy;
-use cust::memory::DevicePointer;
-
-use super::orders::{Code, Order, Orders};
-use crate::backend::Ensemble;
-use crate::backend::ensemble::Draws;
+use crate::backend::ensemble::{Draws, Ensemble};
 use crate::error::Result;
-use crate::network::cuda::{Buffer, Gpu, Number, Resident, Workspace};
+use crate::network::cuda::{Argument, Buffer, Gpu, Resident, Workspace};
 use crate::plan::{History, Plan};
 use crate::simd::{LANES, flat, flat_mut};
 
 /// The state of one tile's random streams.
 type TileStreams = [[u64; LANES]; 4];
 
-#[derive(Clone, Copy, DeviceCopy)]
-#[repr(C)]
-pub(super) struct PlanArgument {
-    code: DevicePointer<Code>,
-    constants: DevicePointer<f64>,
-    table: DevicePointer<f64>,
-    steps: u64,
-    moves: u64,
-    knots: u64,
-    stride: u64,
-    rows: u32,
-    input: u32,
-    guide: u32,
-    table_width: u32,
-    path_width: u32,
-    scored_width: u32,
-}
-
-#[derive(Clone, Copy, DeviceCopy)]
-#[repr(C)]
-pub(super) struct BatchArgument {
-    registers: DevicePointer<f64>,
-    carried: DevicePointer<f64>,
-    streams: DevicePointer<TileStreams>,
-    path_history: DevicePointer<f64>,
-    scored_history: DevicePointer<f64>,
-    noise: DevicePointer<f64>,
-    record: DevicePointer<f64>,
-    first_point: u64,
-    points: u64,
-    paths: u64,
-}
-
-impl BatchArgument {
-    pub fn tiles(&self) -> usize {
-        (self.paths as usize).div_ceil(LANES)
-    }
-}
-
-/// What is uploaded once.
-pub(super) struct Tables {
-    pub orders: Buffer<Order>,
-    code: Buffer<Code>,
-    constants: Buffer<f64>,
-    table: Buffer<f64>,
-}
-
-impl Tables {
-    pub fn new(gpu: &'static Gpu, plan: &Plan, orders: &Orders) -> Result<Self> {
-        let constants: Vec<_> = plan.registers.iter().map(|row| row.0[0]).collect();
-        Ok(Tables {
-            orders: gpu.upload(&orders.list)?,
-            code: gpu.upload(&orders.code)?,
-            constants: gpu.upload(&constants)?,
-            table: gpu.upload(&plan.table)?,
-        })
-    }
-
-    pub fn argument(&self, plan: &Plan) -> PlanArgument {
-        PlanArgument {
-            code: self.code.pointer(),
-            constants: self.constants.pointer(),
-            table: self.table.pointer(),
-            steps: plan.problem.transitions() as u64,
-            moves: plan.problem.moves() as u64,
-            knots: plan.shape.knots() as u64,
-            stride: plan.settings.stride as u64,
-            rows: plan.registers.len() as u32,
-            input: plan.rows.input.start as u32,
-            guide: plan.rows.component.start as u32,
-            table_width: plan.coefficients(0).len() as u32,
-            path_width: plan.history_width(History::Path) as u32,
-            scored_width: plan.history_width(History::Scored) as u32,
-        }
-    }
-}
-
 /// Room for some tiles of paths. A buffer that the plan does not need is empty.
-pub(super) struct Batch<T: Number> {
+pub(super) struct Batch {
     pub tiles: usize,
-    pub space: Workspace<T>,
+    pub space: Workspace,
     pub record: Buffer<f64>,
-    registers: Buffer<f64>,
+    /// The homes of the rows: those that paths carry, and the others.
     carried: Buffer<f64>,
+    file: Buffer<f64>,
     streams: Buffer<TileStreams>,
     path_history: Buffer<f64>,
     scored_history: Buffer<f64>,
     noise: Buffer<f64>,
 }
 
-impl<T: Number> Batch<T> {
-    pub fn new(
-        gpu: &'static Gpu,
-        plan: &Plan,
-        network: &Resident<T>,
-        tiles: usize,
-    ) -> Result<Self> {
-        let (sampled, trained) = if plan.trains() { (0, tiles) } else { (tiles, 0) };
+/// Some tiles in a [`Batch`].
+pub(super) struct Uploaded {
+    pub tiles: usize,
+    pub arguments: [Argument; 11],
+}
+
+impl Batch {
+    pub fn new(gpu: &'static Gpu, plan: &Plan, network: &Resident, tiles: usize) -> Result<Self> {
+        let (sampled, moves) = (if plan.trains() { 0 } else { tiles }, plan.problem.moves());
         let rows = |tiles: usize, rows: usize| gpu.allocate::<f64>(tiles * rows * LANES);
-        Ok(Batch {
+        let mut batch = Batch {
             tiles,
-            space: network.workspace(tiles, trained)?,
+            space: network.workspace(tiles, moves.div_ceil(plan.settings.stride))?,
             record: rows(sampled, plan.problem.path_length())?,
-            registers: rows(tiles, plan.registers.len())?,
             carried: rows(tiles, plan.rows.carried.len)?,
+            file: rows(tiles, plan.registers.len())?,
             streams: gpu.allocate(tiles)?,
             path_history: rows(tiles, plan.history_rows(History::Path))?,
             scored_history: rows(tiles, plan.history_rows(History::Scored))?,
-            noise: rows(sampled, plan.problem.moves() * plan.rows.noise.len)?,
-        })
+            noise: rows(sampled, moves * plan.rows.noise.len)?,
+        };
+        // A kernel loads all that it may need, before it knows whether it does.
+        batch.file.clear()?;
+        batch.streams.clear()?;
+        Ok(batch)
     }
 
     /// Uploads some tiles of `paths`, which must fit, to record these `points` of them.
@@ -134,7 +58,7 @@ impl<T: Number> Batch<T> {
         paths: &Ensemble,
         tiles: Range<usize>,
         points: Range<usize>,
-    ) -> Result<BatchArgument> {
+    ) -> Result<Uploaded> {
         assert!(tiles.len() <= self.tiles);
         let rows = |each: usize| tiles.start * each..tiles.end * each;
         self.carried.write(flat(&paths.carried[rows(paths.width)]))?;
@@ -142,25 +66,28 @@ impl<T: Number> Batch<T> {
             Draws::Streams(streams) => {
                 let states: Vec<_> = streams[tiles.clone()].iter().map(|tile| tile.0).collect();
                 self.streams.write(&states)?;
-                DevicePointer::null()
+                0
             }
             Draws::Given(all) => {
                 self.noise.write(flat(&all[rows(all.len() / paths.tiles())]))?;
                 self.noise.pointer()
             }
         };
-        Ok(BatchArgument {
-            registers: self.registers.pointer(),
-            carried: self.carried.pointer(),
-            streams: self.streams.pointer(),
-            path_history: self.path_history.pointer(),
-            scored_history: self.scored_history.pointer(),
-            noise,
-            record: self.record.pointer(),
-            first_point: points.start as u64,
-            points: points.len() as u64,
-            paths: (paths.paths().min(tiles.end * LANES) - tiles.start * LANES) as u64,
-        })
+        let present = paths.paths().min(tiles.end * LANES) - tiles.start * LANES;
+        let arguments = [
+            ("carried", self.carried.pointer()),
+            ("file", self.file.pointer()),
+            ("streams", self.streams.pointer()),
+            ("path_history", self.path_history.pointer()),
+            ("scored_history", self.scored_history.pointer()),
+            ("noise", noise),
+            ("record", self.record.pointer()),
+            ("first_point", points.start as u64),
+            ("points", points.len() as u64),
+            ("recorded", if points.is_empty() { 0 } else { present as u64 }),
+            ("lanes", (tiles.len() * LANES) as u64),
+        ];
+        Ok(Uploaded { tiles: tiles.len(), arguments })
     }
 
     /// Brings back what the uploaded `tiles` carry.

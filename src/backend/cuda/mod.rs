@@ -1,7 +1,11 @@
-//! The CUDA back end: one block for each tile, and the tiles' sums added in order.
+//! The CUDA back end: a kernel for each part of a plan, which the driver compiles.
 
+mod allocation;
+mod kernels;
 mod launches;
 mod memory;
-mod orders;
+mod registers;
+mod suitability;
 
 pub(super) use launches::on_gpu;
+pub(super) use suitability::shortfall;

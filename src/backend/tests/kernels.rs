@@ -98,12 +98,12 @@ impl Probe {
 
 /// Every opcode, on all pairs of awkward numbers and on ordinary ones.
 pub fn programs(device: Device) {
-    const OPCODES: usize = 17;
+    const OPCODES: usize = 18;
     fn each_opcode<'t>(x: &[Expr<'t>]) -> Vec<Expr<'t>> {
         let [a, b, c, d, e] = [0, 1, 2, 3, 4].map(|i| x[i]);
         let arithmetic = [a, -a, a + b, a - b, a * b, a / b, a * c + b, a * d - b, b - a * e];
         let functions = [a.select(b, c), a.sqrt(), a.exp(), a.ln(), a.sin(), a.cos(), a.atan()];
-        [&arithmetic[..], &functions, &[a.pow(b)]].concat()
+        [&arithmetic[..], &functions, &[a.pow(b), a.is_within(1.0)]].concat()
     }
     let sizes =
         [0.0, 5e-324, 1e-310, 0.4, 1.0, 1.5, 709.9, 745.0, 1e9, 2e15, f64::MAX, f64::INFINITY];
@@ -225,23 +225,54 @@ pub fn iteration_in_f64(device: Device) {
     iteration(device, Precision::F64);
 }
 
-/// Widths just within a GPU block's 48 KB of shared memory, and just beyond.
+/// Layers too wide for a GPU's block to take all its paths in 48 KB of shared memory, and too wide
+/// for it to take even one.
 pub fn wide_networks(device: Device) {
-    for (precision, width) in [(Precision::F32, 119), (Precision::F32, 120), (Precision::F64, 60)] {
+    for (precision, width, time_width) in [(Precision::F32, 301, 150), (Precision::F64, 1027, 2049)]
+    {
         assert_telling(&agree(device, |settings| {
-            let settings = settings.precision(precision).hidden(&[width - 2, 2]).batch(17);
-            let settings = settings.time_hidden(&[width - 2, 2]);
+            let settings = settings.precision(precision).hidden(&[3, width, 2]).batch(17);
+            let settings = settings.time_hidden(&[time_width, 2]);
             iterate(setup(2, 3, settings).plan(PlanKind::Train).unwrap(), &[17], ADAM)
         }));
     }
 }
 
+/// More numbers at once than a GPU's thread has registers: within a step, and from step to step.
+pub fn many_coordinates(device: Device) {
+    assert_telling(&agree(device, |settings| {
+        let plan =
+            setup(12, 3, settings.clone()).plan(PlanKind::Sample(Covariance::Hessian)).unwrap();
+        let (start, mut states) =
+            (Ensemble::start(&plan, Purpose::Sampling, 0, 5), vec![0.0; 5 * 4 * 12]);
+        let stats = backend(plan).simulate(start, &mut states).unwrap();
+        states.extend(stats.iter().map(|path| path.log_weight));
+        let plan = setup(30, 3, settings.batch(3)).plan(PlanKind::Explore).unwrap();
+        [states, iterate(plan, &[3], ADAM)].concat()
+    }));
+}
+
+/// So many paths that a small GPU takes several launches for one step of them.
+pub fn large_ensembles(device: Device) {
+    assert_telling(&agree(device, |settings| {
+        let plan =
+            setup(1, 2, settings.hidden(&[64; 2])).plan(PlanKind::Sample(Covariance::Shrunk));
+        let start = Ensemble::start(plan.as_ref().unwrap(), Purpose::Sampling, 0, 2500);
+        let stats = backend(plan.unwrap()).simulate(start, &mut []).unwrap();
+        stats.iter().map(|path| path.log_weight).collect()
+    }));
+}
+
 /// More steps than knots, or than one launch takes, with inner steps on every seventh point.
 pub fn long_grids(device: Device) {
     assert_telling(&agree(device, |settings| {
-        let settings = settings.hidden(&[2]).time_hidden(&[]).stride(7).inner_steps(2).batch(3);
+        let settings = settings.hidden(&[8, 8]).time_hidden(&[]).stride(7).inner_steps(2).batch(3);
         iterate(setup(1, 1100, settings).plan(PlanKind::Train).unwrap(), &[3], ADAM)
     }));
+}
+
+/// Each iteration scores other steps, and revisits them.
+pub fn inner_steps(device: Device) {
     assert_telling(&agree(device, |settings| {
         let settings = settings.hidden(&[2]).time_hidden(&[2]).stride(3).inner_steps(3).batch(18);
         iterate(setup(2, 18, settings).plan(PlanKind::Train).unwrap(), &[18; 3], ADAM)
@@ -273,7 +304,8 @@ pub fn exploration(device: Device) {
 
 /// Paths follow guides of their own, in training and in sampling, and look ahead when they pause.
 pub fn guides_and_twists(device: Device) {
-    for has_base in [false, true] {
+    // The last mixture is sampled without the network.
+    for (has_base, learned) in [(false, 0.3), (true, 0.3), (false, 0.0)] {
         assert_telling(&agree(device, |settings| {
             let mut spec = setup(2, 5, settings.batch(18).sigmoids(2));
             let blocks = Blocks::of(&spec.problem);
@@ -286,8 +318,10 @@ pub fn guides_and_twists(device: Device) {
                 })
             };
             let (base, guides) = (has_base.then(|| guide(0.8)), vec![guide(0.6), guide(0.9)]);
-            spec.mixture = Mixture { blocks, base, guides, shares: vec![0.3, 0.3, 0.4] };
+            spec.mixture =
+                Mixture { blocks, base, guides, shares: vec![learned, 0.6 - learned, 0.4] };
             let plan = spec.plan(PlanKind::Sample(Covariance::Shrunk)).unwrap();
+            assert_eq!(plan.uses_network(), learned > 0.0);
             let (mut paths, row) =
                 (Ensemble::start(&plan, Purpose::Sampling, 0, 19), plan.rows.log_twists);
             let mut backend = backend(plan);

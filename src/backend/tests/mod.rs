@@ -38,7 +38,10 @@ suite! {
     kernels::iteration_in_f32,
     kernels::iteration_in_f64,
     kernels::wide_networks,
+    kernels::many_coordinates,
+    kernels::large_ensembles,
     kernels::long_grids,
+    kernels::inner_steps,
     kernels::cases,
     kernels::exploration,
     kernels::ranges_of_steps,
@@ -50,6 +53,8 @@ suite! {
     runs::whole_local_linear_bridge,
     runs::lost_paths,
     runs::whole_conditioned_run,
+    runs::region_at_the_end,
+    runs::underdamped_dynamics,
 }
 
 /// Runs `work` with the reference's settings and with those of `device`, and requires the same

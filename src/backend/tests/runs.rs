@@ -1,6 +1,7 @@
 //! Whole small runs, through the public interface.
 
 use super::{agree, assert_telling};
+use crate::molecule::ForceField;
 use crate::problem::{
     Cost, Covariance, Device, Distribution, End, Initial, Objective, Observation, Problem,
     Schedule, Scheme, Settings,
@@ -94,4 +95,34 @@ pub fn whole_conditioned_run(device: Device) {
         builder.end(End::Partial(vec![("y".into(), 0.3)])).stay_in("x > -9").reach("x + y > 0.2");
     let problem = builder.horizon(1.0).steps(4).tolerance(1.0).build().unwrap();
     assert_telling(&agree(device, |settings| run(&problem, settings.iterations(3).batch(8))));
+}
+
+/// A region at the horizon, with a route to each of its two parts.
+pub fn region_at_the_end(device: Device) {
+    let model = Model::builder(["x"]).drift(["-x"]).diffusion("1").build().unwrap();
+    let builder = Problem::builder(model).start(&[0.0]).end_in("x > 2 or x < -2.1");
+    let problem = builder.horizon(1.0).steps(4).tolerance(1.0).build().unwrap();
+    assert_telling(&agree(device, |settings| {
+        let sampler = problem.train(&settings.iterations(0).route_search(true)).unwrap();
+        let paths = sampler.sample(40).unwrap();
+        paths.log_weights().iter().chain(paths.states()).copied().collect()
+    }));
+}
+
+/// The splitting scheme with a constraint, on drawn noise and on given noise.
+pub fn underdamped_dynamics(device: Device) {
+    let mut field = ForceField::builder(&[16.0, 1.0, 12.0]).unwrap();
+    field.constraint([0, 1], 0.1).unwrap();
+    let model = field.bond([0, 2], 0.14, 1e5).unwrap().build().underdamped(300.0, 5.0, &[]);
+    let start = [0.01, 0.02, 0.03, 0.07, 0.1, 0.03, 0.01, -0.08, 0.13];
+    let builder = Problem::builder(model.unwrap()).start(&start);
+    let problem = builder.horizon(0.01).steps(5).build().unwrap();
+    let shape = (3, problem.moves(), problem.draws());
+    let noise =
+        ndarray::Array3::from_shape_fn(shape, |(i, j, k)| ((i + 3 * j + 7 * k) as f64).sin());
+    assert_telling(&agree(device, |settings| {
+        let sampler = problem.train(&settings).unwrap();
+        let both = [sampler.sample(35).unwrap(), sampler.replay(noise.view()).unwrap()];
+        both.iter().flat_map(|paths| paths.states()).copied().collect()
+    }));
 }

@@ -93,6 +93,7 @@ forward! {
     cuStreamDestroy_v2(stream: Handle);
     cuMemAlloc_v2(address: *mut u64, bytes: usize);
     cuMemFree_v2(address: u64);
+    cuMemsetD8_v2(to: u64, value: u8, bytes: usize);
     cuMemcpyHtoD_v2(to: u64, from: *const c_void, bytes: usize);
     cuMemcpyDtoH_v2(to: *mut c_void, from: u64, bytes: usize);
     cuLaunchKernel(

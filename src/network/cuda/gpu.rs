@@ -1,143 +1,39 @@
-//! The GPU, its memory and its launches, through cust.
+//! The GPU's context and memory, through cust.
 
 use std::sync::LazyLock;
 
 use cust::context::{Context, CurrentContext};
-use cust::device::{Device, DeviceAttribute};
-use cust::error::{CudaError, CudaResult};
-use cust::function::Function;
-use cust::memory::{CopyDestination, DeviceBuffer, DeviceCopy, DevicePointer};
-use cust::module::Module;
+use cust::error::CudaResult;
+use cust::memory::bytemuck::Zeroable;
+use cust::memory::{CopyDestination, DeviceBuffer, DeviceCopy};
 use cust::stream::{Stream, StreamFlags};
 
-use super::driver;
-use crate::error::{Error, ErrorKind, Place, Result};
-use crate::simd::{LANES, Real};
+use super::card::{Card, failure};
+use crate::error::{Error, Result};
+use crate::tape::ptx::Type;
 
-/// Threads that share each lane's rows, as in ptx/block.cuh.
-const WORKERS: usize = 8;
-/// The major compute capability that the PTX is built for.
-const CAPABILITY: i32 = 7;
-
-/// A precision that the kernels are built in.
-pub(crate) trait Number: Real + DeviceCopy {
-    /// The name of `kernel` in this precision.
-    fn kernel(kernel: &str) -> String {
-        format!("{kernel}_f{}", 8 * size_of::<Self>())
-    }
-}
-
-impl Number for f32 {}
-impl Number for f64 {}
-
-/// Why the GPU cannot be used.
-pub(crate) fn unavailable(message: impl Into<String>, cure: &str) -> Error {
-    let cure = format!("{cure}, or set the device to cpu");
-    Error::new(ErrorKind::Device, Place::key("device"), message, cure)
-}
-
-fn failure(error: CudaError) -> Error {
-    match error {
-        CudaError::NoDevice => {
-            unavailable("the CUDA driver finds no GPU", "check nvidia-smi and CUDA_VISIBLE_DEVICES")
-        }
-        CudaError::OutOfMemory => unavailable(
-            "the GPU has too little free memory",
-            "use a smaller train.batch or train.hidden, or fewer bridge.steps",
-        ),
-        _ => unavailable(
-            format!("the CUDA driver reports {}", driver::last_failure()),
-            "check the driver with nvidia-smi",
-        ),
-    }
-}
-
-/// The size of a launch. Every block has the same threads.
-#[derive(Clone, Copy)]
-pub(crate) struct LaunchGrid {
-    pub blocks: usize,
-    pub shared_bytes: usize,
-}
-
-impl LaunchGrid {
-    pub const BLOCK: (u32, u32) = (LANES as u32, WORKERS as u32);
-
-    /// At least one thread for each of `count` elements.
-    pub(super) fn elements(count: usize) -> Self {
-        LaunchGrid { blocks: count.div_ceil(LANES * WORKERS), shared_bytes: 0 }
-    }
-}
-
-/// Queues `kernel(arguments…)` on a [`LaunchGrid`]. This is unsafe: the arguments must be those that
-/// ptx/kernels.cu declares, and their buffers as long as the kernel takes them to be.
-macro_rules! launch {
-    ($gpu:expr, $grid:expr, $kernel:expr, ($($argument:expr),*)) => {{
-        use $crate::network::cuda::LaunchGrid;
-        let LaunchGrid { blocks, shared_bytes } = $grid;
-        $gpu.with_kernel($kernel, |function, stream| {
-            cust::launch!(
-                function<<<blocks as u32, LaunchGrid::BLOCK, shared_bytes as u32, stream>>>($($argument),*)
-            )
-        })
-    }};
-}
-pub(crate) use launch;
-
-/// The first visible GPU with the kernels loaded. One stream keeps all work in order.
+/// The [`Card`], ready for work. One stream keeps all work in order.
 pub(crate) struct Gpu {
-    pub name: String,
-    /// The shared memory that a block may have without opting in to more.
-    pub(super) shared_bytes: usize,
-    stream: Stream,
-    module: Module,
+    pub card: &'static Card,
+    pub(super) stream: Stream,
     context: Context,
 }
 
 impl Gpu {
     /// Opens the GPU once for the whole process.
     pub fn get() -> Result<&'static Gpu> {
-        static GPU: LazyLock<Result<Gpu>> = LazyLock::new(Gpu::open);
+        static GPU: LazyLock<Result<Gpu>> = LazyLock::new(|| {
+            let card = Card::get()?;
+            let context = Context::new(card.device).map_err(failure)?;
+            let stream = Stream::new(StreamFlags::DEFAULT, None).map_err(failure)?;
+            Ok(Gpu { card, stream, context })
+        });
         GPU.as_ref().map_err(Error::clone)
     }
 
-    fn open() -> Result<Gpu> {
-        driver::open().map_err(|reason| {
-            unavailable(format!("there is no CUDA driver ({reason})"), "install NVIDIA's driver")
-        })?;
-        cust::init(cust::CudaFlags::empty()).map_err(failure)?;
-        let device = Device::get_device(0).map_err(failure)?;
-        let name = device.name().map_err(failure)?;
-        let attribute = |attribute| device.get_attribute(attribute).map_err(failure);
-        let major = attribute(DeviceAttribute::ComputeCapabilityMajor)?;
-        if major < CAPABILITY {
-            return Err(unavailable(
-                format!("{name} has compute capability {major}.x, below {CAPABILITY}.0"),
-                "choose a newer GPU with CUDA_VISIBLE_DEVICES",
-            ));
-        }
-        let context = Context::new(device).map_err(failure)?;
-        let ptx = include_str!("../../../ptx/kernels.ptx");
-        Ok(Gpu {
-            name,
-            shared_bytes: attribute(DeviceAttribute::MaxSharedMemoryPerBlock)? as usize,
-            module: Module::from_ptx(ptx, &[]).map_err(failure)?,
-            stream: Stream::new(StreamFlags::DEFAULT, None).map_err(failure)?,
-            context,
-        })
-    }
-
     /// Makes driver calls. A context is current on one thread only, and engines move between them.
-    fn call<R>(&self, calls: impl FnOnce() -> CudaResult<R>) -> Result<R> {
+    pub(super) fn call<R>(&self, calls: impl FnOnce() -> CudaResult<R>) -> Result<R> {
         CurrentContext::set_current(&self.context).and_then(|()| calls()).map_err(failure)
-    }
-
-    /// For [`launch`].
-    pub fn with_kernel(
-        &self,
-        name: &str,
-        launch: impl FnOnce(Function, &Stream) -> CudaResult<()>,
-    ) -> Result<()> {
-        self.call(|| launch(self.module.get_function(name)?, &self.stream))
     }
 
     /// Room for `len` values, which a kernel or an upload must write before anything reads them.
@@ -147,6 +43,11 @@ impl Gpu {
         Ok(Buffer { gpu: self, memory })
     }
 
+    /// The same for numbers that only kernels see.
+    pub(super) fn numbers(&'static self, kind: Type, len: usize) -> Result<Buffer<u8>> {
+        self.allocate(len * kind.bytes())
+    }
+
     pub fn upload<T: DeviceCopy>(&'static self, values: &[T]) -> Result<Buffer<T>> {
         let mut buffer = self.allocate(values.len())?;
         buffer.write(values)?;
@@ -154,7 +55,7 @@ impl Gpu {
     }
 }
 
-/// Memory on the GPU. Copies wait for the launches before them.
+/// Memory on the GPU. Copies and clearing wait for the launches before them.
 pub(crate) struct Buffer<T: DeviceCopy> {
     gpu: &'static Gpu,
     memory: DeviceBuffer<T>,
@@ -162,8 +63,15 @@ pub(crate) struct Buffer<T: DeviceCopy> {
 
 impl<T: DeviceCopy> Buffer<T> {
     /// Null if the buffer is empty.
-    pub fn pointer(&self) -> DevicePointer<T> {
-        self.memory.as_device_ptr()
+    pub fn pointer(&self) -> u64 {
+        self.memory.as_device_ptr().as_raw()
+    }
+
+    pub fn clear(&mut self) -> Result<()>
+    where
+        T: Zeroable,
+    {
+        self.gpu.call(|| self.memory.set_zero())
     }
 
     /// Sets the first values.
@@ -189,6 +97,6 @@ impl<T: DeviceCopy> Buffer<T> {
 impl<T: DeviceCopy> Drop for Buffer<T> {
     fn drop(&mut self) {
         // Freeing needs the context. If the driver has failed, there is nothing left to free.
-        let _ = self.gpu.call(|| Ok(()));
+        let _ = self.gpu.call(|| self.gpu.stream.synchronize());
     }
 }

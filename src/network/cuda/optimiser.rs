@@ -1,33 +1,58 @@
-//! The parameters and Adam's state on the GPU, for ptx/adam.cuh.
+//! The parameters and Adam's state on the GPU, with the update of `network::adam`.
 
-use cust::DeviceCopy;
-use cust::memory::DevicePointer;
-
-use super::gpu::{Buffer, Gpu, LaunchGrid, launch};
+use super::gpu::{Buffer, Gpu};
+use super::module::{Grid, Module};
+use super::team::{elements, elementwise};
 use crate::error::Result;
-use crate::network::{Adam, AdamState};
+use crate::network::adam::{Adam, AdamState};
 use crate::simd::LANES;
+use crate::tape::ptx::{Code, Kernel, Space, Type};
 
-#[derive(Clone, Copy, DeviceCopy)]
-#[repr(C)]
-struct AdamArgument {
-    parameters: DevicePointer<f64>,
-    first: DevicePointer<f64>,
-    second: DevicePointer<f64>,
-    gradient: DevicePointer<f64>,
-    norm: DevicePointer<f64>,
-    count: u64,
-    rate: f64,
-    clip: f64,
-    beta1: f64,
-    beta2: f64,
-    epsilon: f64,
-    unbias: [f64; 2],
+const NORM: &str = "norm";
+const UPDATE: &str = "update";
+
+/// One block, with a thread for each lane of the CPU's sum.
+fn norm(count: usize) -> Kernel {
+    let code = &Code::new();
+    let (lane, sum) = (code.thread(), code.zero(Type::F64).copy());
+    let gradient = code.buffer("gradient", Space::ReadOnly, Type::F64);
+    code.each((lane, count), LANES, count.div_ceil(LANES), |parameter| {
+        let g = gradient.index(parameter, 1).load();
+        sum.set(g.mul_add(g, sum));
+    });
+    let squares = code.buffer("squares", Space::Shared, Type::F64);
+    squares.index(lane, 1).store(sum);
+    code.barrier();
+    lane.eq(0).then(|| {
+        let total = (0..LANES).fold(code.zero(Type::F64), |sum, i| sum + squares.skip(i).load());
+        code.buffer("length", Space::Global, Type::F64).store(total.sqrt());
+    });
+    code.finish(NORM, LANES, LANES * size_of::<f64>())
+}
+
+fn update(count: usize) -> Kernel {
+    elementwise(UPDATE, count, |code, index| {
+        let norm = code.buffer("length", Space::ReadOnly, Type::F64).load();
+        norm.lt(f64::INFINITY).then(|| {
+            let [parameter, first, second, gradient] =
+                ["parameters", "first", "second", "gradient"]
+                    .map(|name| code.buffer(name, Space::Global, Type::F64).index(index, 1));
+            let [rate, clip, unbias_first, unbias_second] =
+                ["rate", "clip", "unbias_first", "unbias_second"]
+                    .map(|name| code.parameter(name, Type::F64));
+            let g = gradient.load() * norm.gt(clip).select(clip / norm, 1.0);
+            let m = first.load() * Adam::BETA1 + g * (1.0 - Adam::BETA1);
+            let v = second.load() * Adam::BETA2 + g * g * (1.0 - Adam::BETA2);
+            first.store(m);
+            second.store(v);
+            let step = rate * unbias_first * m / ((unbias_second * v).sqrt() + Adam::EPSILON);
+            parameter.store(parameter.load() - step);
+        });
+    })
 }
 
 pub(super) struct Optimiser {
-    gpu: &'static Gpu,
-    pub count: usize,
+    count: usize,
     pub parameters: Buffer<f64>,
     pub gradient: Buffer<f64>,
     first: Buffer<f64>,
@@ -37,10 +62,14 @@ pub(super) struct Optimiser {
 }
 
 impl Optimiser {
+    /// Those that [`Optimiser::update`] needs for so many parameters.
+    pub fn kernels(count: usize) -> [Kernel; 2] {
+        [norm(count), update(count)]
+    }
+
     /// Its state is undefined until [`Optimiser::load`].
     pub fn new(gpu: &'static Gpu, count: usize) -> Result<Self> {
         Ok(Optimiser {
-            gpu,
             count,
             parameters: gpu.allocate(count)?,
             gradient: gpu.allocate(count)?,
@@ -68,27 +97,24 @@ impl Optimiser {
     }
 
     /// [`Adam::update`], on `self.gradient`.
-    pub fn update(&mut self, Adam { rate, clip }: Adam) -> Result<f64> {
+    pub fn update(&mut self, module: &Module, Adam { rate, clip }: Adam) -> Result<f64> {
         self.updates += 1;
-        let adam = AdamArgument {
-            parameters: self.parameters.pointer(),
-            first: self.first.pointer(),
-            second: self.second.pointer(),
-            gradient: self.gradient.pointer(),
-            norm: self.norm.pointer(),
-            count: self.count as u64,
-            rate,
-            clip,
-            beta1: Adam::BETA1,
-            beta2: Adam::BETA2,
-            epsilon: Adam::EPSILON,
-            unbias: Adam::corrections(self.updates),
-        };
-        let one_block = LaunchGrid { blocks: 1, shared_bytes: LANES * size_of::<f64>() };
+        let [unbias_first, unbias_second] = Adam::corrections(self.updates);
+        let arguments = [
+            ("parameters", self.parameters.pointer()),
+            ("first", self.first.pointer()),
+            ("second", self.second.pointer()),
+            ("gradient", self.gradient.pointer()),
+            ("length", self.norm.pointer()),
+            ("rate", rate.to_bits()),
+            ("clip", clip.to_bits()),
+            ("unbias_first", unbias_first.to_bits()),
+            ("unbias_second", unbias_second.to_bits()),
+        ];
         // SAFETY: `norm` holds one number, and the other buffers `count`.
         unsafe {
-            launch!(self.gpu, one_block, "norm", (adam))?;
-            launch!(self.gpu, LaunchGrid::elements(self.count), "update", (adam))?;
+            module.launch(NORM, Grid { blocks: 1, rounds: 1 }, &arguments)?;
+            module.launch(UPDATE, elements(self.count, 1), &arguments)?;
         }
         let mut norm = [0.0];
         self.norm.read(&mut norm)?;

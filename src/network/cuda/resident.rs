@@ -1,95 +1,95 @@
 //! Both networks and their optimiser, which stay on the GPU between iterations.
 
-use cust::DeviceCopy;
-use cust::memory::DevicePointer;
-
-use super::gpu::{Buffer, Gpu, LaunchGrid, Number, launch};
+use super::gpu::{Buffer, Gpu};
+use super::module::{Argument, Grid, Module};
+use super::networks::{
+    COLLECT, Networks, PACK, STATE_SUMS, TIME_BACKWARD, TIME_FORWARD, TIME_SUMS, Workload,
+};
 use super::optimiser::Optimiser;
-use super::perceptron::{Perceptron, PerceptronArgument};
+use super::team::elements;
 use crate::error::Result;
-use crate::network::time_net::RUNS;
-use crate::network::{Adam, AdamState, Eta, Shape};
+use crate::network::adam::{Adam, AdamState};
 use crate::simd::LANES;
 
-#[derive(Clone, Copy, DeviceCopy)]
-#[repr(C)]
-pub(crate) struct StateNetArgument<T: Number> {
-    net: PerceptronArgument<T>,
-    signals: DevicePointer<T>,
-    width: u32,
-}
-
-#[derive(Clone, Copy, DeviceCopy)]
-#[repr(C)]
-pub(crate) struct GradientsArgument<T: Number> {
-    sums: DevicePointer<T>,
-    tiles: u32,
-    stride: u32,
-    head: u32,
-    signals: u32,
-}
-
-#[derive(Clone, Copy, DeviceCopy)]
-#[repr(C)]
-struct TimeNetArgument<T: Number> {
-    net: PerceptronArgument<T>,
-    features: DevicePointer<f64>,
-    signals: DevicePointer<T>,
-    sums: DevicePointer<T>,
-    knots: u32,
-    run_knots: u32,
-    runs: u32,
-    parameters: u32,
-}
+/// The bytes of factors that may wait to be summed, unless one step has more.
+const FACTOR_BYTES: usize = 64 << 20;
 
 /// What the state network needs for a number of tiles.
-pub(crate) struct Workspace<T: Number> {
-    overflow: Buffer<T>,
-    sums: Buffer<T>,
+pub(crate) struct Workspace {
+    /// The entries that each tile has room for among the factors.
+    pub room: usize,
+    activations: Buffer<u8>,
+    factors: Buffer<u8>,
+    /// That of each entry.
+    knots: Buffer<u32>,
+    sums: Buffer<u8>,
 }
 
-pub(crate) struct Resident<T: Number> {
+impl Workspace {
+    pub fn clear_gradient(&mut self) -> Result<()> {
+        self.sums.clear()
+    }
+}
+
+pub(crate) struct Resident {
     gpu: &'static Gpu,
-    shape: Shape,
+    pub networks: Networks,
+    module: Module,
     optimiser: Optimiser,
-    /// The parameters in the kernels' precision.
-    packed: Buffer<T>,
-    state_net: Perceptron<T>,
-    time_net: Perceptron<T>,
-    time_net_overflow: Buffer<T>,
-    time_net_sums: Buffer<T>,
+    /// The weights as the kernels read them, and the parameter that each is.
+    packed: Buffer<u8>,
+    sources: Buffer<u32>,
+    /// The time network's inputs and outputs, for whole tiles of knots.
     features: Buffer<f64>,
-    signals: Buffer<T>,
+    signals: Buffer<u8>,
+    time_activations: Buffer<u8>,
+    time_factors: Buffer<u8>,
+    time_sums: Buffer<u8>,
 }
 
-/// The parameters of the state network, which those of the time network follow.
-fn state_parameters(shape: &Shape) -> usize {
-    shape.time[0].weights.start
-}
-
-impl<T: Number> Resident<T> {
+impl Resident {
     /// It can be used after [`Resident::load`].
-    pub fn new(gpu: &'static Gpu, shape: &Shape) -> Result<Self> {
-        let time_net = Perceptron::new(gpu, Eta::General, &shape.time, shape.signals())?;
-        let features: Vec<_> = (0..shape.knots()).flat_map(|knot| shape.features(knot)).collect();
+    pub fn new(gpu: &'static Gpu, networks: Networks) -> Result<Self> {
+        let Networks { shape, state, time, time_sums, workload, .. } = &networks;
+        let (kind, tiles) = (time.kind, networks.knot_tiles());
+        let mut sources = vec![0; time.end];
+        [state, time].iter().for_each(|net| net.sources(&mut sources));
+        let mut features: Vec<_> =
+            (0..shape.knots()).flat_map(|knot| shape.features(knot)).collect();
+        features.resize(tiles * LANES * shape.time[0].inputs, 0.0);
+        let learned =
+            |len| gpu.numbers(kind, if *workload == Workload::Sampling { 0 } else { len });
         Ok(Resident {
             gpu,
-            shape: shape.clone(),
             optimiser: Optimiser::new(gpu, shape.parameters)?,
-            state_net: Perceptron::new(gpu, shape.eta, &shape.state, shape.dim)?,
-            time_net_overflow: time_net.overflow(shape.knots().div_ceil(LANES))?,
-            time_net_sums: gpu.allocate(RUNS * (shape.parameters - state_parameters(shape)))?,
+            packed: gpu.numbers(kind, sources.len())?,
+            sources: gpu.upload(&sources)?,
             features: gpu.upload(&features)?,
-            signals: gpu.allocate(shape.knots() * shape.signals())?,
-            packed: gpu.allocate(shape.parameters)?,
-            time_net,
+            signals: gpu.numbers(kind, tiles * LANES * shape.signals())?,
+            time_activations: gpu.numbers(kind, time.overflow(tiles))?,
+            time_factors: learned(tiles * LANES * time.slots.factors)?,
+            time_sums: learned(networks.runs().0 * time_sums.length)?,
+            module: Module::new(gpu, networks.kernels())?,
+            networks,
         })
     }
 
-    /// Room to evaluate `tiles` tiles, and to learn from `gradients` of them.
-    pub fn workspace(&self, tiles: usize, gradients: usize) -> Result<Workspace<T>> {
-        let sums = self.gpu.allocate(gradients * self.gradient_layout()[2])?;
-        Ok(Workspace { overflow: self.state_net.overflow(tiles)?, sums })
+    /// Room for `tiles` tiles, which are scored at up to so many `steps` in training.
+    pub fn workspace(&self, tiles: usize, steps: usize) -> Result<Workspace> {
+        let (Networks { state, state_sums, workload, .. }, gpu) = (&self.networks, self.gpu);
+        let learning = if *workload == Workload::Sampling { 0 } else { tiles };
+        let numbers = learning * LANES * state.slots.factors;
+        let room = match FACTOR_BYTES.checked_div(numbers * state.kind.bytes()) {
+            Some(fitting) => fitting.min(steps).min(self.module.most_rounds(STATE_SUMS, 1)).max(1),
+            None => 0,
+        };
+        Ok(Workspace {
+            room,
+            activations: gpu.numbers(state.kind, state.overflow(tiles))?,
+            factors: gpu.numbers(state.kind, room * numbers)?,
+            knots: gpu.allocate(room)?,
+            sums: gpu.numbers(state.kind, learning * state_sums.length)?,
+        })
     }
 
     pub fn load(&mut self, state: &AdamState) -> Result<()> {
@@ -101,85 +101,89 @@ impl<T: Number> Resident<T> {
         self.optimiser.adam_state()
     }
 
+    /// What a kernel with a [`StateNet`](super::StateNet) takes.
+    pub fn arguments(&self, space: &Workspace) -> [Argument; 6] {
+        [
+            ("packed", self.packed.pointer()),
+            ("signals", self.signals.pointer()),
+            ("activations", space.activations.pointer()),
+            ("factors", space.factors.pointer()),
+            ("knots", space.knots.pointer()),
+            ("room", space.room as u64),
+        ]
+    }
+
+    /// What the time network's passes take.
+    fn time_arguments(&self) -> [Argument; 5] {
+        [
+            ("packed", self.packed.pointer()),
+            ("signals", self.signals.pointer()),
+            ("activations", self.time_activations.pointer()),
+            ("factors", self.time_factors.pointer()),
+            ("features", self.features.pointer()),
+        ]
+    }
+
+    fn knot_grid(&self, rounds: usize) -> Grid {
+        Grid { blocks: self.networks.time.team.blocks(self.networks.knot_tiles()), rounds }
+    }
+
+    /// Adds to the gradients of the first `tiles` tiles the `entries` that each has kept.
+    pub fn accumulate(&self, space: &Workspace, tiles: usize, entries: usize) -> Result<()> {
+        assert!(entries <= space.room);
+        let own = [
+            ("sums", space.sums.pointer()),
+            ("entries", entries as u64),
+            ("total", (tiles * space.room) as u64),
+        ];
+        let grid = self.networks.state_sums.grid(tiles, entries);
+        // SAFETY: the workspace was sized from the networks that the kernel was written for.
+        unsafe {
+            self.module.launch(STATE_SUMS, grid, &[&self.arguments(space)[..], &own].concat())
+        }
+    }
+
     /// Takes one Adam step on the gradients of the first `tiles` tiles, and returns the gradient's
     /// norm.
-    pub fn learn(&mut self, space: &Workspace<T>, tiles: usize, adam: Adam) -> Result<f64> {
-        let (time_net, (_, state_net, gradients)) =
-            (self.time_net_argument(), self.arguments(space, tiles));
-        let (runs, each) = (
-            self.time_net.grid(time_net.runs as usize),
-            LaunchGrid::elements(self.optimiser.count),
-        );
-        let gradient = self.optimiser.gradient.pointer();
-        // SAFETY: the buffers were sized from the shape that the arguments describe.
-        unsafe {
-            launch!(self.gpu, runs, &T::kernel("time_net_backward"), (time_net, gradients))?;
-            launch!(
-                self.gpu,
-                each,
-                &T::kernel("collect"),
-                (state_net, time_net, gradients, gradient)
-            )?;
+    pub fn learn(&mut self, space: &Workspace, tiles: usize, adam: Adam) -> Result<f64> {
+        self.time_sums.clear()?;
+        let (networks, (runs, room)) = (&self.networks, self.networks.runs());
+        let of_tiles = [("sums", space.sums.pointer()), ("tiles", tiles as u64)];
+        let of_runs = [
+            ("sums", self.time_sums.pointer()),
+            ("room", room as u64),
+            ("entries", room as u64),
+            ("total", networks.knot_tiles() as u64),
+        ];
+        let common = [
+            ("time_sums", self.time_sums.pointer()),
+            ("gradient", self.optimiser.gradient.pointer()),
+        ];
+        for (name, grid, own) in [
+            (TIME_BACKWARD, self.knot_grid(tiles), &of_tiles[..]),
+            (TIME_SUMS, networks.time_sums.grid(runs, room), &of_runs),
+            (COLLECT, elements(networks.shape.parameters, tiles), &of_tiles),
+        ] {
+            let arguments = [own, &common, &self.time_arguments()].concat();
+            // SAFETY: as in `accumulate`, and so were this network's own buffers.
+            unsafe { self.module.launch(name, grid, &arguments)? };
         }
-        let norm = self.optimiser.update(adam)?;
+        let norm = self.optimiser.update(&self.module, adam)?;
         self.refresh()?;
         Ok(norm)
     }
 
-    /// What a kernel takes to run the state network with one block for each tile.
-    pub fn arguments(
-        &self,
-        space: &Workspace<T>,
-        tiles: usize,
-    ) -> (LaunchGrid, StateNetArgument<T>, GradientsArgument<T>) {
-        let state_net = StateNetArgument {
-            net: self.state_net.argument(&self.packed, &space.overflow),
-            signals: self.signals.pointer(),
-            width: self.shape.signals() as u32,
-        };
-        let [head, signals, stride] = self.gradient_layout().map(|place| place as u32);
-        let sums = space.sums.pointer();
-        let gradients = GradientsArgument { sums, tiles: tiles as u32, stride, head, signals };
-        (self.state_net.grid(tiles), state_net, gradients)
-    }
-
-    /// Where each part of one tile's sums ends: the parameters', the head's and the signals'.
-    fn gradient_layout(&self) -> [usize; 3] {
-        let shape = &self.shape;
-        let head = state_parameters(shape);
-        let signals = head + LANES * shape.state[shape.state.len() - 1].inputs;
-        [head, signals, signals + shape.knots() * shape.signals()]
-    }
-
-    fn time_net_argument(&self) -> TimeNetArgument<T> {
-        let knots = self.shape.knots();
-        let run_knots = knots.div_ceil(LANES * RUNS) * LANES;
-        TimeNetArgument {
-            net: self.time_net.argument(&self.packed, &self.time_net_overflow),
-            features: self.features.pointer(),
-            signals: self.signals.pointer(),
-            sums: self.time_net_sums.pointer(),
-            knots: knots as u32,
-            run_knots: run_knots as u32,
-            runs: knots.div_ceil(run_knots) as u32,
-            parameters: (self.shape.parameters - state_parameters(&self.shape)) as u32,
-        }
-    }
-
-    /// Rounds the parameters to the kernels' precision, and evaluates every knot.
+    /// Packs the parameters, and evaluates every knot.
     fn refresh(&mut self) -> Result<()> {
-        let (from, to) = (self.optimiser.parameters.pointer(), self.packed.pointer());
-        let (count, time_net) = (self.optimiser.count, self.time_net_argument());
-        let knots = self.time_net.grid(self.shape.knots().div_ceil(LANES));
+        let packing = [
+            ("sources", self.sources.pointer()),
+            ("parameters", self.optimiser.parameters.pointer()),
+            ("packed", self.packed.pointer()),
+        ];
         // SAFETY: as in `learn`.
         unsafe {
-            launch!(
-                self.gpu,
-                LaunchGrid::elements(count),
-                &T::kernel("pack"),
-                (from, to, count as u64)
-            )?;
-            launch!(self.gpu, knots, &T::kernel("time_net_forward"), (time_net))
+            self.module.launch(PACK, elements(self.networks.time.end, 1), &packing)?;
+            self.module.launch(TIME_FORWARD, self.knot_grid(1), &self.time_arguments())
         }
     }
 }

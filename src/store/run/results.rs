@@ -42,13 +42,14 @@ impl<'a> Results<'a> {
         train_seconds: f64,
     ) -> Result<Self> {
         let sampling = loaded.file.sampling.suited_to(sampler);
+        let at_once = chunks(sampler, sampling.paths).next().map_or(0, |chunk| chunk.len());
         Ok(Results {
             loaded,
             sampler,
             sampling,
             first_path,
             train_seconds,
-            placement: sampler.placement()?,
+            placement: sampler.placement_of(at_once)?,
             shards: None,
         })
     }

@@ -239,7 +239,7 @@ impl<'a> Decoder<'a> {
         }
         let space = match space {
             [] => None,
-            ["global"] | ["global", "nc"] => Some(Space::Global),
+            ["global"] | ["global", "nc"] | ["relaxed", "cta", "global"] => Some(Space::Global),
             ["shared"] => Some(Space::Shared),
             ["param"] => Some(Space::Parameter),
             _ => return None,

@@ -232,7 +232,6 @@ export! {
         block_y: c_uint, block_z: c_uint, shared_bytes: c_uint, _: *mut c_void,
         parameters: *const *const u8, _: *mut c_void,
     ) {
-        trace(format_args!("launch {}", kernel.name));
         in_context(|memory| {
             let launch = Launch {
                 grid: [grid_x, grid_y, grid_z],
@@ -247,7 +246,7 @@ export! {
             }
             let count = machine::run(kernel, launch, &bytes, memory);
             let count = count.map_err(report(Status::LaunchFailed))?;
-            trace(format_args!("count {count} blocks {}", grid_x * grid_y * grid_z));
+            trace(format_args!("launch {} {count} blocks {}", kernel.name, grid_x * grid_y * grid_z));
             Ok(())
         })
     }
