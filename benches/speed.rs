@@ -1,13 +1,16 @@
 //! Speed, as ratios measured in one run. Each time is the best of several interleaved rounds.
 //!
 //! `cargo bench --bench speed -- PYTHON SCRIPT` also times the JAX baseline `SCRIPT`.
+//! `cargo bench --bench speed -- portable` times only the portable kernels against AVX2.
 
 use std::hint::black_box;
 use std::process::Command;
 use std::time::Instant;
 
 use driftbridge::models::{Cell, Cir, DoubleWell, MuellerBrown, OrnsteinUhlenbeck};
-use driftbridge::{Covariance, Guide, Model, Objective, Problem, Settings, Trainer};
+use driftbridge::{
+    Covariance, Guide, InstructionSet, Model, Objective, Problem, Settings, Trainer,
+};
 use rayon::ThreadPoolBuilder;
 
 // The kernels are private to the crate, so their source is compiled in here too.
@@ -97,6 +100,34 @@ fn against_the_baseline(baseline: &[String]) -> Result<()> {
             1e3 * t[1],
             t[0] / t[1]
         );
+    }
+    Ok(())
+}
+
+fn portable_against_avx2() -> Result<()> {
+    if InstructionSet::detect() != InstructionSet::Avx2 {
+        println!("\nThis processor has no AVX2 to compare the portable kernels with.");
+        return Ok(());
+    }
+    let well = Model::builder(["x"]).potential("3*(x^2 - 1)^2").diffusion("1").build()?;
+    println!("\n| an iteration on one thread | AVX2 | portable | ratio |\n|---|---|---|---|");
+    for (name, problem, settings, count) in [
+        (
+            "double well, defaults",
+            Problem::bridge(well, &[1.0], &[-1.0], 1.0, 500)?,
+            Settings::new(),
+            2,
+        ),
+        ("OU, 32, 32, 32", ou(500)?, published(32, 32, 32), 2),
+        ("OU, 128, 64, 64", ou(500)?, published(128, 64, 64), 1),
+    ] {
+        let job =
+            |set, count| iterations(&problem, settings.clone().instruction_set(set), 1, count);
+        let t = best(
+            5,
+            vec![job(InstructionSet::Avx2, 10 * count)?, job(InstructionSet::Portable, count)?],
+        )?;
+        println!("| {name} | {:.2} ms | {:.1} ms | {:.1}× |", 1e3 * t[0], 1e3 * t[1], t[1] / t[0]);
     }
     Ok(())
 }
@@ -223,7 +254,11 @@ fn at_ten_times_the_size() -> Result<()> {
 fn main() -> Result<()> {
     let baseline: Vec<String> =
         std::env::args().skip(1).filter(|argument| argument != "--bench").collect();
+    if baseline == ["portable"] {
+        return portable_against_avx2();
+    }
     against_the_baseline(&baseline)?;
+    portable_against_avx2()?;
     against_the_peak()?;
     formulas_against_analytic_models()?;
     at_ten_times_the_size()

@@ -6,7 +6,7 @@ use std::process::ExitCode;
 use clap::Parser;
 
 use super::output::note;
-use super::{run, series, verify};
+use super::{portable, run, series, verify};
 use crate::error::{Error, ErrorKind, Place, Result};
 use crate::store::embed::with_flags;
 
@@ -59,6 +59,7 @@ fn execute(cli: Cli) -> Result<()> {
         let message = format!("cannot start the threads: {error}");
         Error::new(ErrorKind::Io, Place::key("--threads"), message, "ask for fewer")
     })?;
+    portable::warn_if_forced();
     match cli.command {
         Subcommand::Run(args) => run::run(args),
         Subcommand::Sample(args) => run::sample(args),

@@ -2,6 +2,7 @@
 
 use clap::{Args, ValueEnum};
 
+use super::portable;
 use crate::{Device, InstructionSet};
 
 /// Flags of every command.
@@ -39,7 +40,12 @@ impl HardwareArgs {
         }
     }
 
+    /// It warns of a slow choice.
     pub fn instruction_set(&self) -> InstructionSet {
-        if self.portable { InstructionSet::Portable } else { InstructionSet::detect() }
+        if !self.portable {
+            return InstructionSet::detect();
+        }
+        portable::warn_if_chosen();
+        InstructionSet::Portable
     }
 }

@@ -3,6 +3,7 @@
 mod command;
 mod flags;
 mod output;
+mod portable;
 mod progress;
 mod run;
 mod series;

@@ -2,7 +2,7 @@
 //!
 //! The passes keep `h = φ(z)` and `s`, from which both derivatives follow without an exponential.
 
-use crate::simd::{Isa, Real, Row, flat, flat_mut};
+use crate::simd::{Fma, Isa, Real, Row, flat, flat_mut};
 
 /// A layer's activations `h` and their sigmoids `s`.
 #[derive(Clone, Copy)]
@@ -13,24 +13,27 @@ pub(super) struct Units<'a, T> {
 
 /// φ′.
 #[inline(always)]
-fn slope<T: Real>(h: T, s: T) -> T {
-    h.fma(T::ONE - s, s)
+fn slope<T: Real>(h: T, s: T, fma: Fma) -> T {
+    h.fma(T::ONE - s, s, fma)
 }
 
 /// φ″.
 #[inline(always)]
-fn curvature<T: Real>(h: T, s: T) -> T {
+fn curvature<T: Real>(h: T, s: T, fma: Fma) -> T {
     let rest = T::ONE - s;
-    rest * h.fma(rest - s, s + s)
+    rest * h.fma(rest - s, s + s, fma)
 }
 
 /// Turns `z` into `h` in place, and fills `s`.
 pub(super) fn activate<T: Real>(isa: Isa, z: &mut [Row<T>], s: &mut [Row<T>]) {
-    isa.run(
+    isa.run_fused(
         #[inline(always)]
-        || {
+        |fma| {
+            if fma == Fma::Emulated {
+                z.iter().zip(&mut *s).for_each(|(&z, s)| *s = T::sigmoid_emulated(z));
+            }
             for (z, s) in flat_mut(z).iter_mut().zip(flat_mut(s)) {
-                let sigmoid = z.sigmoid();
+                let sigmoid = if fma == Fma::Emulated { *s } else { z.sigmoid() };
                 (*z, *s) = (*z * sigmoid, sigmoid);
             }
         },
@@ -39,12 +42,12 @@ pub(super) fn activate<T: Real>(isa: Isa, z: &mut [Row<T>], s: &mut [Row<T>]) {
 
 /// `out = g·φ′`.
 pub(super) fn pull<T: Real>(isa: Isa, units: Units<T>, g: &[Row<T>], out: &mut [Row<T>]) {
-    isa.run(
+    isa.run_fused(
         #[inline(always)]
-        || {
+        |fma| {
             let inputs = flat(units.h).iter().zip(flat(units.s)).zip(flat(g));
             for (out, ((&h, &s), &g)) in flat_mut(out).iter_mut().zip(inputs) {
-                *out = g * slope(h, s);
+                *out = g * slope(h, s, fma);
             }
         },
     );
@@ -58,13 +61,14 @@ pub(super) fn push<T: Real>(
     tangent: &mut [Row<T>],
     bend: &mut [Row<T>],
 ) {
-    isa.run(
+    isa.run_fused(
         #[inline(always)]
-        || {
+        |fma| {
             let inputs = flat(units.h).iter().zip(flat(units.s)).zip(flat(g));
             let outputs = flat_mut(tangent).iter_mut().zip(flat_mut(bend));
             for ((tangent, bend), ((&h, &s), &g)) in outputs.zip(inputs) {
-                (*bend, *tangent) = (g * curvature(h, s) * *tangent, *tangent * slope(h, s));
+                (*bend, *tangent) =
+                    (g * curvature(h, s, fma) * *tangent, *tangent * slope(h, s, fma));
             }
         },
     );
@@ -72,12 +76,12 @@ pub(super) fn push<T: Real>(
 
 /// `out += g·φ′`, fused.
 pub(super) fn pull_onto<T: Real>(isa: Isa, units: Units<T>, g: &[Row<T>], out: &mut [Row<T>]) {
-    isa.run(
+    isa.run_fused(
         #[inline(always)]
-        || {
+        |fma| {
             let inputs = flat(units.h).iter().zip(flat(units.s)).zip(flat(g));
             for (out, ((&h, &s), &g)) in flat_mut(out).iter_mut().zip(inputs) {
-                *out = g.fma(slope(h, s), *out);
+                *out = g.fma(slope(h, s, fma), *out, fma);
             }
         },
     );

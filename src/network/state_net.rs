@@ -84,13 +84,13 @@ impl<T: Real> StateNet<T> {
         convert(self.isa, input, frame);
         let (bias, affine) = signals.split_at(self.width);
         self.mlp.forward(bias, frame, scratch, out);
-        self.isa.run(
+        self.isa.run_fused(
             #[inline(always)]
-            || {
+            |fma| {
                 for (i, out) in out.iter_mut().enumerate() {
                     let (x, before, offset, slope) =
                         (frame[i], *out, affine[i], affine[self.dim + i]);
-                    *out = Row::from_fn(|lane| before.0[lane] + slope.fma(x.0[lane], offset));
+                    *out = Row::from_fn(|lane| before.0[lane] + slope.fma(x.0[lane], offset, fma));
                 }
             },
         );
@@ -135,12 +135,13 @@ impl<T: Real> StateNet<T> {
         let frame = &frame[..self.mlp.frame_rows()];
         self.mlp.reverse(frame, &seed[..self.cotangent_rows()], scratch, Want::Inputs(pulled));
         let slopes = &signals[self.width + self.dim..];
-        self.isa.run(
+        self.isa.run_fused(
             #[inline(always)]
-            || {
+            |fma| {
                 for (i, out) in cotangent.iter_mut().enumerate() {
                     let (seed, pulled, slope) = (seed[i], pulled[i], slopes[i]);
-                    *out = Row::from_fn(|lane| slope.fma(seed.0[lane], pulled.0[lane]).to_f64());
+                    *out =
+                        Row::from_fn(|lane| slope.fma(seed.0[lane], pulled.0[lane], fma).to_f64());
                 }
             },
         );

@@ -1,6 +1,6 @@
 //! The register-blocked product of a matrix and rows of lanes.
 
-use super::{Isa, LANES, Real, Row};
+use super::{Fma, Isa, LANES, Real, Row};
 
 /// A row-major matrix and the rows that it multiplies, one for each of its columns.
 #[derive(Clone, Copy)]
@@ -24,9 +24,12 @@ pub(crate) fn product<T: Real>(isa: Isa, terms: &[Term<T>], start: Start<T>, out
     for term in terms {
         assert_eq!(term.matrix.len(), out.len() * term.rows.len());
     }
-    isa.run(
+    isa.run_fused(
         #[inline(always)]
-        || {
+        |fma| {
+            if fma != Fma::Native {
+                return emulated(terms, start, out);
+            }
             // Twelve AVX2 accumulators fill the register file; eight still hide the FMA latency.
             let single = size_of::<T>() == 4;
             let mut first = 0;
@@ -40,6 +43,17 @@ pub(crate) fn product<T: Real>(isa: Isa, terms: &[Term<T>], start: Start<T>, out
             }
         },
     );
+}
+
+fn emulated<T: Real>(terms: &[Term<T>], start: Start<T>, out: &mut [Row<T>]) {
+    match start {
+        Start::Zero => out.fill(Row::ZERO),
+        Start::Bias(bias) => {
+            out.iter_mut().enumerate().for_each(|(i, row)| *row = Row::splat(bias[i]))
+        }
+        Start::Output => {}
+    }
+    terms.iter().for_each(|term| T::add_emulated(term.matrix, term.rows, out));
 }
 
 /// Computes the `R` output rows from `first` on, and returns `R`.
@@ -73,7 +87,7 @@ fn block<T: Real, const R: usize>(
                 // SAFETY: `r < R` and `k < depth`, and the panel holds `R * depth` numbers.
                 let weight = unsafe { *panel.add(r.wrapping_mul(depth)).add(k) };
                 for lane in 0..LANES {
-                    sum.0[lane] = weight.fma(row.0[lane], sum.0[lane]);
+                    sum.0[lane] = weight.fma(row.0[lane], sum.0[lane], Fma::Native);
                 }
             }
         }

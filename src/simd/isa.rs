@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use super::Fma;
+
 /// The instructions that the CPU kernels use. Every choice gives the same bits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -56,15 +58,24 @@ impl Isa {
     /// Runs `kernel` compiled for this set. It and all that it calls must be `#[inline(always)]`.
     #[inline(always)]
     pub fn run<R>(self, kernel: impl FnOnce() -> R) -> R {
+        self.run_fused(
+            #[inline(always)]
+            |_| kernel(),
+        )
+    }
+
+    /// The same for a kernel with fused multiply-adds, which it is told how to compute.
+    #[inline(always)]
+    pub fn run_fused<R>(self, kernel: impl FnOnce(Fma) -> R) -> R {
         #[inline(never)]
-        fn portable<R>(kernel: impl FnOnce() -> R) -> R {
-            kernel()
+        fn portable<R>(kernel: impl FnOnce(Fma) -> R) -> R {
+            kernel(Fma::PORTABLE)
         }
         #[cfg(target_arch = "x86_64")]
         if self.0 == InstructionSet::Avx2 {
             #[target_feature(enable = "avx2,fma")]
-            fn avx2<R>(kernel: impl FnOnce() -> R) -> R {
-                kernel()
+            fn avx2<R>(kernel: impl FnOnce(Fma) -> R) -> R {
+                kernel(Fma::Native)
             }
             // SAFETY: an `Isa` holds `Avx2` only after detecting both features.
             return unsafe { avx2(kernel) };

@@ -1,11 +1,9 @@
 //! One random stream for each path.
 
-use std::f64::consts::TAU;
-
 use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::{Isa, LANES, Row, math};
+use super::{Emulated, Fma, Isa, LANES, Row, math};
 
 /// What random numbers are for. No two purposes share a stream.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -104,15 +102,19 @@ impl Streams {
     /// Fills `out` with standard normal draws by Box–Muller: the cosine, then the sine, of each
     /// pair. An odd last row drops its sine.
     pub fn normals(&mut self, isa: Isa, out: &mut [Row<f64>]) {
-        isa.run(
+        isa.run_fused(
             #[inline(always)]
-            || {
+            |fma| {
                 for pair in out.chunks_mut(2) {
                     let (mut first, mut second) = (self.uniform(), self.uniform());
-                    for lane in 0..LANES {
-                        let radius = (-2.0 * math::ln(first.0[lane])).sqrt();
-                        let (sin, cos) = math::sin_cos(TAU * second.0[lane]);
-                        (first.0[lane], second.0[lane]) = (radius * cos, radius * sin);
+                    if fma == Fma::Emulated {
+                        (Emulated(first), Emulated(second)) =
+                            math::normals(Emulated(first), Emulated(second));
+                    } else {
+                        for lane in 0..LANES {
+                            (first.0[lane], second.0[lane]) =
+                                math::normals(first.0[lane], second.0[lane]);
+                        }
                     }
                     pair[0] = first;
                     if let Some(last) = pair.get_mut(1) {

@@ -3,7 +3,7 @@
 use std::fmt::Debug;
 use std::ops::{Add, AddAssign, Mul, Sub};
 
-use super::{Isa, LANES, Row, math, transpose};
+use super::{Emulated, Fma, Isa, LANES, Row, emulated, math, transpose};
 
 /// `f32` or `f64`.
 pub(crate) trait Real:
@@ -25,9 +25,13 @@ pub(crate) trait Real:
     fn from_f64(value: f64) -> Self;
     fn to_f64(self) -> f64;
     /// `self * a + b`, rounded once.
-    fn fma(self, a: Self, b: Self) -> Self;
+    fn fma(self, a: Self, b: Self, fma: Fma) -> Self;
     /// `1 / (1 + exp(-self))`.
     fn sigmoid(self) -> Self;
+    /// That of a row, with emulated multiply-adds.
+    fn sigmoid_emulated(row: Row<Self>) -> Row<Self>;
+    /// Adds `matrix · rows` to `out`, with emulated multiply-adds.
+    fn add_emulated(matrix: &[Self], rows: &[Row<Self>], out: &mut [Row<Self>]);
 
     /// Swaps rows and lanes.
     fn transpose(_isa: Isa, from: &[Row<Self>; LANES], to: &mut [Row<Self>; LANES]) {
@@ -50,13 +54,21 @@ impl Real for f32 {
     }
 
     #[inline(always)]
-    fn fma(self, a: Self, b: Self) -> Self {
-        self.mul_add(a, b)
+    fn fma(self, a: Self, b: Self, fma: Fma) -> Self {
+        fma.single(self, a, b)
     }
 
     #[inline(always)]
     fn sigmoid(self) -> Self {
         math::sigmoid_f32(self)
+    }
+
+    fn sigmoid_emulated(row: Row<Self>) -> Row<Self> {
+        math::sigmoid_f32(Emulated(row)).0
+    }
+
+    fn add_emulated(matrix: &[Self], rows: &[Row<Self>], out: &mut [Row<Self>]) {
+        emulated::single(matrix, rows, out);
     }
 
     fn transpose(isa: Isa, from: &[Row<Self>; LANES], to: &mut [Row<Self>; LANES]) {
@@ -79,13 +91,21 @@ impl Real for f64 {
     }
 
     #[inline(always)]
-    fn fma(self, a: Self, b: Self) -> Self {
-        self.mul_add(a, b)
+    fn fma(self, a: Self, b: Self, fma: Fma) -> Self {
+        fma.double(self, a, b)
     }
 
     #[inline(always)]
     fn sigmoid(self) -> Self {
-        1.0 / (1.0 + math::exp(-self))
+        math::sigmoid_f64(self)
+    }
+
+    fn sigmoid_emulated(row: Row<Self>) -> Row<Self> {
+        math::sigmoid_f64(Emulated(row)).0
+    }
+
+    fn add_emulated(matrix: &[Self], rows: &[Row<Self>], out: &mut [Row<Self>]) {
+        emulated::double(matrix, rows, out);
     }
 }
 

@@ -31,7 +31,9 @@ fn product_equals_scalar_loop<T: Real>(seed: u64, height: usize, depth: usize) {
                         Start::Output => before[i].0[lane],
                     };
                     let order = (0..depth).chain(0..depth);
-                    order.fold(first, |sum, k| matrix[i * depth + k].fma(rows[k].0[lane], sum))
+                    order.fold(first, |sum, k| {
+                        matrix[i * depth + k].fma(rows[k].0[lane], sum, Fma::Native)
+                    })
                 });
                 assert_eq!(out[i], expected);
             }
@@ -43,7 +45,7 @@ proptest! {
     #![proptest_config(seeded(64))]
 
     #[test]
-    fn products_equal_the_scalar_loop(seed: u64, height in 1..24usize, depth in 0..20usize) {
+    fn products_equal_the_scalar_loop(seed: u64, height in 1..24usize, depth in 0..40usize) {
         product_equals_scalar_loop::<f32>(seed, height, depth);
         product_equals_scalar_loop::<f64>(seed, height, depth);
     }
@@ -100,8 +102,8 @@ fn functions_keep_their_special_values() {
     assert!((math::ln(1e-320) - libm::log(1e-320)).abs() < 1e-12);
     assert_eq!([math::pow(0.0, 1.5), math::pow(0.0, 0.0)], [0.0, 1.0]);
     assert_eq!([2.0, 3.0, -1.0].map(|y| math::pow(-1.0, y)), [1.0, -1.0, -1.0]);
-    assert!(math::pow(-2.0, 2.5).is_nan());
-    assert!(math::ln(-1.0).is_nan() && math::sin_cos(f64::INFINITY).0.is_nan());
+    assert!(math::pow(-2f64, 2.5).is_nan());
+    assert!(math::ln(-1f64).is_nan() && math::sin_cos(f64::INFINITY).0.is_nan());
     assert!([math::exp, math::ln, math::atan].iter().all(|f| f(f64::NAN).is_nan()));
 }
 
@@ -119,4 +121,96 @@ fn normal_draws_pass_a_ks_test_with_the_same_bits_on_every_set() {
         most.max((0.5 * libm::erfc(-z / std::f64::consts::SQRT_2) - i as f64 / n).abs())
     });
     assert!(distance * n.sqrt() < 1.63, "the 1% point is exceeded: {distance}");
+}
+
+/// The bits, with all NaNs alike.
+fn bits(x: impl Real) -> u64 {
+    Some(x.to_f64()).filter(|x| !x.is_nan()).map_or(u64::MAX, f64::to_bits)
+}
+
+/// A number with so many bits of fraction and such a largest exponent: special, or of any size, or near
+/// one. Its fraction is mostly runs of equal bits, so that sums fall on ties or just beside them.
+fn awkward(rng: &mut impl Rng, fraction: u32, largest: i32) -> f64 {
+    let sign = if rng.random() { 1.0 } else { -1.0 };
+    let exponent = match rng.random_range(0..32) {
+        0 => return sign * [0.0, 0.0, f64::INFINITY, f64::NAN][rng.random_range(0..4)],
+        1..6 => rng.random_range(-largest - fraction as i32..=largest),
+        6..10 => {
+            [-largest, -largest / 2, largest / 2][rng.random_range(0..3)]
+                + rng.random_range(-30..30)
+        }
+        _ => rng.random_range(-2..=2) * rng.random_range(0..=fraction as i32 / 2 + 2),
+    };
+    let runs = (0..rng.random_range(0..4)).map(|_| (1u64 << rng.random_range(0..=fraction)) - 1);
+    let runs = runs.fold(0, |all, run| all ^ run);
+    let digits = if rng.random_ratio(1, 4) { rng.next_u64() >> (64 - fraction) } else { runs };
+    sign * libm::scalbn((digits | 1 << fraction) as f64, exponent - fraction as i32)
+}
+
+/// Operands of a multiply-add: any, some that cancel, and some whose product is a hair less than half
+/// a unit in the last place of the term, where rounding twice goes wrong.
+fn operands<T: Real>(rng: &mut impl Rng, fraction: u32, largest: i32) -> [[T; 3]; 4] {
+    let [a, b, c] = [(); 3].map(|()| T::from_f64(awkward(rng, fraction, largest)));
+    let half_unit = libm::ilogb(c.to_f64()).clamp(1 - largest, largest) - fraction as i32 - 1;
+    let hair = libm::scalbn(rng.random_range(0..200).into(), -(fraction as i32));
+    let first = half_unit / 2 + rng.random_range(-20..20);
+    let [above, below] = [(1.0 + hair, first), (1.0 - hair, half_unit - first)]
+        .map(|(digits, exponent)| T::from_f64(libm::scalbn(digits, exponent)));
+    [[a, b, c], [a, b, T::ZERO - a * b], [a, b, c - a * b], [above, below, c]]
+}
+
+/// Returns how many of the cases would be wrong if they were rounded to `f64` first.
+fn emulation_is_exact<T: Real>(
+    (fraction, largest): (u32, i32),
+    of_rows: fn(&Row<T>, &Row<T>, &Row<T>) -> Row<T>,
+) -> usize {
+    let (rng, mut double_roundings) = (&mut stream(1, Purpose::Pilot, 0), 0);
+    for [a, b, c] in (0..20_000).flat_map(|_| operands::<T>(rng, fraction, largest)) {
+        // All lanes are alike, so that no awkward neighbour sends a lane the sure way.
+        let (rows, mut product) = ([a, b, c].map(Row::splat), [Row::splat(c)]);
+        T::add_emulated(&[a], &rows[1..2], &mut product);
+        let found = [
+            a.fma(b, c, Fma::Emulated),
+            of_rows(&rows[0], &rows[1], &rows[2]).0[5],
+            product[0].0[10],
+        ];
+        let exact = a.fma(b, c, Fma::Native);
+        assert_eq!(found.map(bits), [bits(exact); 3], "{a:?} {b:?} {c:?}");
+        let twice = T::from_f64(a.to_f64() * b.to_f64() + c.to_f64());
+        double_roundings += usize::from(bits(twice) != bits(exact));
+    }
+    double_roundings
+}
+
+#[test]
+fn emulated_multiply_adds_have_the_bits_of_true_ones() {
+    assert!(emulation_is_exact((23, 127), fma::single_row) > 2000);
+    assert!(emulation_is_exact((52, 1023), fma::double_row) > 2000);
+}
+
+/// The running sum overflows and comes back, or is rounded among the subnormal numbers.
+#[test]
+fn emulated_products_keep_to_the_range_of_f32() {
+    for (weights, number) in [([2e19, -2e19], 2e19), ([1e-23; 2], 6e-23f32)] {
+        let mut out = [Row::ZERO];
+        f32::add_emulated(&weights, &[Row::splat(number); 2], &mut out);
+        assert_eq!(out[0], Row::splat(weights[1].mul_add(number, weights[0] * number)));
+    }
+}
+
+#[test]
+fn emulated_functions_have_the_same_bits_on_awkward_numbers() {
+    fn all<N: Number>(x: N, y: N) -> [N; 7] {
+        let (sin, cos) = math::sin_cos(x);
+        [math::exp(x), math::ln(x), sin, cos, math::atan(x), math::pow(x, y), math::sigmoid_f64(x)]
+    }
+    let rng = &mut stream(3, Purpose::Pilot, 0);
+    for _ in 0..300 {
+        let [x, y] = [(); 2].map(|()| Row([(); LANES].map(|()| awkward(rng, 52, 1023))));
+        let (found, z) = (all(Emulated(x), Emulated(y)), x.0.map(|x| x as f32));
+        for lane in 0..LANES {
+            assert_eq!(found.map(|row| bits(row.0.0[lane])), all(x.0[lane], y.0[lane]).map(bits));
+        }
+        assert_eq!(f32::sigmoid_emulated(Row(z)).0, z.map(Real::sigmoid));
+    }
 }

@@ -1,7 +1,7 @@
 //! Flat programs over a file of rows, and their interpreter.
 
 use super::instruction::{Instruction, Opcode};
-use crate::simd::{Isa, LANES, Row, math};
+use crate::simd::{Emulated, Fma, Isa, LANES, Number, Row, math};
 
 /// Straight-line code.
 #[derive(Clone, Debug, Default)]
@@ -53,13 +53,13 @@ impl Program {
         assert!(registers.len() >= self.rows);
         let file = registers.as_mut_ptr();
         let interpret = |code: &[Instruction]| {
-            isa.run(
+            isa.run_fused(
                 #[inline(always)]
-                move || {
+                move |fma| {
                     for instruction in code {
                         // SAFETY: every row named is below `self.rows`, which the file was checked to
                         // hold. Bounds checks here would cost as much as the arithmetic.
-                        unsafe { execute(instruction, file) };
+                        unsafe { execute(instruction, file, fma) };
                     }
                 },
             );
@@ -78,7 +78,7 @@ impl Program {
 /// # Safety
 /// `file` must hold every row that `instruction` names.
 #[inline(always)]
-unsafe fn execute(instruction: &Instruction, file: *mut Row<f64>) {
+unsafe fn execute(instruction: &Instruction, file: *mut Row<f64>, fma: Fma) {
     macro_rules! lanewise {
         (|$($name:ident = $index:literal),+| $value:expr) => {{
             // SAFETY: the caller vouches for the rows. Operands are copied before the write.
@@ -91,6 +91,20 @@ unsafe fn execute(instruction: &Instruction, file: *mut Row<f64>) {
             }
         }};
     }
+    /// The same for an operation with multiply-adds, which are emulated a row at a time.
+    macro_rules! fused {
+        (|$($name:ident = $index:literal),+| $value:expr) => {
+            if fma == Fma::Emulated {
+                // SAFETY: as above.
+                $(let $name = Emulated(unsafe { *file.add(instruction.operands[$index] as usize) });)+
+                let Emulated(value) = $value;
+                // SAFETY: as above.
+                unsafe { *file.add(instruction.out as usize) = value };
+            } else {
+                lanewise!(|$($name = $index),+| $value)
+            }
+        };
+    }
     match instruction.opcode {
         Opcode::Copy => lanewise!(|a = 0| a),
         Opcode::Neg => lanewise!(|a = 0| -a),
@@ -98,20 +112,20 @@ unsafe fn execute(instruction: &Instruction, file: *mut Row<f64>) {
         Opcode::Sub => lanewise!(|a = 0, b = 1| a - b),
         Opcode::Mul => lanewise!(|a = 0, b = 1| a * b),
         Opcode::Div => lanewise!(|a = 0, b = 1| a / b),
-        Opcode::MulAdd => lanewise!(|a = 0, b = 1, c = 2| a.mul_add(b, c)),
-        Opcode::MulSub => lanewise!(|a = 0, b = 1, c = 2| a.mul_add(b, -c)),
-        Opcode::NegMulAdd => lanewise!(|a = 0, b = 1, c = 2| (-a).mul_add(b, c)),
+        Opcode::MulAdd => fused!(|a = 0, b = 1, c = 2| a.fused(b, c)),
+        Opcode::MulSub => fused!(|a = 0, b = 1, c = 2| a.fused(b, -c)),
+        Opcode::NegMulAdd => fused!(|a = 0, b = 1, c = 2| (-a).fused(b, c)),
         Opcode::Select => lanewise!(|a = 0, b = 1, c = 2| {
             let otherwise = if a <= 0.0 { c } else { a };
             if a > 0.0 { b } else { otherwise }
         }),
         Opcode::Sqrt => lanewise!(|a = 0| a.sqrt()),
-        Opcode::Exp => lanewise!(|a = 0| math::exp(a)),
-        Opcode::Ln => lanewise!(|a = 0| math::ln(a)),
-        Opcode::Sin => lanewise!(|a = 0| math::sin_cos(a).0),
-        Opcode::Cos => lanewise!(|a = 0| math::sin_cos(a).1),
-        Opcode::Atan => lanewise!(|a = 0| math::atan(a)),
-        Opcode::Pow => lanewise!(|a = 0, b = 1| math::pow(a, b)),
+        Opcode::Exp => fused!(|a = 0| math::exp(a)),
+        Opcode::Ln => fused!(|a = 0| math::ln(a)),
+        Opcode::Sin => fused!(|a = 0| math::sin_cos(a).0),
+        Opcode::Cos => fused!(|a = 0| math::sin_cos(a).1),
+        Opcode::Atan => fused!(|a = 0| math::atan(a)),
+        Opcode::Pow => fused!(|a = 0, b = 1| math::pow(a, b)),
         Opcode::Within => lanewise!(|a = 0, b = 1| if a.abs() < b { 1.0 } else { 0.0 }),
     }
 }

@@ -26,6 +26,19 @@ fn a_run_prints_its_summary_and_writes_its_files() {
     }
 }
 
+#[cfg(all(target_arch = "x86_64", not(target_feature = "fma")))]
+#[test]
+fn the_portable_kernels_come_with_one_warning() {
+    let scratch = Scratch::new();
+    let warnings = |arguments: &str| {
+        let printed = String::from_utf8(scratch.command(arguments).output().unwrap().stderr);
+        printed.unwrap().matches("kernels are many times slower").count()
+    };
+    let is_forced = driftbridge::InstructionSet::detect() == driftbridge::InstructionSet::Portable;
+    assert_eq!(warnings("run p.toml --out a"), usize::from(is_forced));
+    assert_eq!(warnings("verify a --portable"), 1);
+}
+
 #[test]
 fn only_the_seed_changes_the_bytes() {
     let scratch = Scratch::new();

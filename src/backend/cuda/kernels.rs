@@ -6,7 +6,7 @@ use crate::network::cuda::{Member, Networks, StateNet, Team};
 use crate::plan::{History, Part, Plan, Slot, Stage, Sweep};
 use crate::simd::LANES;
 use crate::tape::Span;
-use crate::tape::ptx::{self, Address, Code, Kernel, Label, RowFile, Space, Type, Value, math};
+use crate::tape::ptx::{self, Address, Code, Kernel, Label, RowFile, Space, Type, Value, number};
 
 const PARTS: [Part; Part::COUNT] = {
     use Part::*;
@@ -161,7 +161,7 @@ impl<'c> Step<'_, 'c> {
             Stage::Run(ref program) => ptx::emit(program, self.registers),
             Stage::Table { rows, column } => self.load(rows, self.table.skip(column), 1),
             Stage::Lookup { rows, column } => {
-                let guide = math::whole(self.registers.read(plan.rows.component.start));
+                let guide = number::whole(self.registers.read(plan.rows.component.start));
                 self.load(rows, self.table.skip(column).index(guide, rows.len), 1);
             }
             Stage::Draw(rows) => self.draw(rows),
@@ -175,8 +175,8 @@ impl<'c> Step<'_, 'c> {
             }
             Stage::NetworkValue(rows) => self.registers.write(rows.start, net().value()),
             Stage::NetworkPullback(_) => {
-                let seeds = group.iter().enumerate().filter_map(|(number, stage)| match *stage {
-                    Stage::NetworkPullback(rows) => Some((rows, net().seed(number))),
+                let seeds = group.iter().enumerate().filter_map(|(index, stage)| match *stage {
+                    Stage::NetworkPullback(rows) => Some((rows, net().seed(index))),
                     _ => None,
                 });
                 seeds.clone().for_each(|(rows, seed)| self.store(rows, seed, 1));
@@ -237,7 +237,7 @@ impl<'c> Step<'_, 'c> {
             let (given, end) = (code.label(), code.label());
             is_drawn.or_jump(given);
             pair.iter()
-                .zip(math::normals(stream))
+                .zip(number::normals(stream))
                 .for_each(|(&(_, draw), normal)| draw.set(normal));
             code.jump(end);
             code.place(given);

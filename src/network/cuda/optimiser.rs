@@ -5,7 +5,7 @@ use super::module::{Grid, Module};
 use super::team::{elements, elementwise};
 use crate::error::Result;
 use crate::network::adam::{Adam, AdamState};
-use crate::simd::LANES;
+use crate::simd::{LANES, Number};
 use crate::tape::ptx::{Code, Kernel, Space, Type};
 
 const NORM: &str = "norm";

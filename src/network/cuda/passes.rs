@@ -7,7 +7,7 @@ use super::perceptron::{Matrix, Packed, Perceptron};
 use super::team::{Member, SUMS};
 use crate::network::shape::Eta;
 use crate::simd::LANES;
-use crate::tape::ptx::{Address, Space, Value, math};
+use crate::tape::ptx::{Address, Space, Value, number};
 
 /// A product is unrolled in stretches whose loads fit in this many bytes of registers, since the
 /// driver starts all the loads of a stretch at once.
@@ -140,7 +140,7 @@ impl<'c> Passes<'c> {
         for (index, packed) in hidden.iter().enumerate() {
             let feed = self.slot(net.feed(index).0);
             self.product(packed.weights, feed, own_bias(packed).or(outer), &|i, z| {
-                let (unit, s) = (self.unit(packed, i), math::sigmoid(z));
+                let (unit, s) = (self.unit(packed, i), number::sigmoid(z));
                 let h = z * s;
                 unit.skip(slots.h).store(h);
                 unit.skip(slots.s).store(s);

@@ -6,7 +6,7 @@
 
 mod address;
 mod code;
-pub(crate) mod math;
+pub(crate) mod number;
 mod program;
 mod value;
 

@@ -1,7 +1,7 @@
 //! A flat program as straight-line code for one path.
 
-use super::math;
 use super::value::Value;
+use crate::simd::{Number, math};
 use crate::tape::instruction::Opcode;
 use crate::tape::program::Program;
 

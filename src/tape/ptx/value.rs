@@ -156,7 +156,7 @@ impl Code {
 }
 
 impl<'c> Value<'c> {
-    fn unary(self, opcode: &str) -> Self {
+    pub(super) fn unary(self, opcode: &str) -> Self {
         self.code.compute(self.kind, format_args!("{opcode}.{}", self.kind), format_args!("{self}"))
     }
 
@@ -234,18 +234,6 @@ impl<'c> Value<'c> {
             format_args!("{opcode}.{kind}"),
             format_args!("{self}, {factor}, {term}"),
         )
-    }
-
-    pub fn abs(self) -> Self {
-        self.unary("abs")
-    }
-
-    pub fn sqrt(self) -> Self {
-        self.unary("sqrt.rn")
-    }
-
-    pub fn recip(self) -> Self {
-        self.unary("rcp.rn")
     }
 
     pub fn min(self, other: usize) -> Self {
