@@ -80,6 +80,8 @@ impl<F: Fn(f64, f64) -> f64> Recursion<F> {
             settings,
             scales: Scales::unlearned(1),
             mixture: Default::default(),
+            importance: None,
+            tilt: Default::default(),
         };
         let (plan, tape) = (spec.plan(PlanKind::Control).unwrap(), &Tape::new());
         let inputs = tape.inputs(0..4 + plan.rows.coefficients.len);
