@@ -162,7 +162,7 @@ fn operands<T: Real>(rng: &mut impl Rng, fraction: u32, largest: i32) -> [[T; 3]
 /// Returns how many of the cases would be wrong if they were rounded to `f64` first.
 fn emulation_is_exact<T: Real>(
     (fraction, largest): (u32, i32),
-    of_rows: fn(&Row<T>, &Row<T>, &Row<T>) -> Row<T>,
+    of_rows: impl Fn(&Row<T>, &Row<T>, &Row<T>) -> Row<T>,
 ) -> usize {
     let (rng, mut double_roundings) = (&mut stream(1, Purpose::Pilot, 0), 0);
     for [a, b, c] in (0..20_000).flat_map(|_| operands::<T>(rng, fraction, largest)) {
