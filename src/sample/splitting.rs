@@ -13,10 +13,12 @@ use crate::proposal::Tilt;
 use crate::simd::{LANES, Purpose};
 use crate::train::{Learned, affordable};
 
-/// The [cost](Plan::cost) that the islands may have in all, and the most while they are uneven.
+/// The [cost](Plan::cost) that the islands may have in all, and the most while the standard error is
+/// above that which follows.
 const BUDGETS: [f64; 2] = [3e10, 2.2e11];
-/// The relative variance of an island's weight at which hardly any has none, and that which is still even.
-const VARIANCES: [f64; 2] = [0.12, 0.25];
+const FAIR_ERROR: f64 = 0.07;
+/// The relative variance of an island's weight at which hardly any has none, and that beyond which paths are given up.
+const VARIANCES: [f64; 2] = [0.12, 0.5];
 /// Enough paths for over 100 to count, and the most, since a molecule's paths are large.
 const PATHS: [usize; 2] = [176, 256];
 
@@ -28,7 +30,7 @@ pub(super) fn effort(plan: &Plan, Learned { particles: trained, variance }: Lear
     let [usual, most] = BUDGETS.map(|budget| affordable(plan, budget));
     let [ample, enough] = VARIANCES.map(|each| (variance / each).max(LANES as f64));
     let wanted = (variance / plan.problem.tolerance().powi(2)).max(PATHS[0] as f64 * ample);
-    let all = wanted.min((PATHS[0] as f64 * enough).clamp(usual, most));
+    let all = wanted.min((variance / (FAIR_ERROR * FAIR_ERROR)).clamp(usual, most));
     let size = (all / (all / ample).clamp(PATHS[0] as f64, PATHS[1] as f64))
         .max(enough.min(trained as f64));
     let particles = (size as usize / LANES * LANES).clamp(LANES, MOST_PARTICLES);

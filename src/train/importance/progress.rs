@@ -11,7 +11,9 @@ use crate::problem::Problem;
 const MOST_ROUNDS: usize = 64;
 const STALLS: usize = 6;
 /// The rounds after that, for each nat of the regions' rarity, and the fewest and the most of them.
-const FURTHER: (f64, [usize; 2]) = (0.8, [2, 32]);
+const FURTHER: (f64, [usize; 2]) = (0.8, [12, 32]);
+/// The fewest of them where the budget is spent.
+const UNAFFORDABLE: usize = 2;
 /// A round that finds so many nats less than the median has had a worse network.
 const SETBACK: f64 = 1.5;
 
@@ -77,7 +79,7 @@ impl Progress {
     /// The rounds that are expected in all, if the budget pays for so many `affordable` ones.
     pub fn planned(&self, affordable: usize) -> usize {
         let further = self.further.as_ref();
-        further.map_or(self.rounds + 1, |own| own.end.min(affordable).max(own.start + FURTHER.1[0]))
+        further.map_or(self.rounds + 1, |own| own.end.min(affordable).max(own.start + UNAFFORDABLE))
     }
 
     /// A factor on Adam's rate. It falls once the regions are met, so that the last network rests on many rounds.
