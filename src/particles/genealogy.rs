@@ -8,7 +8,6 @@ use crate::plan::PathStats;
 pub(crate) const PRUNING: usize = 48;
 
 /// One stretch of the particles of some islands.
-#[cfg_attr(not(feature = "files"), expect(dead_code, reason = "only an audit reads it all"))]
 pub(crate) struct Stretch {
     pub steps: Range<usize>,
     /// The numbers that are recorded of one particle, and those of them all.

@@ -39,6 +39,7 @@ pub(super) fn effort(plan: &Plan, Learned { particles: trained, variance }: Lear
 }
 
 /// The path that an island gives.
+#[cfg_attr(not(feature = "files"), expect(dead_code, reason = "only an audit reads it all"))]
 pub(crate) struct Survivor {
     /// Its draws are the first path's here.
     pub(super) noise: PathNoise,
