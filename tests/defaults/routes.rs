@@ -12,7 +12,17 @@ fn untuned(problem: &Problem) -> Sampler {
 
 #[test]
 fn random_problems_are_right_without_a_warning() {
-    for random in [0, 3, 7, 10, 12, 18, 26, 46].map(RandomProblem::new) {
+    assert_right_without_a_warning([0, 10, 46].map(RandomProblem::new));
+}
+
+#[test]
+#[ignore = "slow; .ci/run runs it"]
+fn further_random_problems_are_too() {
+    assert_right_without_a_warning([3, 7, 12, 18, 26].map(RandomProblem::new));
+}
+
+fn assert_right_without_a_warning(problems: impl IntoIterator<Item = RandomProblem>) {
+    for random in problems {
         let (sampler, truth) = (untuned(&random.problem()), log_density(&random, 1.0));
         let found = sampler.estimate(sampler.usual_paths()).unwrap();
         let allowed = 0.002 + 4.0 * found.log_density_se;

@@ -28,6 +28,7 @@ proptest! {
 
     /// Each region has two parts, of which the second holds a third of the probability or less.
     #[test]
+    #[ignore = "slow; .ci/run runs it"]
     fn a_free_atom_has_its_gaussian_tail(friction in 0.2..20.0, z in 2.0..8.0_f64, seed in 0..1000u64) {
         let (unit, further) = (deviation(friction), z + 0.7 / z);
         let region = format!("x[0] > {} or y[0] < {}", z * unit, -further * unit);
@@ -99,6 +100,7 @@ fn shards_join_and_threads_change_nothing() {
 }
 
 #[test]
+#[ignore = "slow; .ci/run runs it"]
 fn a_region_out_of_reach_is_an_error() {
     for region in ["sin(x[0]) > 1.5", "x[0] > 1 and x[0] < 0", "sign(x[0] - 10) > 0", "x[0] > 1000"]
     {

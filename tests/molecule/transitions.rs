@@ -64,6 +64,7 @@ fn both_ways_round_are_channels_and_the_run_verifies_and_shards() {
 }
 
 #[test]
+#[ignore = "slow; .ci/run runs it"]
 fn an_end_alone_stands_for_the_region_about_its_dihedrals() {
     let [first, second] = [(); 2].map(|()| tempdir().unwrap());
     let by_end = underdamped(first.path(), "end = 'gauche.pdb'", "").execute().unwrap();
@@ -79,6 +80,7 @@ fn an_end_alone_stands_for_the_region_about_its_dihedrals() {
 }
 
 #[test]
+#[ignore = "slow; .ci/run runs it"]
 fn distances_and_rmsds_are_named_and_the_dihedral_that_moves_is_followed() {
     let scratch = tempdir().unwrap();
     let names = "distances = { ends = [0, 3] }\nrmsds = { off = 'gauche.pdb', part = { structure = 'trans.pdb', atoms = [0, 1, 2] } }";
