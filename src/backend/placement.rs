@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::cpu::on_cpu;
 #[cfg(feature = "cuda")]
-use super::cuda::{on_gpu, shortfall};
+use super::cuda::{on_gpu, refusal, shortfall};
 use super::ensemble::Ensemble;
 use super::interface::{Backend, TrainStep};
 use crate::error::Result;
@@ -14,7 +14,7 @@ use crate::plan::Plan;
 use crate::problem::Device;
 
 /// The device that was chosen. It prints as one line that names the GPU, or says why
-/// [`Device::Auto`] fell back to the CPU.
+/// the work fell back to the CPU.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Placement(Placed);
 
@@ -67,7 +67,10 @@ pub(crate) fn placement_of(plan: &Plan, paths: usize) -> Result<Placement> {
 fn choose(plan: &Plan, paths: usize) -> Result<(Option<Box<dyn Backend>>, Placement)> {
     let attempt = match plan.settings.device {
         Device::Cpu => return Ok((None, Placement(Placed::Cpu))),
-        Device::Cuda => Ok(on_gpu(plan)?),
+        Device::Cuda => match refusal(plan)? {
+            None => Ok(on_gpu(plan)?),
+            Some(reason) => Err(reason),
+        },
         Device::Auto => match shortfall(plan, paths) {
             Ok(None) => on_gpu(plan).map_err(|error| error.message().into()),
             Ok(Some(reason)) => Err(reason),
@@ -148,6 +151,11 @@ fn on_gpu(_: &Plan) -> Result<(Box<dyn Backend>, &'static str)> {
 }
 
 #[cfg(not(feature = "cuda"))]
-fn shortfall(plan: &Plan, _: usize) -> Result<Option<String>> {
+fn refusal(plan: &Plan) -> Result<Option<String>> {
     on_gpu(plan).map(|_| None)
+}
+
+#[cfg(not(feature = "cuda"))]
+fn shortfall(plan: &Plan, _: usize) -> Result<Option<String>> {
+    refusal(plan)
 }

@@ -132,3 +132,21 @@ fn a_run_on_the_gpu_writes_the_bytes_of_a_run_on_the_cpu() {
     assert!(machine.exits(0, "sample cpu --out again --device cuda").contains("launch move"));
     assert!(machine.read("again", "paths.npy") == machine.read("cpu", "paths.npy"));
 }
+
+#[test]
+fn programs_too_long_to_compile_run_on_the_cpu_even_if_the_gpu_is_named() {
+    let machine = Machine::new(stand_in(), &[]);
+    let names: Vec<_> = (0..40).map(|i| format!("x{i}")).collect();
+    let waves = |i| names.iter().map(|x| format!("sin({i}*{x})")).collect::<Vec<_>>().join("*");
+    let problem = format!(
+        "model = {{ state = {names:?}, drift = {:?}, diffusion = \"1\" }}\n\
+         bridge = {{ start = {:?}, end = {:?}, horizon = 1, steps = 2 }}\n\
+         train = {{ iterations = 1 }}\nsample = {{ paths = 16 }}",
+        (2..42).map(waves).collect::<Vec<_>>(),
+        [0; 40],
+        [1; 40]
+    );
+    fs::write(machine.folder.path().join("long.toml"), problem).unwrap();
+    let printed = machine.exits(0, "run long.toml --out long --device cuda");
+    assert!(printed.contains("cpu, because the problem's programs have"), "{printed}");
+}

@@ -60,6 +60,4 @@ fn programs_too_long_to_compile_stay_on_the_cpu() {
 
     let placement = trainer(Device::Auto).unwrap().placement().to_string();
     assert!(placement.starts_with("cpu, because the problem's programs have"), "{placement}");
-    let error = trainer(Device::Cuda).err().unwrap();
-    assert!(error.message().ends_with("at most 20000 are compiled for a GPU"), "{error}");
 }

@@ -11,18 +11,24 @@ use crate::tape::ptx::Type;
 /// than their number.
 const OPERATIONS: usize = 20_000;
 
-fn check(plan: &Plan) -> Result<()> {
-    let stages = plan.parts.iter().flatten();
+/// Why the plan's programs are too long to compile, if they are.
+fn excess(plan: &Plan) -> Option<String> {
     let length = |stage: &Stage| if let Stage::Run(own) = stage { own.code().len() } else { 0 };
-    let operations: usize = stages.clone().map(length).sum();
-    if stages.clone().any(|stage| matches!(stage, Stage::External(_))) {
+    let operations: usize = plan.parts.iter().flatten().map(length).sum();
+    (operations > OPERATIONS).then(|| format!(
+        "the problem's programs have {operations} operations, and at most {OPERATIONS} are compiled for a GPU"
+    ))
+}
+
+/// The same for a caller who insists on a GPU, so that it is an error if there is none.
+pub(in crate::backend) fn refusal(plan: &Plan) -> Result<Option<String>> {
+    excess(plan).map(|reason| Card::get().map(|_| reason)).transpose()
+}
+
+fn check(plan: &Plan) -> Result<()> {
+    if plan.parts.iter().flatten().any(|stage| matches!(stage, Stage::External(_))) {
         let message = "a model that implements `Sde` runs only on the CPU";
         Err(unavailable(message, "build the model from formulas or closures"))
-    } else if operations > OPERATIONS {
-        let message = format!(
-            "the problem's programs have {operations} operations, and at most {OPERATIONS} are compiled for a GPU"
-        );
-        Err(unavailable(message, "use a smaller model"))
     } else if plan.pairing != Pairing::Independent {
         Err(unavailable("antithetic paths run only on the CPU", "leave the device to auto"))
     } else {
@@ -45,9 +51,12 @@ pub(super) fn networks(plan: &Plan) -> Result<Networks> {
     Ok(Networks::new(Card::get()?, &plan.shape, kind, workload, seeds.unwrap_or(0)))
 }
 
-/// Why so many `paths` at once would leave part of the GPU idle, if they would. To fill it is to give
+/// Why so many `paths` at once are better left to the CPU: the programs are too long, or part of the GPU would idle. To fill it is to give
 /// each scheduler of each multiprocessor a warp.
 pub(in crate::backend) fn shortfall(plan: &Plan, paths: usize) -> Result<Option<String>> {
+    if let Some(reason) = excess(plan) {
+        return Ok(Some(reason));
+    }
     let threads = paths * team(plan.stages(Part::Move), &networks(plan)?).workers;
     let Card { name, multiprocessors, .. } = Card::get()?;
     let filling = multiprocessors * THREADS;
