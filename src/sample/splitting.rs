@@ -6,7 +6,7 @@
 use super::effort::{Effort, FEWEST_ISLANDS};
 use super::noise::PathNoise;
 use crate::backend::{Backend, Ensemble};
-use crate::error::Result;
+use crate::error::{Error, ErrorKind, Place, Result};
 use crate::particles::{IslandRun, Islands, MOST_PARTICLES, States};
 use crate::plan::{PathStats, Plan};
 use crate::proposal::Tilt;
@@ -16,7 +16,7 @@ use crate::train::{Learned, affordable};
 /// The [cost](Plan::cost) that the islands may have in all, and the most while the standard error is
 /// above that which follows.
 const BUDGETS: [f64; 2] = [3e10, 2.2e11];
-const FAIR_ERROR: f64 = 0.07;
+const FAIR_ERROR: f64 = 0.1;
 /// The relative variance of an island's weight at which hardly any has none, and that beyond which paths are given up.
 const VARIANCES: [f64; 2] = [0.12, 0.5];
 /// Enough paths for over 100 to count, and the most, since a molecule's paths are large.
@@ -77,6 +77,12 @@ impl Survivor {
         noise.path(0).zip(last.opening(line[0].1)).for_each(|(draw, tilted)| *draw = tilted);
         let start = Ensemble::start(plan, Purpose::Sampling, number, 1).with_draws(&noise.rows);
         let own = backend.simulate(start, record)?[0];
+        if stats.log_weight.is_finite() && !own.log_weight.is_finite() {
+            let message =
+                format!("path {number} does not meet its regions when it is simulated again");
+            let cure = "report this as a bug, with the problem file";
+            return Err(Error::new(ErrorKind::Numerical, Place::key("bridge"), message, cure));
+        }
         let stats = PathStats { hitting_time: own.hitting_time, ..stats };
         Ok(Survivor { noise, stats, log_factors: own.log_weight })
     }

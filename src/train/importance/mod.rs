@@ -11,8 +11,8 @@
 //! noise gains nothing over resampling.
 
 mod calibrate;
+mod log;
 mod penalty;
-mod progress;
 mod regression;
 mod round;
 mod rounds;

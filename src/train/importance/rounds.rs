@@ -1,8 +1,8 @@
 //! The rounds of training.
 
 use super::calibrate::calibrate;
+use super::log::RoundLog;
 use super::penalty::Penalty;
-use super::progress::Progress;
 use super::regression::fit;
 use super::round::Round;
 use super::tilt;
@@ -60,30 +60,31 @@ pub(crate) fn learn(
         (affordable(backend.plan(), BUDGET) as usize, tilt::directions(problem));
     let full = (256 * shape.dim).clamp(2048, 4096).min(affordable / 40).max(8 * LANES);
     let mut net = ValueNet::new(settings.isa, &shape, shape.initial(settings.seed));
-    let (mut penalty, mut progress) =
-        (Penalty::none(problem.scored_regions()), Progress::default());
+    let (mut penalty, mut log) = (Penalty::none(problem.scored_regions()), RoundLog::default());
     let (mut rounds, mut spent, hot) = (Vec::new(), 0, tilt::hot(&directions));
     let mut tilt = Tilt::default();
     loop {
-        let particles = (((progress.rarity / HARD).clamp(0.25, 1.0) * full as f64) as usize)
-            .next_multiple_of(LANES);
+        let particles =
+            (((log.rarity / HARD).clamp(0.25, 1.0) * full as f64) as usize).next_multiple_of(LANES);
         backend.load(net.state())?;
         let islands = Islands { particles, stretches: shape.knots() };
-        let number = 2 * progress.rounds as u64;
+        let number = 2 * log.rounds as u64;
         let round = Round::run(&mut *backend, islands, &|draws| tilt.apply(draws), number)?;
-        progress.add(problem, &round, &penalty)?;
+        log.add(problem, &round, &penalty)?;
         spent += particles;
-        let (planned, variance) = (progress.planned(affordable / full), progress.variance());
+        let (planned, variance) = (log.planned(affordable / full), log.variance());
         // Sampling would then cost less than the further rounds could save.
         let is_cheap = variance / problem.tolerance().min(0.04).powi(2) < 8.0 * spent as f64;
-        if progress.is_sound {
+        if log.is_sound {
             (trained.parameters, trained.spec.tilt) =
                 (net.state().parameters.clone(), tilt.clone());
         }
-        if progress.rounds >= planned || is_cheap && progress.is_sound {
+        if log.rounds >= planned || is_cheap && log.is_sound {
+            // The paths that cross are hotter than plain ones, and so are lost more often.
+            trained.evidence.lost = trained.evidence.lost.max(round.lost as f64 / particles as f64);
             return Ok(Learned { particles, variance });
         }
-        watch(progress.rounds, planned)?;
+        watch(log.rounds, planned)?;
         let soft = penalty.log_weights(&round);
         let (mean_log_weight, spread) =
             (log_mean(&soft).max(f64::MIN), spread(&soft).min(f64::MAX));
@@ -102,7 +103,7 @@ pub(crate) fn learn(
         while rounds.len() > 2 && held(&rounds) > MOST_REPLAYED.min(REPLAYED * steps * LANES) {
             rounds.drain(..2);
         }
-        let learning_rate = settings.learning_rate * progress.cooling(planned);
+        let learning_rate = settings.learning_rate * log.cooling(planned);
         // Working inside the pool saves waking it for every step.
         let loss = rayon::scope(|_| {
             fit(&mut net, settings.seed, (&rounds, &penalty), (steps, learning_rate))

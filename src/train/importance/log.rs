@@ -26,7 +26,7 @@ struct Outcome {
 }
 
 #[derive(Default)]
-pub(super) struct Progress {
+pub(super) struct RoundLog {
     pub rounds: usize,
     /// See [`Penalty::rarity`].
     pub rarity: f64,
@@ -41,7 +41,7 @@ pub(super) struct Progress {
     outcomes: Vec<Outcome>,
 }
 
-impl Progress {
+impl RoundLog {
     /// It is an error if the regions have proved to be out of reach.
     pub fn add(&mut self, problem: &Problem, round: &Round, penalty: &Penalty) -> Result<()> {
         let (shortfalls, log_density) =
