@@ -69,8 +69,11 @@ impl ProposalSpec {
     ) -> Result<Plan> {
         let ProposalSpec { problem, settings, scales, mixture, importance, .. } = self;
         let is_sampling = matches!(kind, PlanKind::Sample(_));
-        let learned = self.samples_network() || !is_sampling && problem.is_steered();
+        // Where the guides do alone, the network is left with no effect.
+        let is_idle = matches!(kind, PlanKind::Measure(_)) && !mixture.has_learned();
+        let learned = self.samples_network() || !is_sampling && !is_idle && problem.is_steered();
         let (kind, mixture) = match kind {
+            _ if is_idle => (kind, mixture.learned()),
             // Without the network, its base and the Hessian have no use.
             _ if !learned && !mixture.guides.is_empty() => {
                 (PlanKind::Sample(Covariance::Shrunk), Mixture { base: None, ..mixture.clone() })

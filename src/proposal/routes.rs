@@ -126,5 +126,9 @@ impl CurveMetric {
 
 /// The largest difference in any coordinate.
 fn distance(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).fold(0.0, |most: f64, (a, b)| most.max((a - b).abs()))
+    // A comparison is one instruction, where `max` takes several.
+    a.iter()
+        .zip(b)
+        .map(|(a, b)| (a - b).abs())
+        .fold(0.0, |most, own| if own > most { own } else { most })
 }

@@ -9,7 +9,7 @@ use crate::tape::Span;
 
 /// The most bytes of activations that a thread keeps for the backward pass. Beyond this it
 /// computes them again, which gives the same bits.
-const CACHE: usize = 48 << 20;
+const CACHE: usize = 64 << 20;
 
 /// The network with its weights loaded.
 pub(crate) struct Network<T> {

@@ -57,7 +57,7 @@ impl<'a> PathReport<'a> {
         self.means(page);
     }
 
-    fn bands(&self, name: &str, quantity: impl Fn(f64, &[f64]) -> f64) -> Plot<'a> {
+    fn bands(&self, name: &str, quantity: impl Fn(f64, &[f64]) -> f64 + Sync) -> Plot<'a> {
         let (sketch, quantiles) =
             (self.sketch, self.sketch.quantiles(&quantity, [0.05, 0.25, 0.5, 0.75, 0.95]));
         let rows = || sketch.times.iter().zip(&quantiles);

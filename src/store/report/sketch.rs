@@ -6,6 +6,7 @@ use std::collections::BinaryHeap;
 use libm::{exp, log};
 use rand::{RngCore, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
+use rayon::prelude::*;
 
 use crate::weights::quantiles;
 
@@ -163,7 +164,7 @@ impl PathSketch {
     /// The weighted quantiles at each kept time of a function of that time and the kept coordinates.
     pub(super) fn quantiles<const N: usize>(
         &self,
-        quantity: impl Fn(f64, &[f64]) -> f64,
+        quantity: impl Fn(f64, &[f64]) -> f64 + Sync,
         levels: [f64; N],
     ) -> Vec<[f64; N]> {
         let unit = self.largest.max(self.log_threshold);
@@ -175,6 +176,6 @@ impl PathSketch {
                 self.kept.iter().map(|path| quantity(time, &path.values[index * width..][..width]));
             quantiles(&mut values.zip(weights.iter().copied()).collect::<Vec<_>>(), levels)
         };
-        self.times.iter().enumerate().map(at).collect()
+        self.times.par_iter().enumerate().map(at).collect()
     }
 }

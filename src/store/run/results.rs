@@ -21,7 +21,7 @@ use crate::store::manifest::{Command, TaskRecord};
 use crate::store::problem::{Correction, Formats, SCHEMES, Sampling, settings_json};
 use crate::store::report::{PathReport, PathSketch};
 use crate::weights::normalised;
-use crate::{Metropolis, Paths, Placement, Sampler, Search};
+use crate::{Metrics, Metropolis, Paths, Placement, Sampler, Search};
 
 /// Draws from a trained sampler what the `[sample]` table asks for.
 pub(super) struct Results<'a> {
@@ -84,16 +84,25 @@ impl<'a> Results<'a> {
             let placement = Some(self.placement.clone());
             watch(Progress { placement, ..phase.at(chunk.start, sampling.paths) })?;
             let paths = self.paths(&chunk)?;
-            averager.add(&paths)?;
-            totals.add(&paths)?;
-            for (index, (path, log_weight)) in chunk.zip(each_path(&paths)) {
-                files
-                    .as_mut()
-                    .map_or(Ok(()), |files| files.push(self.number(index), path, log_weight))?;
-                sketch.add(path, log_weight);
-            }
+            let write = |files: &mut PathFiles| {
+                chunk.zip(each_path(&paths)).try_for_each(|(index, (path, log_weight))| {
+                    files.push(self.number(index), path, log_weight)
+                })
+            };
+            let mut written = Ok(());
+            rayon::in_place_scope(|scope| {
+                scope.spawn(|_| written = files.as_mut().map_or(Ok(()), write));
+                each_path(&paths).for_each(|(path, log_weight)| sketch.add(path, log_weight));
+                averager.add(&paths).and_then(|()| totals.add(&paths))
+            })?;
+            written?;
         }
-        files.map_or(Ok(()), |files| files.close(out))?;
+        // Closing waits for the disk.
+        let (closed, metrics) = rayon::join(
+            || files.map_or(Ok(()), |files| files.close(out)),
+            || self.sampler.metrics_on(&sampling.metrics, sampling.metric_paths),
+        );
+        closed?;
         let PathTotals { log_weights, hitting_times, recorder, .. } = &totals;
         self.sampler.check_survival(self.first_path, log_weights)?;
         let arrays = [(LOG_WEIGHTS, log_weights), (TIMES, &times), (HITTING_TIMES, hitting_times)];
@@ -112,7 +121,7 @@ impl<'a> Results<'a> {
             reflections: totals.reflections,
             lost_paths: totals.lost,
             folder: out.path().into(),
-            ..self.summarise(log_weights)?
+            ..self.summarise(log_weights, metrics?)?
         };
         let (found, shares) = (
             self.sampler.search().map_or(&[][..], Search::routes),
@@ -194,10 +203,9 @@ impl<'a> Results<'a> {
         record.on(&device, &self.sampler.settings())
     }
 
-    fn summarise(&self, log_weights: &[f64]) -> Result<Summary> {
-        let (estimate, sampling) = (self.sampler.estimate_from(log_weights)?, &self.sampling);
-        let problem = self.sampler.problem();
-        let metrics = self.sampler.metrics_on(&sampling.metrics, sampling.metric_paths)?;
+    fn summarise(&self, log_weights: &[f64], metrics: Metrics) -> Result<Summary> {
+        let (estimate, problem) =
+            (self.sampler.estimate_from(log_weights)?, self.sampler.problem());
         let figures =
             [metrics.kl_to_base, estimate.kl_to_bridge, metrics.max_energy.unwrap_or(0.0)];
         if !figures.iter().all(|figure| figure.is_finite()) {
