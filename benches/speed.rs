@@ -90,7 +90,7 @@ fn against_the_baseline(baseline: &[String]) -> Result<()> {
                 Ok(figures["ms_per_iteration"].as_f64().ok_or("the baseline gave no time")? / 1e3)
             }));
         }
-        let t = best(5, jobs)?;
+        let t = best(9, jobs)?;
         let jax = t
             .get(2)
             .map_or(" | ".into(), |jax| format!("{:.1} ms | {:.1}×", 1e3 * jax, jax / t[1]));
@@ -245,7 +245,7 @@ fn at_ten_times_the_size() -> Result<()> {
             vec![sampling(500, 1024)?, sampling(5000, 1024)?, sampling(500, 10240)?],
         ),
     ] {
-        let t = best(5, jobs)?;
+        let t = best(15, jobs)?;
         println!("| {name} | {:.2} ms | {:.1}× | {:.1}× |", 1e3 * t[0], t[1] / t[0], t[2] / t[0]);
     }
     Ok(())

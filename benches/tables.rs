@@ -188,6 +188,7 @@ fn main() -> Result<()> {
     table("Müller–Brown: KL to base", &[mueller_brown()?], &[PLAIN], &[DEFAULT]);
     let general: Variant = ("general η", |paper| paper.eta(Eta::General));
     table("General η: KL to truth", &[ou(2, 2.0)?, cir()?, well(3.0)?], &[general], &[]);
+    table("General η: KL to base", &cells, &[general], &[]);
     let kappa: Variant = ("κ = 2/3", |paper| paper.objective(Objective::Kappa(2.0 / 3.0)));
     table(
         "κ by barrier: KL to truth",

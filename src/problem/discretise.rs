@@ -15,6 +15,9 @@ const FEWEST_STEPS: usize = 64;
 const MOST_AT_FIRST: usize = 512;
 /// The most steps for each time of a reading, where those times are many.
 const PER_READING: usize = 16;
+/// The steps in the drift's shortest relaxation time. Learning needs a drift that changes little within
+/// a step, even where accuracy does not.
+const PER_RELAXATION: f64 = 2.0;
 
 /// The coefficients at one held state.
 struct Sounding {
@@ -227,10 +230,10 @@ impl Problem {
             let grid = problem.grid().including(&problem.times_of(|_| true));
             return Ok(problem.on_grid(grid).unwrap_or(problem));
         }
-        // Learning needs a drift that changes little within a step, even where accuracy does not.
         let is_linear =
             problem.chain().expansion.as_ref().is_some_and(|expansion| expansion.is_linear);
-        let per_relaxation = if is_linear && problem.is_stiffly_stable() { 1.0 } else { 2.0 };
+        let per_relaxation =
+            if is_linear && problem.is_stiffly_stable() { 1.0 } else { PER_RELAXATION };
         let needed = per_relaxation * problem.fastest_rate() * problem.duration();
         let most = match problem.is_stiffly_stable() {
             true => MOST_AT_FIRST.max(PER_READING / 2 * problem.reading_times()),
@@ -295,6 +298,18 @@ impl Problem {
         let has_room = excess > 1.0 && self.is_continuous() && 5 * steps > 6 * self.steps();
         let grid = || self.grid().resized(steps).through(&self.times_of(|_| true));
         has_room.then(|| self.on_grid(grid())).flatten()
+    }
+
+    /// The problem on a grid of at most half the steps, if one still resolves the drift. Readings and
+    /// regions tie a problem to its own grid.
+    pub(crate) fn coarsened(&self) -> Option<Problem> {
+        const FEWEST: usize = 100;
+        if self.grid().fractions.is_some() || !self.is_classical() || self.steps() < 2 * FEWEST {
+            return None;
+        }
+        let needed = PER_RELAXATION * self.reference().fastest_rate() * self.duration();
+        let steps = (needed as usize).max(FEWEST);
+        (steps <= self.steps() / 2).then(|| self.on_grid(self.grid().resized(steps))).flatten()
     }
 
     /// The power of the step that the errors fall with.

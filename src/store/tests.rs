@@ -3,6 +3,8 @@ use std::path::Path;
 use super::fuzzing::*;
 use super::manifest::Manifest;
 use crate::error::Result;
+use crate::train::TrainingGrid;
+use crate::{Model, Problem, Settings, Trainer};
 
 type Loader = fn(&[u8]) -> Result<()>;
 
@@ -69,5 +71,25 @@ fn options_become_flags() {
         ("ReadOptions::group(\"tag (new)\")", "--group \"tag (new)\""),
     ] {
         assert_eq!(super::flags::with_flags(library), command);
+    }
+}
+
+#[test]
+fn a_saved_trainer_keeps_its_grid_and_its_cycles() {
+    let model = Model::builder(["x"]).potential("(x^2 - 1)^2").diffusion("1").build().unwrap();
+    let problem = Problem::bridge(model, &[1.0], &[-1.0], 1.0, 200).unwrap();
+    let settings = Settings::new().hidden(&[8]);
+    let coarse = Trainer::new(&problem, &settings).unwrap();
+    let mut again = Trainer::new(&problem, &settings).unwrap();
+    again.advance(7).unwrap();
+    again.abandon_coarse().unwrap();
+    for (mut trainer, grid, planned) in
+        [(coarse, TrainingGrid::Coarse, 250), (again, TrainingGrid::Own, 257)]
+    {
+        trainer.advance(10).unwrap();
+        let mut resumed = Trainer::resume(&problem, &settings, &trainer.save().unwrap()).unwrap();
+        assert_eq!((resumed.grid(), resumed.planned()), (grid, planned));
+        [&mut trainer, &mut resumed].into_iter().for_each(|own| own.advance(30).unwrap());
+        assert_eq!(resumed.history(), trainer.history());
     }
 }

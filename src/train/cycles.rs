@@ -1,6 +1,7 @@
 //! Training in cycles, and what is decided between them.
 
 use super::calibrate::trial;
+use super::coarse::TrainingGrid;
 use super::descent::Halt;
 use super::exploration;
 use super::lr_schedule::Cycle;
@@ -22,6 +23,7 @@ impl Trainer {
             match self.descent.run(limit, exploration::batch)? {
                 Halt::Paused => {}
                 Halt::EndOfCycle => self.conclude(cycle)?,
+                Halt::Diverged if self.grid() == TrainingGrid::Coarse => self.abandon_coarse()?,
                 Halt::Diverged => self.give_up(cycle)?,
             }
         }
@@ -65,13 +67,23 @@ impl Trainer {
             return Ok(());
         }
         let trial = trial(&self.spec, self.spec.settings.covariance, &weights)?.ok();
+        let is_coarse = self.grid() == TrainingGrid::Coarse;
+        if is_coarse && !trial.is_some_and(|trial| self.is_promising(&trial)) {
+            return self.abandon_coarse();
+        }
         let (score, gap) = trial.map_or((f64::MIN, f64::MAX), |trial| trial.score_and_gap());
         // Even weights on a light route are no reason to stop, and neither is a lack of progress.
         let deficit = trial.map_or(gap, |trial| self.deficit(&trial));
-        let (state, is_astray) = (&mut self.state, deficit > gap + MISSED_ROUTE);
-        let [unmet, closed] =
-            if is_astray { [deficit, f64::MAX] } else { [gap, score - state.score] };
-        state.ended = cycle.is_last(&self.spec.problem, unmet, closed);
+        let is_astray = deficit > gap + MISSED_ROUTE;
+        let is_fair =
+            if is_astray { deficit } else { gap } <= cycle.fair_gap(self.problem(), self.routes());
+        let is_refined = match trial.filter(|_| is_coarse && !is_fair) {
+            Some(own) => self.refine_if_needed(&weights, &own, self.descent.cycle())?,
+            None => false,
+        };
+        let state = &mut self.state;
+        state.ended =
+            is_fair || !is_astray && !is_refined && cycle.has_stalled(gap, score - state.score);
         // The later weights win unless they are worse by more than chance would make them. Where
         // routes are being taken in, a network that covers more of them has a lower mean.
         let allowance = if self.found.is_some() { gap.min(1.0) } else { gap.min(0.05) };
@@ -104,7 +116,7 @@ impl Trainer {
         let is_narrow = deficit > TOO_NARROW
             && self.given.sigmoids.is_none()
             && self.spec.settings.eta == Eta::Gradient;
-        let cost = self.descent.cost() * self.descent.cycle().end as f64;
+        let cost = self.descent.cost() * self.descent.cycle().total() as f64;
         if cycle.is_first() {
             self.state.ended = self.spec.problem.is_continuous() && cost > DEAR && deficit <= FAIR;
         } else {

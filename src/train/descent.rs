@@ -44,6 +44,8 @@ pub(super) enum Halt {
 pub(crate) struct Descent {
     backend: Box<dyn Backend>,
     pub history: Vec<Iteration>,
+    /// The first iterations of the history, if they were of no use. The cycles count from their end.
+    pub abandoned: usize,
     pub recovery: Recovery,
 }
 
@@ -58,7 +60,7 @@ impl Descent {
             floor: floor(&[untrained]),
             setbacks: 0,
         };
-        let mut descent = Descent { backend, history: Vec::new(), recovery };
+        let mut descent = Descent { backend, history: Vec::new(), abandoned: 0, recovery };
         descent.load(&AdamState::new(initial))?;
         Ok(descent)
     }
@@ -72,6 +74,13 @@ impl Descent {
 
     pub(super) fn plan(&self) -> &Plan {
         self.backend.plan()
+    }
+
+    /// Goes on with the same weights on another grid, where `usual` describes their paths.
+    pub(super) fn move_to(&mut self, backend: Box<dyn Backend>, usual: Iteration) -> Result<()> {
+        let state = self.adam_state()?;
+        (self.backend, self.recovery.floor) = (backend, floor(&[usual]));
+        self.load(&state)
     }
 
     pub fn load(&mut self, state: &AdamState) -> Result<()> {
@@ -89,7 +98,7 @@ impl Descent {
 
     /// The cycle of the next iteration.
     pub fn cycle(&self) -> Cycle {
-        Cycle::of(&self.plan().settings, self.history.len())
+        Cycle::of(&self.plan().settings, self.abandoned..self.history.len())
     }
 
     /// Iterates until the cycle ends, or until there have been `limit` iterations in all.

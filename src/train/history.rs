@@ -11,7 +11,7 @@ use crate::weights::stray_below;
 #[non_exhaustive]
 pub struct Iteration {
     /// The mean log weight, plus the log of the share of paths that count. It rises toward the log
-    /// density as the gap closes.
+    /// density as the gap closes: that of the grid that the iteration ran on, which may be a coarse one.
     pub mean_log_weight: f64,
     /// The standard deviation of the log weights.
     pub spread: f64,

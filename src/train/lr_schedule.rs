@@ -5,6 +5,7 @@
 //! so the gap that is good enough to stop at grows with it.
 
 use std::f64::consts::PI;
+use std::ops::Range;
 
 use crate::problem::{Decay, Problem, ResolvedSettings};
 
@@ -17,6 +18,8 @@ const CYCLES: [(usize, [f64; 2]); 5] = [
     (2500, [0.3, 0.8]),
     (5000, [f64::INFINITY; 2]),
 ];
+/// Those gaps in the first cycles where the search has found one route only, so that no other is left to take in.
+const LONE_ROUTE: [f64; 2] = [0.05, 0.1];
 /// A cycle that closes less than this share of the gap ends training.
 const PROGRESS: f64 = 0.05;
 /// Each cycle's highest rate over that of the one before.
@@ -33,16 +36,17 @@ pub(crate) struct Cycle {
 }
 
 impl Cycle {
-    /// The cycle that holds `iteration`, or the last.
-    pub fn of(settings: &ResolvedSettings, iteration: usize) -> Cycle {
+    /// The cycle that goes on after the iterations that are `done`, or the last.
+    pub fn of(settings: &ResolvedSettings, done: Range<usize>) -> Cycle {
         if let Some(end) = settings.iterations {
             return Cycle { index: 0, start: 0, end };
         }
-        let index = CYCLES.iter().position(|cycle| iteration < cycle.0).unwrap_or(CYCLES.len() - 1);
+        let index =
+            CYCLES.iter().position(|cycle| done.len() < cycle.0).unwrap_or(CYCLES.len() - 1);
         Cycle {
             index,
-            start: if index == 0 { 0 } else { CYCLES[index - 1].0 },
-            end: CYCLES[index].0,
+            start: done.start + if index == 0 { 0 } else { CYCLES[index - 1].0 },
+            end: done.start + CYCLES[index].0,
         }
     }
 
@@ -65,10 +69,20 @@ impl Cycle {
         self.index == 1
     }
 
-    /// Whether to stop, given the gap now, and how much of it this cycle closed.
-    pub fn is_last(self, problem: &Problem, gap: f64, closed: f64) -> bool {
+    /// The iterations of all the cycles up to its end.
+    pub fn total(self) -> usize {
+        CYCLES[self.index].0
+    }
+
+    /// The gap that is good enough to stop at, if the search has found so many `routes`.
+    pub fn fair_gap(self, problem: &Problem, routes: usize) -> f64 {
+        let lone = LONE_ROUTE.get(self.index).filter(|_| routes == 1).unwrap_or(&0.0);
+        lone.max(CYCLES[self.index].1[usize::from(problem.is_continuous())])
+    }
+
+    /// Whether it `closed` too little of the gap for another to be worth its time.
+    pub fn has_stalled(self, gap: f64, closed: f64) -> bool {
         // One poor cycle early on is chance more often than it is the limit.
-        gap <= CYCLES[self.index].1[usize::from(problem.is_continuous())]
-            || (self.index >= 2 && closed < PROGRESS * gap)
+        self.index >= 2 && closed < PROGRESS * gap
     }
 }

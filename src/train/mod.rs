@@ -1,6 +1,7 @@
 //! Learning the control, and the search for routes that comes before it.
 
 mod calibrate;
+mod coarse;
 mod cycles;
 mod descent;
 mod exploration;
@@ -10,11 +11,15 @@ mod lr_schedule;
 mod search;
 mod shares;
 mod survey;
+#[cfg(test)]
+mod tests;
 mod trained;
 mod trainer;
 
 #[cfg(test)]
 pub(crate) use calibrate::calibrate;
+#[cfg(feature = "files")]
+pub(crate) use coarse::TrainingGrid;
 #[cfg(feature = "files")]
 pub(crate) use descent::{Recovery, SETBACKS};
 pub use history::Iteration;

@@ -136,9 +136,12 @@ impl Trainer {
         ))
     }
 
-    /// The Jacobian of a poorly trained control can do more harm than good, so trial paths decide.
+    /// The Jacobian of a poorly trained control can do more harm than good, and it makes a path at least
+    /// twice as dear, so trial paths decide.
     /// Returns the chosen covariance's trial, if one was needed and any path had weight.
     fn choose_covariance(&mut self) -> Result<Option<Estimate>> {
+        /// The Jacobian must close this much of the gap, or else half of it.
+        const WORTH: f64 = 0.02;
         if self.learning == Learning::Futile {
             return Ok(None);
         }
@@ -155,7 +158,10 @@ impl Trainer {
         let other =
             if open { trial(&self.spec, Covariance::Shrunk, &self.state.best)?.ok() } else { None };
         let score = |trial: Option<Estimate>| trial.map(|trial| trial.score_and_gap().0);
-        if score(own) < score(other) {
+        let gaps = own.zip(other).map(|pair| [pair.0, pair.1].map(|trial| trial.score_and_gap().1));
+        if score(own) < score(other)
+            || gaps.is_some_and(|[own, other]| other - own < own.min(WORTH))
+        {
             self.spec.settings.covariance = Covariance::Shrunk;
             return Ok(other);
         }

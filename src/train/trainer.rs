@@ -5,7 +5,7 @@ use super::calibrate::calibrate;
 use super::descent::Descent;
 use super::search::{Found, search};
 use super::survey;
-use crate::backend::{Placement, place};
+use crate::backend::{Backend, Placement, place};
 use crate::error::{Error, ErrorKind, Place, Result};
 use crate::plan::{PlanKind, ProposalSpec};
 use crate::problem::{Problem, ResolvedSettings, Settings};
@@ -19,7 +19,7 @@ pub struct Trainer {
     pub(super) spec: ProposalSpec,
     /// What the user chose.
     pub(crate) given: Settings,
-    placement: Placement,
+    pub(super) placement: Placement,
     base: Base,
     pub(super) found: Option<Found>,
     pub(super) learning: Learning,
@@ -63,12 +63,13 @@ impl Trainer {
                 Err(error) if error.kind() == ErrorKind::Numerical => {
                     problem.refined(f64::MAX).ok_or(error)?
                 }
-                result => return result,
+                Err(error) => return Err(error),
+                Ok(mut trainer) => return trainer.coarsen().map(|()| trainer),
             };
         }
     }
 
-    /// A trainer that keeps to the problem's present grid.
+    /// A trainer that keeps to the problem's present grid, and trains on it.
     pub(crate) fn on_grid(problem: &Problem, settings: &Settings) -> Result<Trainer> {
         let (resolved, found) = searched(problem, settings)?;
         Trainer::start(problem, settings, resolved, found)
@@ -113,7 +114,7 @@ impl Trainer {
         Ok(Trainer { spec, given: given.clone(), placement, base, found, learning, descent, state })
     }
 
-    /// The problem, on the grid that is being trained on.
+    /// The problem, on the grid that the network is being trained for.
     pub fn problem(&self) -> &Problem {
         &self.spec.problem
     }
@@ -123,13 +124,14 @@ impl Trainer {
         (self.spec.settings.sigmoids, self.base)
     }
 
-    /// Goes on with a fresh network, which is given this many sigmoids of each coordinate.
+    /// Goes on with a fresh network on the problem's own grid. It is given this many sigmoids of each coordinate.
     pub(crate) fn restart(&mut self, sigmoids: usize, base: Base) -> Result<()> {
         let settings = ResolvedSettings { sigmoids, ..self.spec.settings.clone() };
         settings.check(&self.spec.problem)?;
         let (spec, mut descent, state, placement) =
             begin(&self.spec.problem, settings, self.found.as_ref(), base)?;
-        (descent.history, self.base) = (std::mem::take(&mut self.descent.history), base);
+        descent.history = std::mem::take(&mut self.descent.history);
+        (descent.abandoned, self.base) = (self.descent.abandoned, base);
         (self.spec, self.descent, self.state, self.placement) = (spec, descent, state, placement);
         Ok(())
     }
@@ -152,6 +154,11 @@ impl Trainer {
     /// The iterations so far.
     pub fn history(&self) -> &[Iteration] {
         &self.descent.history
+    }
+
+    /// The routes that a search has found.
+    pub(super) fn routes(&self) -> usize {
+        self.found.as_ref().map_or(0, |found| found.search.found())
     }
 
     /// The gap of a trial, or more if a route is known to carry more mass than the trial found.
@@ -200,20 +207,29 @@ fn begin(
         Base::Settings => found.and_then(|found| found.end_guide.clone()),
         Base::Route => mixture.guides.first().cloned(),
     };
-    let (kind, (spec, untrained)) = match problem.is_steered() {
-        true if settings.explores() => (PlanKind::Explore, calibrate(problem, settings, mixture)?),
-        true => (PlanKind::Train, calibrate(problem, settings, mixture)?),
-        false => (
-            PlanKind::Sample(settings.covariance),
-            (ProposalSpec::unlearned(problem, &settings), Iteration::default()),
-        ),
+    let (spec, untrained) = match problem.is_steered() {
+        true => calibrate(problem, settings, mixture)?,
+        false => (ProposalSpec::unlearned(problem, &settings), Iteration::default()),
     };
-    // A lone route with few guides is in no danger of being lost, so training need not follow them.
-    let at_risk =
-        found.is_some_and(|found| found.search.found() > 1) || spec.mixture.guides.len() > 8;
-    let mixture = if at_risk { spec.mixture.clone() } else { spec.mixture.learned() };
-    let (backend, placement) = place(ProposalSpec { mixture, ..spec.clone() }.plan(kind)?)?;
+    let (backend, placement) = training_backend(&training_spec(&spec, found))?;
     let descent = Descent::new(backend, untrained)?;
     let (best, ended) = (descent.recovery.fallback.clone(), spec.settings.iterations == Some(0));
     Ok((spec, descent, TrainerState { best, score: f64::MIN, trial: None, ended }, placement))
+}
+
+/// The proposal that training paths follow. A lone route with few guides is in no danger of being lost, so
+/// they need not follow those.
+pub(super) fn training_spec(spec: &ProposalSpec, found: Option<&Found>) -> ProposalSpec {
+    let at_risk =
+        found.is_some_and(|found| found.search.found() > 1) || spec.mixture.guides.len() > 8;
+    let mixture = if at_risk { spec.mixture.clone() } else { spec.mixture.learned() };
+    ProposalSpec { mixture, ..spec.clone() }
+}
+
+pub(super) fn training_backend(spec: &ProposalSpec) -> Result<(Box<dyn Backend>, Placement)> {
+    place(spec.plan(match spec.problem.is_steered() {
+        true if spec.settings.explores() => PlanKind::Explore,
+        true => PlanKind::Train,
+        false => PlanKind::Sample(spec.settings.covariance),
+    })?)
 }

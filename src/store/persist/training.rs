@@ -4,7 +4,7 @@ use super::Tensors;
 use crate::error::Result;
 use crate::network::AdamState;
 use crate::problem::{Problem, Settings};
-use crate::train::{Base, Recovery, SETBACKS, Trainer, TrainerState};
+use crate::train::{Base, Recovery, SETBACKS, Trainer, TrainerState, TrainingGrid};
 
 impl Trainer {
     /// All that [`Trainer::resume`] needs.
@@ -20,6 +20,9 @@ impl Trainer {
         tensors.put_chain(self.problem());
         let (sigmoids, base) = self.architecture();
         tensors.put("architecture", &[2], &[sigmoids as f64, f64::from(base == Base::Route)]);
+        let schedule =
+            [f64::from(self.grid() == TrainingGrid::Coarse), self.descent.abandoned as f64];
+        tensors.put("schedule", &[schedule.len()], &schedule);
         Ok(tensors)
     }
 
@@ -40,6 +43,14 @@ impl Trainer {
             }
         }
         trainer.descent.history = tensors.history()?;
+        // Without this tensor, training has only ever been on the problem's own grid.
+        if tensors.rows("schedule") > 0 {
+            let numbers = tensors.get("schedule", &[2])?;
+            trainer.descent.abandoned = (numbers[1] as usize).min(trainer.history().len());
+            if numbers[0] != 0.0 {
+                trainer.coarsen()?;
+            }
+        }
         let count = trainer.state.best.len();
         let (rows, numbers) =
             (tensors.get("weights", &[6, count])?, tensors.get("standing", &[5])?);

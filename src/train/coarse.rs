@@ -1,0 +1,102 @@
+//! Training on a coarse grid first.
+//!
+//! The network is a function of the state and of the share of the time that has passed, so its weights serve
+//! any grid. Trial paths on the problem's own grid judge them, and sampling never sees the coarse one.
+
+use super::Iteration;
+use super::calibrate::{calibrate, trial};
+use super::lr_schedule::Cycle;
+use super::search::search;
+use super::trainer::{Trainer, training_backend, training_spec};
+use crate::error::Result;
+use crate::plan::ProposalSpec;
+use crate::problem::ResolvedSettings;
+use crate::weights::Estimate;
+
+/// The grid of the training paths.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum TrainingGrid {
+    Coarse,
+    Own,
+}
+
+impl Trainer {
+    pub(crate) fn grid(&self) -> TrainingGrid {
+        match self.descent.plan().problem.steps() < self.problem().steps() {
+            true => TrainingGrid::Coarse,
+            false => TrainingGrid::Own,
+        }
+    }
+
+    /// Goes to a coarse grid, if there is one on which the untrained paths and the routes exist.
+    pub(crate) fn coarsen(&mut self) -> Result<()> {
+        let Some((spec, untrained)) = self.coarse_spec() else { return Ok(()) };
+        self.train_on(&spec, untrained)
+    }
+
+    fn coarse_spec(&self) -> Option<(ProposalSpec, Iteration)> {
+        /// The loss counts at least so many steps.
+        const SCORED: usize = 50;
+        let own = training_spec(&self.spec, Some(self.found.as_ref()?));
+        // A network that corrects a route's guide suits only the grid of that guide.
+        if self.is_done() || own.settings.iterations.is_some() || own.mixture.base.is_some() {
+            return None;
+        }
+        let problem = own.problem.coarsened()?;
+        let stride = own.settings.stride.min(problem.steps() / SCORED);
+        let settings = ResolvedSettings { stride, ..own.settings };
+        let mixture = match own.mixture.guides.is_empty() {
+            true => own.mixture,
+            false => {
+                let again = search(&problem, &settings).ok()?;
+                again.mixture.filter(|_| again.search.found() >= self.routes())?
+            }
+        };
+        let untrained = calibrate(&problem, settings.clone(), mixture.clone()).ok()?.1;
+        Some((ProposalSpec { problem, settings, mixture, ..own }, untrained))
+    }
+
+    /// Whether a cycle on the coarse grid has left a network that is worth going on with.
+    pub(super) fn is_promising(&self, trial: &Estimate) -> bool {
+        /// A network with a larger deficit may have met the grid's limits, and not its own.
+        const DEFICIT: f64 = 2.0;
+        self.descent.recovery.setbacks == 0 && self.deficit(trial) <= DEFICIT
+    }
+
+    /// Starts again on the problem's own grid, with a fresh network and the first cycle.
+    pub(crate) fn abandon_coarse(&mut self) -> Result<()> {
+        let (sigmoids, base) = self.architecture();
+        self.descent.abandoned = self.history().len();
+        self.restart(sigmoids, base)
+    }
+
+    /// Goes on with these `weights` on the problem's own grid, if the coarse one causes most of the gap
+    /// of their `own` trial, and more than the `next` cycle may end with. Returns whether it does.
+    pub(super) fn refine_if_needed(
+        &mut self,
+        weights: &[f64],
+        own: &Estimate,
+        next: Cycle,
+    ) -> Result<bool> {
+        let problem = self.descent.plan().problem.clone();
+        let spec = ProposalSpec { problem, ..self.spec.clone() };
+        let coarse = trial(&spec, spec.settings.covariance, weights)?;
+        let coarse = coarse.map_or(0.0, |trial| trial.score_and_gap().1);
+        let (mean_log_weight, gap) = own.score_and_gap();
+        let is_needed = gap - coarse > coarse.max(next.fair_gap(self.problem(), self.routes()));
+        if is_needed {
+            // That is the spread of normal log weights with this gap.
+            let usual =
+                Iteration { mean_log_weight, spread: (2.0 * gap).sqrt(), ..Iteration::default() };
+            self.train_on(&training_spec(&self.spec, self.found.as_ref()), usual)?;
+        }
+        Ok(is_needed)
+    }
+
+    /// `usual` describes the paths of the present weights there.
+    fn train_on(&mut self, spec: &ProposalSpec, usual: Iteration) -> Result<()> {
+        let (backend, placement) = training_backend(spec)?;
+        self.placement = placement;
+        self.descent.move_to(backend, usual)
+    }
+}
