@@ -28,7 +28,9 @@ def run(program: str, problem: str, seed: int) -> Run:
     with tempfile.TemporaryDirectory() as scratch:
         command = [program, "run", f"{ROOT}/examples/{problem}.toml", "--seed", str(seed), "--json"]
         start = time.perf_counter()
-        done = subprocess.run([*command, "--out", f"{scratch}/run"], check=True, capture_output=True)
+        done = subprocess.run(
+            [*command, "--out", f"{scratch}/run"], check=True, capture_output=True
+        )
         seconds, summary = time.perf_counter() - start, json.loads(done.stdout)
         return Run(seconds, summary["ess_fraction"], summary["log_density"])
 

@@ -17,6 +17,8 @@ from pathlib import Path
 ROOT = Path(__file__).parent.parent
 # Those of the RTX 2080 Ti of the published runs.
 MULTIPROCESSORS = 68
+# An untuned iteration, but on the problem's own grid, which a set number of iterations keeps to.
+OWN_GRID = ["train.route_search=true", "train.iterations=250"]
 ROWS = {
     "thread": "instructions on the longest thread",
     "critical": "the same, with divergence and waits at barriers",
@@ -26,7 +28,7 @@ ROWS = {
 
 
 def count(program: str, problem: str, settings: list[str], driver: Path) -> Counter[str]:
-    sets = [word for setting in settings for word in ("--set", setting)]
+    sets = [word for setting in [*OWN_GRID, *settings] for word in ("--set", setting)]
     variables = {
         "LD_LIBRARY_PATH": str(driver),
         "STAND_IN_TRACE": "1",
