@@ -23,6 +23,9 @@ mod testing;
 
 use simd::{Isa, LANES, Row, Start, Term, product};
 
+/// The multiply-adds of one timing of the products.
+const FMAS: usize = 1 << 27;
+
 type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 /// Does some work, and gives the seconds that one unit of it took.
 type Job<'a> = Box<dyn FnMut() -> Result<f64> + 'a>;
@@ -104,6 +107,41 @@ fn against_the_baseline(baseline: &[String]) -> Result<()> {
     Ok(())
 }
 
+/// Independent fused multiply-adds, which no memory holds back.
+fn peak() -> Result<()> {
+    Isa::detect().run(
+        #[inline(always)]
+        || {
+            let (factor, mut sums) = black_box((0.5f32, [1.0f32; 6 * LANES]));
+            for _ in 0..FMAS / sums.len() {
+                for sum in &mut sums {
+                    *sum = factor.mul_add(factor, *sum);
+                }
+            }
+            black_box(sums);
+        },
+    );
+    Ok(())
+}
+
+/// What a second thread gives such work, which is the most that the machine can give any.
+fn threads_at_the_peak() -> Result<()> {
+    const EACH: usize = 100;
+    let job = |threads: usize| -> Result<Job> {
+        let pool = ThreadPoolBuilder::new().num_threads(threads).build()?;
+        let work = move || pool.broadcast(|_| (0..EACH).all(|_| peak().is_ok()));
+        Ok(Box::new(move || {
+            seconds(threads, || {
+                work();
+                Ok(())
+            })
+        }))
+    };
+    let t = best(9, vec![job(1)?, job(2)?])?;
+    println!("\nOn bare multiply-adds, two threads give {:.2}× one.", t[0] / t[1]);
+    Ok(())
+}
+
 fn portable_against_avx2() -> Result<()> {
     if InstructionSet::detect() != InstructionSet::Avx2 {
         println!("\nThis processor has no AVX2 to compare the portable kernels with.");
@@ -133,23 +171,7 @@ fn portable_against_avx2() -> Result<()> {
 }
 
 fn against_the_peak() -> Result<()> {
-    const FMAS: usize = 1 << 27;
     let isa = Isa::detect();
-    let peak = move || {
-        isa.run(
-            #[inline(always)]
-            || {
-                let (factor, mut sums) = black_box((0.5f32, [1.0f32; 6 * LANES]));
-                for _ in 0..FMAS / sums.len() {
-                    for sum in &mut sums {
-                        *sum = factor.mul_add(factor, *sum);
-                    }
-                }
-                black_box(sums);
-            },
-        );
-        Ok(())
-    };
     let mut jobs: Vec<Job> = vec![Box::new(move || seconds(2 * FMAS, peak))];
     // Rows, depth and terms: the products of a layer, then those of its weights' gradient.
     let shapes = [(128, 128, 1), (32, 32, 1), (24, 24, 1), (128, LANES, 2), (32, LANES, 2)];
@@ -258,6 +280,7 @@ fn main() -> Result<()> {
         return portable_against_avx2();
     }
     against_the_baseline(&baseline)?;
+    threads_at_the_peak()?;
     portable_against_avx2()?;
     against_the_peak()?;
     formulas_against_analytic_models()?;

@@ -53,10 +53,15 @@ fn forward(writer: &mut Writer, encode: &[Stage]) -> Draft {
         ([encode.clone(), vec![at_point]].concat(), draws.map(Stage::Draw).collect());
     let finish = writer.halved_finish().unwrap_or_else(|| writer.finish());
     let twist = match writer.kind {
-        PlanKind::Sample(_) => vec![encode, evaluate.clone(), writer.twist()],
+        PlanKind::Sample(_) => vec![encode.clone(), evaluate.clone(), writer.twist()],
         _ => Vec::new(),
     };
+    let (linearise, evaluate) = match writer.hold {
+        Some(_) => (vec![encode, writer.linearise()], Vec::new()),
+        None => (Vec::new(), evaluate),
+    };
     vec![
+        (Part::Linearise, linearise),
         (Part::Twist, twist),
         (Part::Begin, vec![writer.begin()]),
         (

@@ -1,5 +1,6 @@
 //! A compiled problem, and the steps at which each of its parts runs.
 
+use std::iter::successors;
 use std::ops::Range;
 
 use super::component::table_of;
@@ -16,6 +17,8 @@ use crate::simd::Row;
 pub(crate) enum Part {
     /// Puts the paths at their start.
     Begin,
+    /// Takes the network's [tangent](crate::proposal::Tangent), before the first of the moves that it serves.
+    Linearise,
     /// One step that draws noise.
     Move,
     /// The factor after the last move.
@@ -33,7 +36,7 @@ pub(crate) enum Part {
 }
 
 impl Part {
-    pub const COUNT: usize = 8;
+    pub const COUNT: usize = 9;
 }
 
 /// A part, and the steps at which it runs.
@@ -80,6 +83,8 @@ pub(crate) struct Plan {
     /// What the rows of every path's case begin as.
     pub case: Vec<f64>,
     pub pairing: Pairing,
+    /// The moves that one tangent serves, if they do not run the network themselves.
+    pub hold: Option<usize>,
     /// A register file with the constants in place.
     pub registers: Vec<Row<f64>>,
     pub rows: Rows,
@@ -106,8 +111,17 @@ impl Plan {
         let begin = (steps.start == 0).then(|| Sweep::at(Part::Begin, 0));
         let part = if steps.end == self.problem.transitions() { Part::Finish } else { Part::Twist };
         let last = Sweep::at(part, steps.end.min(moves));
-        let moving = Sweep { part: Part::Move, steps: steps.start..steps.end.min(moves) };
-        begin.into_iter().chain([moving, last])
+        let (hold, end) = (self.hold, steps.end.min(moves));
+        let next =
+            move |step: usize| hold.map_or(end, |hold| (step + 1).next_multiple_of(hold).min(end));
+        let firsts =
+            successors(Some(steps.start), move |&step| Some(next(step)).filter(|&own| own < end));
+        let moving = firsts.flat_map(move |first| {
+            let is_due = first < end && hold.is_some_and(|hold| first.is_multiple_of(hold));
+            let linearise = is_due.then(|| Sweep::at(Part::Linearise, first));
+            linearise.into_iter().chain([Sweep { part: Part::Move, steps: first..next(first) }])
+        });
+        begin.into_iter().chain(moving).chain([last])
     }
 
     /// The pass back over whole paths, which must follow the pass forward at once.
@@ -148,7 +162,7 @@ impl Plan {
         self.mixture.has_learned() && !self.mixture.guides.is_empty() && !self.uses_network()
     }
 
-    /// About how long a part takes on one tile over all the moves, in additions of rows. Budgets of
+    /// About how long a part takes on one tile over all the moves, with their tangents, in additions of rows. Budgets of
     /// work are stated in this unit, so that no choice depends on a clock.
     pub fn cost(&self, part: Part) -> usize {
         let network = self
@@ -168,7 +182,10 @@ impl Plan {
             Stage::Evaluate | Stage::NetworkPullback(_) | Stage::Accumulate(_) => network,
             _ => 1,
         };
-        self.stages(part).iter().map(cost).sum::<usize>() * self.problem.moves().max(1)
+        let of = |part| self.stages(part).iter().map(cost).sum::<usize>();
+        let shared =
+            self.hold.filter(|_| part == Part::Move).map_or(0, |hold| of(Part::Linearise) / hold);
+        (of(part) + shared) * self.problem.moves().max(1)
     }
 
     /// The row of the table for `step`.

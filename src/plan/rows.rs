@@ -33,6 +33,8 @@ pub(crate) struct Rows {
     pub margins: Span,
     /// Between ranges of steps, the inputs of an importance function that is being trained.
     pub descriptors: Span,
+    /// The network's last [tangent](crate::proposal::Tangent), if the plan holds any.
+    pub tangent: Span,
     /// The state before it is confined to its domain.
     pub raw: Span,
     /// The log of the chance that the path has reached its region, if it has one.

@@ -14,6 +14,8 @@ pub(crate) struct ProposalSpec {
     pub settings: ResolvedSettings,
     pub scales: Scales,
     pub mixture: Mixture,
+    /// How many moves one [tangent](crate::proposal::Tangent) of the network may serve.
+    pub tangent_moves: usize,
     /// Under underdamped dynamics the network is an importance function, once that has units.
     pub importance: Option<Importance>,
     pub tilt: Tilt,
@@ -28,6 +30,7 @@ impl ProposalSpec {
             settings: settings.clone(),
             scales,
             mixture,
+            tangent_moves: 1,
             importance: None,
             tilt: Tilt::default(),
         }
@@ -38,6 +41,13 @@ impl ProposalSpec {
         let is_idle = self.scales.gain.iter().all(|&gain| gain == 0.0);
         self.mixture.has_learned()
             && (!is_idle || self.mixture.guides.is_empty() && self.mixture.base.is_some())
+    }
+
+    /// Those moves, if tangents save work. One takes a pass back for each input, as the Hessian covariance does at every move.
+    pub fn hold(&self, covariance: Covariance) -> Option<usize> {
+        let inputs = self.problem.model().dim() * (1 + self.settings.sigmoids);
+        let least = if covariance == Covariance::Hessian { 1 } else { 1 + inputs };
+        Some(self.tangent_moves).filter(|&moves| moves > least && self.samples_network())
     }
 
     /// Only sampling and exploring use the mixture's guides.
@@ -84,6 +94,11 @@ impl ProposalSpec {
         Plan::new(problem, settings, kind, 0, |tape, _| PathInputs {
             context: PathContext { smoothing, ..PathContext::new(tape, problem) },
             scales: learned.then(|| scales.on(tape)),
+            hold: if let PlanKind::Sample(covariance) = kind {
+                self.hold(covariance)
+            } else {
+                None
+            },
             importance: importance.clone().filter(|_| is_sampling),
             mixture,
             comparison: Comparison::new(level, |to| PathContext::new(tape, to)),

@@ -10,7 +10,7 @@ use super::stage::{Call, Stage};
 use super::table::{COLUMNS, StepCoefficients, table_width};
 use crate::error::Result;
 use crate::problem::{Covariance, Events, GridPoint, Problem, ResolvedSettings};
-use crate::proposal::{Control, Feedback, Importance, Mixture, Scales};
+use crate::proposal::{Control, Feedback, Importance, Mixture, Scales, Tangent};
 use crate::scheme::{BaseStep, NEVER, PathContext, Smoothing, confine};
 use crate::sde::{Arguments, Domain};
 use crate::tape::{Expr, Layout, Span, Tape, sum};
@@ -36,6 +36,8 @@ pub(crate) struct PathInputs<'t> {
     pub context: PathContext<'t>,
     /// `None` leaves the network out.
     pub scales: Option<Scales<Expr<'t>>>,
+    /// See [`Plan::hold`].
+    pub hold: Option<usize>,
     pub importance: Option<Importance>,
     pub mixture: Mixture,
     pub(super) comparison: Comparison<'t>,
@@ -47,6 +49,7 @@ impl<'t> PathInputs<'t> {
         PathInputs {
             context,
             scales,
+            hold: None,
             importance: None,
             mixture: Mixture::default(),
             comparison: Comparison::None,
@@ -56,7 +59,7 @@ impl<'t> PathInputs<'t> {
     /// With no network. A `level` of a comparison has half steps of the same chain.
     pub fn guided(context: PathContext<'t>, mixture: Mixture, level: Option<Level>) -> Self {
         let comparison = Comparison::new(level, |_| context.clone());
-        PathInputs { context, scales: None, importance: None, mixture, comparison }
+        PathInputs { mixture, comparison, ..PathInputs::new(context, None) }
     }
 }
 
@@ -79,6 +82,7 @@ pub(super) struct Writer<'a, 't> {
     pub base_guide: Option<Feedback<'a, 't>>,
     pub on: Dependence<'t>,
     pub scales: Option<&'a Scales<Expr<'t>>>,
+    pub hold: Option<usize>,
     pub importance: Option<&'a Importance>,
     pub mixture: &'a Mixture,
     /// The draws that a move leaves for the history.
@@ -100,7 +104,7 @@ impl<'a, 't> Writer<'a, 't> {
         settings: &'a ResolvedSettings,
         kind: PlanKind<'a>,
         (mut layout, case): (Layout, Span),
-        PathInputs { context, scales, importance, mixture, comparison }: &'a PathInputs<'t>,
+        PathInputs { context, scales, hold, importance, mixture, comparison }: &'a PathInputs<'t>,
     ) -> Self {
         let (tape, model, dim) = (context.duration.tape(), problem.model(), problem.model().dim());
         let (draws, coins) =
@@ -117,19 +121,31 @@ impl<'a, 't> Writer<'a, 't> {
         ]
         .map(|len| layout.span(len));
         let described = importance.as_ref().map(|own| own.centre.len());
-        let [exploration, share, coins, stats, margins, descriptors, average, raw, log_hit] = [
+        let outputs = described.unwrap_or(dim * (1 + settings.sigmoids));
+        let [
+            exploration,
+            share,
+            coins,
+            stats,
+            margins,
+            descriptors,
+            tangent,
+            average,
+            raw,
+            log_hit,
+        ] = [
             explores * Exploration::ROWS,
             trains,
             coins + hits,
             PathStats::ROWS,
             problem.scored_regions(),
             described.filter(|_| matches!(context.smoothing, Smoothing::Unweighed)).unwrap_or(0),
+            hold.map_or(0, |_| Tangent::width(outputs)),
             explores * draws,
             dim,
             hits,
         ]
         .map(|len| layout.span(len));
-        let outputs = described.unwrap_or(dim * (1 + settings.sigmoids));
         let inputs = if scales.is_some() || importance.is_some() { outputs } else { 0 };
         let coefficients = layout.span(TableColumns::of(problem, mixture).feedback);
         let [time, state, input, output, noise, readout, supplied] =
@@ -139,7 +155,7 @@ impl<'a, 't> Writer<'a, 't> {
         #[rustfmt::skip]
         let rows = Rows {
             carried, case, exploration, share, coins, component, log_ratios, log_twists, stats, margins,
-            descriptors, raw, log_hit, coefficients, time, state, input, output, noise, readout,
+            descriptors, tangent, raw, log_hit, coefficients, time, state, input, output, noise, readout,
         };
 
         let x = state.read(tape);
@@ -152,10 +168,11 @@ impl<'a, 't> Writer<'a, 't> {
         let events = Events::read(problem, &row[COLUMNS..]);
         let on = Dependence {
             input: scales.as_ref().map_or(Vec::new(), |scales| scales.inputs(problem, &x)),
-            output: output.read(tape),
+            output: if hold.is_some() { Vec::new() } else { output.read(tape) },
             supplied: supplied.read(tape),
             x,
         };
+        let output = hold.map_or(on.output.clone(), |_| Tangent(tangent.read(tape)).at(&on.input));
         let compares = usize::from(!matches!(comparison, Comparison::None));
         let fresh = layout.span(compares * 2 * draws);
         let base = BaseStep::new(problem, context, coefficients.point, &on.x, &on.supplied)
@@ -170,7 +187,7 @@ impl<'a, 't> Writer<'a, 't> {
                 &base,
                 (settings.eta, base_guide.as_ref()),
                 scales,
-                &on.output,
+                &output,
             ),
             None => guided.clone(),
         };
@@ -181,7 +198,7 @@ impl<'a, 't> Writer<'a, 't> {
         let writer = Writer {
             builder, rows, kind, settings, coefficients, base, guided, control, on, draws, average,
             base_guide, departure, supplied, scales: scales.as_ref(), mixture, comparison,
-            events, fresh, importance: importance.as_ref(),
+            events, fresh, hold: *hold, importance: importance.as_ref(),
         };
         writer
     }
@@ -198,6 +215,7 @@ impl<'a, 't> Writer<'a, 't> {
             table: table_of(problem, settings, self.mixture)?,
             case: Vec::new(),
             pairing: Pairing::Independent,
+            hold: self.hold,
             registers: self.builder.layout.registers(),
             rows: self.rows,
             parts,
@@ -255,6 +273,23 @@ impl<'a, 't> Writer<'a, 't> {
         }
         self.builder.assign(rows.state, &x);
         self.supply(self.base.arguments().time)
+    }
+
+    /// From `input` to `tangent`.
+    pub fn linearise(&mut self) -> Vec<Stage> {
+        let (tape, Rows { input, output, tangent, .. }) = (self.base.tape, self.rows);
+        let unit = |i: usize| {
+            (0..output.len).map(|j| tape.constant(f64::from(i == j))).collect::<Vec<_>>()
+        };
+        self.builder.push(Stage::Evaluate);
+        let seeds: Vec<_> = (0..output.len).map(|i| self.builder.keep(&unit(i))).collect();
+        seeds.iter().for_each(|&rows| self.builder.push(Stage::NetworkPullback(rows)));
+        let jacobian: Vec<_> = seeds.iter().map(|rows| rows.read(tape)).collect();
+        self.builder.assign(
+            tangent,
+            &Tangent::touching(&input.read(tape), &output.read(tape), &jacobian).0,
+        );
+        self.builder.take()
     }
 
     /// Has a user's own code give the coefficients at `state` and this time.

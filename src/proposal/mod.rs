@@ -11,6 +11,7 @@ mod linear;
 mod mixture;
 mod routes;
 mod scales;
+mod tangent;
 #[cfg(test)]
 mod tests;
 
@@ -24,3 +25,4 @@ pub(crate) use mixture::{Mixture, RouteGuide};
 pub use routes::Route;
 pub(crate) use routes::{CurveMetric, Polyline};
 pub(crate) use scales::{Scales, dimension_discount};
+pub(crate) use tangent::Tangent;

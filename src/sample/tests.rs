@@ -49,6 +49,28 @@ fn with_islands(islands: Islands) -> Sampler {
     Sampler::new(TRAINED.clone(), Effort { islands, paths: 100 })
 }
 
+/// The same with a tangent that serves four moves, so that some stretches begin between two.
+fn with_tangents(islands: Islands) -> Sampler {
+    let mut sampler = with_islands(islands);
+    (sampler.trained.spec.tangent_moves, sampler.trained.spec.settings.covariance) =
+        (4, Covariance::Hessian);
+    sampler
+}
+
+#[test]
+fn tangents_change_the_paths_and_keep_the_mean_weight() {
+    let mut fresh = with_tangents(Islands::NONE);
+    fresh.trained.spec.tangent_moves = 1;
+    let [fresh, held] =
+        [fresh, with_tangents(Islands::NONE)].map(|own| own.estimate(100_000).unwrap());
+    let error = held.log_density_se.hypot(fresh.log_density_se);
+    assert!(
+        error < 0.03 && (held.log_density - fresh.log_density).abs() < 3.0 * error,
+        "{held:?} {fresh:?}"
+    );
+    assert_ne!(held.log_density, fresh.log_density);
+}
+
 #[test]
 fn resampling_on_the_way_keeps_the_mean_and_an_honest_error() {
     let plain = with_islands(Islands::NONE).estimate(200_000).unwrap();
@@ -80,8 +102,10 @@ fn shards_of_islands_join_to_the_same_bytes() {
 #[cfg(feature = "files")]
 #[test]
 fn the_plain_tape_recomputes_mixtures_and_resampling() {
-    for islands in [Islands::NONE, Islands { particles: 40, stretches: 8 }] {
-        let sampler = with_islands(islands);
+    let many = Islands { particles: 40, stretches: 8 };
+    for sampler in
+        [Islands::NONE, many].into_iter().flat_map(|own| [with_islands(own), with_tangents(own)])
+    {
         assert!(sampler.spec().mixture.has_learned() && !sampler.spec().mixture.guides.is_empty());
         let (paths, auditor) = (sampler.sample(6).unwrap(), sampler.auditor().unwrap());
         for (index, (path, stored)) in

@@ -1,7 +1,7 @@
 //! Training on a coarse grid first.
 //!
 //! The network is a function of the state and of the share of the time that has passed, so its weights serve
-//! any grid. Trial paths on the problem's own grid judge them, and sampling never sees the coarse one.
+//! any grid. Trial paths on the problem's own grid judge them, and sampled paths are on that grid too.
 
 use super::Iteration;
 use super::calibrate::{calibrate, trial};
@@ -91,6 +91,27 @@ impl Trainer {
             self.train_on(&training_spec(&self.spec, self.found.as_ref()), usual)?;
         }
         Ok(is_needed)
+    }
+
+    /// Lets one tangent serve a coarse step, or else half of one, if trial paths do about as well
+    /// as in their `own` trial without.
+    pub(super) fn choose_tangents(&mut self, own: &Estimate) -> Result<()> {
+        /// How much they may widen the gap.
+        const LOSS: f64 = 0.03;
+        let coarse_step = self.problem().steps() / self.descent.plan().problem.steps();
+        let (mixture, covariance) = (self.spec.mixture.learned(), self.spec.settings.covariance);
+        let learned = ProposalSpec { mixture, ..self.spec.clone() };
+        for tangent_moves in [coarse_step, coarse_step / 2] {
+            let spec = ProposalSpec { tangent_moves, ..learned.clone() };
+            if spec.hold(covariance).is_some()
+                && let Ok(held) = trial(&spec, covariance, &self.state.best)?
+                && held.score_and_gap().1 <= own.score_and_gap().1 + LOSS
+            {
+                self.spec.tangent_moves = tangent_moves;
+                break;
+            }
+        }
+        Ok(())
     }
 
     /// `usual` describes the paths of the present weights there.

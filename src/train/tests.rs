@@ -25,6 +25,12 @@ fn a_network_from_the_coarse_grid_serves_the_fine_one() {
 }
 
 #[test]
+fn sampling_then_runs_the_network_once_for_each_coarse_step() {
+    let (trained, _) = trainer("8*x*(1 - x^2)", 1.0, -1.0).into_trained().unwrap();
+    assert_eq!(trained.spec.hold(trained.spec.settings.covariance), Some(4));
+}
+
+#[test]
 fn training_leaves_a_grid_whose_bias_is_most_of_the_gap() {
     let (grid, abandoned, gap) = outcome(trainer("-3*x - x^3", 0.03, 1.0));
     assert!((grid, abandoned) == (TrainingGrid::Own, 0) && gap < 0.1, "{grid:?} {abandoned} {gap}");

@@ -59,6 +59,7 @@ impl Trainer {
     pub(crate) fn into_trained(mut self) -> Result<(Trained, f64)> {
         self.advance(usize::MAX)?;
         let (own, mut evidence) = (self.choose_covariance()?, Evidence::default());
+        own.iter().try_for_each(|own| self.choose_tangents(own))?;
         let mut variance = own.map_or(f64::INFINITY, |own| 1.0 / own.ess_fraction - 1.0);
         let mut search = None;
         if let Some(found) = &self.found {
@@ -136,8 +137,8 @@ impl Trainer {
         ))
     }
 
-    /// The Jacobian of a poorly trained control can do more harm than good, and it makes a path at least
-    /// twice as dear, so trial paths decide.
+    /// The Jacobian of a poorly trained control can do more harm than good, and it costs a pass back
+    /// for each coordinate, so trial paths decide.
     /// Returns the chosen covariance's trial, if one was needed and any path had weight.
     fn choose_covariance(&mut self) -> Result<Option<Estimate>> {
         /// The Jacobian must close this much of the gap, or else half of it.

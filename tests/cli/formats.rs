@@ -203,6 +203,15 @@ fn a_stored_model_of_splitting_keeps_its_importance_function_and_its_tilt() {
     assert_eq!(Verify::new(scratch.path("b")).all_weights().execute().unwrap().weights, old.paths);
 }
 
+#[test]
+fn a_stored_model_from_a_coarse_grid_holds_its_tangents_as_before() {
+    let scratch = with_fixture("format-2/coarse");
+    scratch.ok("sample a --out b");
+    let [old, new] = ["a", "b"].map(|folder| scratch.array(&format!("{folder}/log_weights.npy")));
+    assert!(old.iter().zip(&new).all(|(old, new)| (old - new).abs() < 1e-4));
+    assert_eq!(Verify::new(scratch.path("b")).all_weights().execute().unwrap().weights, old.len());
+}
+
 /// Its bits are not promised, so this fills again from the folder's copies.
 #[test]
 fn a_stored_fill_of_hidden_states_gives_its_estimate_again() {

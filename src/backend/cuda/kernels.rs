@@ -10,12 +10,13 @@ use crate::tape::ptx::{self, Address, Code, Kernel, Label, RowFile, Space, Type,
 
 const PARTS: [Part; Part::COUNT] = {
     use Part::*;
-    [Begin, Move, Finish, Twist, Seed, Back, Clear, Revisit]
+    [Begin, Linearise, Move, Finish, Twist, Seed, Back, Clear, Revisit]
 };
 
 pub(super) fn name(part: Part) -> &'static str {
     match part {
         Part::Begin => "begin",
+        Part::Linearise => "linearise",
         Part::Move => "move",
         Part::Finish => "finish",
         Part::Twist => "twist",

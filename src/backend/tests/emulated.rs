@@ -26,13 +26,14 @@ fn run(check: &str, variables: &[(&str, &str)]) -> (bool, String) {
 }
 
 /// For each kernel, the instruction and what replaces it, a check that runs it, and the symptom.
-const BUGS: [(&str, &str, &str); 20] = [
+const BUGS: [(&str, &str, &str); 21] = [
     // The start, a little moved.
     ("begin/0d3FE0000000000000/0d3FE0000000100000", "iteration_in_f32", "differs"),
     // The last bit of one constant of the sigmoid.
     ("move/0f3F317218/0f3F317219", "iteration_in_f32", "differs"),
     ("move/bar.sync 0/", "iteration_in_f32", "race"),
     ("move/sqrt.rn.f64/abs.f64", "iteration_in_f64", "differs"),
+    ("linearise/0f3F317218/0f3F317219", "tangents", "differs"),
     ("finish/add.rn.f64/sub.rn.f64", "iteration_in_f32", "differs"),
     ("twist/add.rn.f64/sub.rn.f64", "guides_and_twists", "differs"),
     ("seed/mul.rn.f64/div.rn.f64", "iteration_in_f32", "differs"),

@@ -48,6 +48,7 @@ suite! {
     kernels::gradients_that_are_not_finite,
     kernels::guides_and_twists,
     runs::whole_bridge,
+    runs::tangents,
     runs::whole_control_problem,
     runs::objectives,
     runs::whole_local_linear_bridge,

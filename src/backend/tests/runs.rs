@@ -30,6 +30,21 @@ pub fn whole_bridge(device: Device) {
     }));
 }
 
+/// Sampling by tangents, with pauses between them.
+pub fn tangents(device: Device) {
+    let model = Model::builder(["x", "y"]).potential("(x^2 - 1)^2 + (y - x/2)^2").diffusion("1");
+    let problem =
+        Problem::bridge(model.build().unwrap(), &[1.0, 0.5], &[-1.0, -0.5], 1.0, 9).unwrap();
+    assert_telling(&agree(device, |settings| {
+        let settings = settings.iterations(2).batch(8).covariance(Covariance::Hessian);
+        let Sampler { mut trained, mut effort, .. } = problem.train(&settings).unwrap();
+        (trained.spec.tangent_moves, effort.islands.particles, effort.islands.stretches) =
+            (3, 4, 2);
+        let paths = Sampler::new(trained, effort).sample(5).unwrap();
+        paths.log_weights().iter().chain(paths.states()).copied().collect()
+    }));
+}
+
 /// Costs in place of a pin, with a full diffusion matrix and a coordinate that is reflected.
 pub fn whole_control_problem(device: Device) {
     let model = Model::builder(["r", "x"])

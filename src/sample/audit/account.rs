@@ -14,6 +14,7 @@ pub(super) struct Account {
     pub log_ratios: Vec<f64>,
     pub log_twists: Vec<f64>,
     pub log_hit: f64,
+    pub tangent: Vec<f64>,
     pub drift_error: (f64, usize),
 }
 

@@ -70,8 +70,10 @@ impl Auditor<'_> {
         let start = Ensemble::start(&self.plan, Purpose::Sampling, index, 1);
         let component = start.components()[0];
         let mut noise = PathNoise::of_streams(problem, settings, Purpose::Sampling, (index, 1));
-        let (mut x, mut total) =
-            (Point { state: problem.chain().start.clone(), log_hit: NEVER }, 0.0);
+        let (mut x, mut total) = (
+            Point { state: problem.chain().start.clone(), log_hit: NEVER, tangent: Vec::new() },
+            0.0,
+        );
         for (k, z) in
             noise.path(0).map(|z| *z).collect::<Vec<_>>().chunks(problem.draws()).enumerate()
         {
@@ -115,6 +117,7 @@ impl Auditor<'_> {
             log_ratios: vec![0.0; mixture.shares.len()],
             log_twists: vec![0.0; mixture.shares.len()],
             log_hit: NEVER,
+            tangent: Vec::new(),
             drift_error: (0.0, 0),
         };
         let (mut accounts, mut start) = (vec![empty; islands.particles], start);
@@ -187,19 +190,21 @@ impl Auditor<'_> {
     ) {
         let (problem, component) = (&self.plan.problem, stretch.components[particle]);
         let (dim, each) = (problem.model().dim(), stretch.each);
-        let point = |k: usize, log_hit: f64| Point {
+        let point = |k: usize, account: &Account| Point {
             state: stretch.states[particle * each + (k - stretch.steps.start) * dim..][..dim]
                 .to_vec(),
-            log_hit,
+            log_hit: account.log_hit,
+            tangent: account.tangent.clone(),
         };
         for k in stretch.steps.start..stretch.steps.end.min(problem.moves()) {
             let moved = self.plain.step(
                 component,
                 k,
-                &point(k, account.log_hit),
+                &point(k, account),
                 &noise[k * problem.draws()..][..problem.draws()],
             );
             account.log_hit = moved.next.log_hit;
+            account.tangent.clone_from(&moved.next.tangent);
             account.log_factors += moved.log_factor;
             account
                 .log_ratios
@@ -219,8 +224,7 @@ impl Auditor<'_> {
         }
         if stretch.steps.end == problem.transitions() {
             let coins: Vec<f64> = start.values(particle, self.plan.rows.coins).collect();
-            account.log_factors +=
-                self.plain.terminal(&point(problem.moves(), account.log_hit), &coins);
+            account.log_factors += self.plain.terminal(&point(problem.moves(), account), &coins);
         }
     }
 }

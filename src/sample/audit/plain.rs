@@ -2,9 +2,9 @@
 
 use crate::error::Result;
 use crate::network::{Eta, Oracle};
-use crate::plan::{COLUMNS, StepCoefficients, table, table_width};
+use crate::plan::{COLUMNS, ProposalSpec, StepCoefficients, table, table_width};
 use crate::problem::{Covariance, Events};
-use crate::proposal::{Control, Feedback, ProposalFactor, QuadraticValue, RouteGuide};
+use crate::proposal::{Control, Feedback, ProposalFactor, QuadraticValue, RouteGuide, Tangent};
 use crate::scheme::{BaseStep, PathContext, confine};
 use crate::tape::{Expr, Function, Layout, Tape};
 use crate::train::Trained;
@@ -15,6 +15,8 @@ pub(super) struct Point {
     pub state: Vec<f64>,
     /// The log of the chance that it has reached its region.
     pub log_hit: f64,
+    /// The network's last [`Tangent`], if the sampler holds any.
+    pub tangent: Vec<f64>,
 }
 
 /// What one move did.
@@ -30,6 +32,8 @@ pub(super) struct Moved {
 pub(super) struct PlainSampler<'a> {
     trained: &'a Trained,
     table: Vec<f64>,
+    /// The moves that one tangent serves, and the function that takes it.
+    hold: Option<(usize, Function)>,
     /// The draws under the learned control, and under the guide among the inputs.
     learned_draws: Function,
     guided_draws: Function,
@@ -50,17 +54,29 @@ impl<'a> PlainSampler<'a> {
         let (problem, settings, blocks) = (&spec.problem, &spec.settings, &spec.mixture.blocks);
         let (dim, times) = (problem.model().dim(), settings.shape(problem).features(0).len());
         let (feedback, value) = (Feedback::width(blocks), QuadraticValue::width(blocks));
-        let [now, x, z, log_hit, features, base_feedback, base_value, feedback, value] =
-            [table_width(problem), dim, dim, 1, times, feedback, value, feedback, value]
-                .map(|len| layout.span(len).read(tape));
+        let [now, x, z, log_hit, tangent, features, base_feedback, base_value, feedback, value] = [
+            table_width(problem),
+            dim,
+            dim,
+            1,
+            tangent_width(spec),
+            times,
+            feedback,
+            value,
+            feedback,
+            value,
+        ]
+        .map(|len| layout.span(len).read(tape));
         let events = Events::read(problem, &now[COLUMNS..]);
         let (now, context, scales) =
             (StepCoefficients::read(&now), PathContext::new(tape, problem), spec.scales.on(tape));
         let is_learned = spec.samples_network();
+        let (inputs, hold) = (scales.inputs(problem, &x), spec.hold(settings.covariance));
         let (output, psi) = match is_learned {
-            true => network(trained, &scales.inputs(problem, &x), &features),
+            true => network(trained, &inputs, &features),
             false => Default::default(),
         };
+        let output = if hold.is_some() { Tangent(tangent).at(&inputs) } else { output };
 
         let base = &BaseStep::new(problem, &context, now.point, &x, &[])
             .after(&log_hit)
@@ -111,6 +127,7 @@ impl<'a> PlainSampler<'a> {
         Ok(PlainSampler {
             trained,
             table: table(problem, settings)?,
+            hold: hold.map(|moves| (moves, function(&touching(trained, &inputs, &features)))),
             learned_draws: function(&factor.draw(&control.mean, &z).draws),
             guided_draws: function(&guide.draw(&step.mean(), &z)),
             transition: function(&[factors, next, deviations].concat()),
@@ -125,7 +142,8 @@ impl<'a> PlainSampler<'a> {
     /// The operations that one move takes.
     pub fn cost(&self) -> usize {
         let mixture = &self.trained.spec.mixture;
-        usize::from(mixture.has_learned()) * 2 * self.learned_ratio.size()
+        self.hold.as_ref().map_or(0, |(moves, take)| take.size() / moves)
+            + usize::from(mixture.has_learned()) * 2 * self.learned_ratio.size()
             + (1 + mixture.guides.len()) * self.guided_ratio.size()
     }
 
@@ -145,13 +163,20 @@ impl<'a> PlainSampler<'a> {
     }
 
     /// The inputs at step `k`, up to those of a guide. `z` is padded with zeros.
-    fn inputs(&self, k: usize, Point { state: x, log_hit }: &Point, z: &[f64]) -> Vec<f64> {
+    fn inputs(
+        &self,
+        k: usize,
+        Point { state: x, log_hit, tangent }: &Point,
+        z: &[f64],
+    ) -> Vec<f64> {
         let spec = &self.trained.spec;
         let shape = spec.settings.shape(&spec.problem);
         let (width, z) = (table_width(&spec.problem), &z[..z.len().min(x.len())]);
         let (row, padding) = (&self.table[k * width..][..width], vec![0.0; x.len() - z.len()]);
+        let unset = vec![0.0; tangent_width(spec) - tangent.len()];
         let mut inputs =
-            [row, x, z, &padding, &[*log_hit], &shape.features(shape.knot(k))].concat();
+            [row, x, z, &padding, &[*log_hit], tangent, &unset, &shape.features(shape.knot(k))]
+                .concat();
         self.push_guide(spec.mixture.base.as_deref(), k, &mut inputs);
         inputs
     }
@@ -172,7 +197,11 @@ impl<'a> PlainSampler<'a> {
 
     /// The move of a path that follows `component`, with the innovations `z`.
     pub fn step(&self, component: usize, k: usize, at: &Point, z: &[f64]) -> Moved {
-        let (mut inputs, x) = (self.inputs(k, at, z), &at.state);
+        let mut at = at.clone();
+        if let Some((_, take)) = self.hold.as_ref().filter(|hold| k.is_multiple_of(hold.0)) {
+            at.tangent = take.evaluate(&self.inputs(k, &at, z));
+        }
+        let (mut inputs, x) = (self.inputs(k, &at, z), &at.state);
         let draws = self.evaluate([&self.learned_draws, &self.guided_draws], component, k, &inputs);
         inputs[table_width(&self.trained.spec.problem) + x.len()..][..x.len()]
             .copy_from_slice(&draws);
@@ -182,7 +211,11 @@ impl<'a> PlainSampler<'a> {
         };
         let values = self.transition.evaluate(&inputs);
         Moved {
-            next: Point { state: values[2..][..x.len()].to_vec(), log_hit: values[1] },
+            next: Point {
+                state: values[2..][..x.len()].to_vec(),
+                log_hit: values[1],
+                tangent: at.tangent,
+            },
             deviations: values[2 + x.len()..].to_vec(),
             log_factor: values[0],
             log_ratios: self
@@ -210,21 +243,49 @@ impl<'a> PlainSampler<'a> {
     }
 }
 
+/// The numbers in the tangent that a sampler holds.
+fn tangent_width(spec: &ProposalSpec) -> usize {
+    let inputs = spec.settings.shape(&spec.problem).inputs();
+    spec.hold(spec.settings.covariance).map_or(0, |_| Tangent::width(inputs))
+}
+
 /// The network's output, and a gradient head's value.
 fn network<'t>(
     trained: &Trained,
     inputs: &[Expr<'t>],
     features: &[Expr<'t>],
 ) -> (Vec<Expr<'t>>, Option<Expr<'t>>) {
+    let value = (trained.spec.settings.eta == Eta::Gradient).then(|| {
+        of_network(trained, [inputs, features], |oracle, [state, time]| {
+            vec![oracle.value(time, state)]
+        })[0]
+    });
+    (
+        of_network(trained, [inputs, features], |oracle, [state, time]| oracle.output(time, state)),
+        value,
+    )
+}
+
+/// The numbers of its tangent.
+fn touching<'t>(trained: &Trained, inputs: &[Expr<'t>], features: &[Expr<'t>]) -> Vec<Expr<'t>> {
+    of_network(trained, [inputs, features], |oracle, [state, time]| {
+        let output = oracle.output(time, state);
+        let jacobian: Vec<_> = output.iter().map(|&own| oracle.tape.gradient(own, state)).collect();
+        Tangent::touching(state, &output, &jacobian).0
+    })
+}
+
+/// What `outputs` makes of the network, at its inputs and the features of the time.
+fn of_network<'t>(
+    trained: &Trained,
+    [inputs, features]: [&[Expr<'t>]; 2],
+    outputs: impl for<'o> FnOnce(&Oracle<'_, 'o>, [&[Expr<'o>]; 2]) -> Vec<Expr<'o>>,
+) -> Vec<Expr<'t>> {
     // The network differentiates by its inputs, so they must be leaves: the tape would fold their
     // scales into the first layer's weights.
     let (own, shape) = (&Tape::new(), &trained.spec.settings.shape(&trained.spec.problem));
     let leaves = own.inputs(0..inputs.len() + features.len());
     let oracle = Oracle { tape: own, shape, parameters: &own.constants(&trained.parameters) };
-    let (state, time) = leaves.split_at(inputs.len());
-    let apply = |outputs: &[Expr]| {
-        Function::new(own, outputs).apply(inputs[0].tape(), &[inputs, features].concat())
-    };
-    let value = (shape.eta == Eta::Gradient).then(|| apply(&[oracle.value(time, state)])[0]);
-    (apply(&oracle.output(time, state)), value)
+    let outputs = outputs(&oracle, leaves.split_at(inputs.len()).into());
+    Function::new(own, &outputs).apply(inputs[0].tape(), &[inputs, features].concat())
 }

@@ -14,6 +14,7 @@ const SCALES: [&str; 3] = ["scale.centre", "scale.length", "scale.gain"];
 
 const IMPORTANCE: [&str; 2] = ["importance.centre", "importance.length"];
 const TILT: [&str; 2] = ["tilt.axes", "tilt.deviations"];
+const TANGENT_MOVES: &str = "tangent.moves";
 const LOST: &str = "lost";
 const LOGARITHMIC: &str = "scale.logarithmic";
 
@@ -29,6 +30,9 @@ impl Sampler {
         tensors.put(LOGARITHMIC, &[logarithmic.len()], &logarithmic);
         tensors.put_network(&spec.settings.shape(&spec.problem), parameters);
         tensors.put_history(history);
+        if spec.tangent_moves > 1 {
+            tensors.put(TANGENT_MOVES, &[1], &[spec.tangent_moves as f64]);
+        }
         tensors.put_chain(&spec.problem);
         if let Some(bias) = evidence.bias {
             tensors.put("bias", &[3], &[bias.value, bias.standard_error, evidence.lost]);
@@ -82,6 +86,15 @@ impl Sampler {
         }
         let mut spec =
             ProposalSpec { scales, mixture, ..ProposalSpec::unlearned(problem, &settings) };
+        if tensors.rows(TANGENT_MOVES) > 0 {
+            spec.tangent_moves = tensors.get(TANGENT_MOVES, &[1])?[0] as usize;
+            if !problem.is_steered() || !(2..=problem.steps()).contains(&spec.tangent_moves) {
+                return Err(Tensors::damaged(
+                    TANGENT_MOVES,
+                    "it does not fit the problem and the settings",
+                ));
+            }
+        }
         if problem.scored_regions() > 0 {
             (spec.importance, spec.tilt) =
                 (Some(tensors.importance(problem)?), tensors.tilt(problem)?);
