@@ -135,9 +135,15 @@ fn a_run_on_the_gpu_writes_the_bytes_of_a_run_on_the_cpu() {
 
 #[test]
 fn programs_too_long_to_compile_run_on_the_cpu_even_if_the_gpu_is_named() {
-    let machine = Machine::new(stand_in(), &[]);
+    let machine = Machine::new(stand_in(), &[("STAND_IN_TRACE", "1")]);
     let names: Vec<_> = (0..40).map(|i| format!("x{i}")).collect();
-    let waves = |i| names.iter().map(|x| format!("sin({i}*{x})")).collect::<Vec<_>>().join("*");
+    let waves = |i| {
+        names
+            .iter()
+            .map(|x| format!("sin({i}*{x} + cos({i} + {x})*exp(-{x}/{i}) + atan({i} - {x})/{i})"))
+            .collect::<Vec<_>>()
+            .join("*")
+    };
     let problem = format!(
         "model = {{ state = {names:?}, drift = {:?}, diffusion = \"1\" }}\n\
          bridge = {{ start = {:?}, end = {:?}, horizon = 1, steps = 2 }}\n\
@@ -148,5 +154,6 @@ fn programs_too_long_to_compile_run_on_the_cpu_even_if_the_gpu_is_named() {
     );
     fs::write(machine.folder.path().join("long.toml"), problem).unwrap();
     let printed = machine.exits(0, "run long.toml --out long --device cuda");
+    assert!(!printed.contains("launch"), "{printed}");
     assert!(printed.contains("cpu, because the problem's programs have"), "{printed}");
 }
