@@ -30,10 +30,17 @@ type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 /// Does some work, and gives the seconds that one unit of it took.
 type Job<'a> = Box<dyn FnMut() -> Result<f64> + 'a>;
 
-fn seconds(units: usize, work: impl FnOnce() -> Result<()>) -> Result<f64> {
+/// The seconds that each of the `units` of some work takes, and its outcome.
+fn seconds<T>(units: usize, work: impl FnOnce() -> T) -> (f64, T) {
     let start = Instant::now();
-    work()?;
-    Ok(start.elapsed().as_secs_f64() / units as f64)
+    let outcome = work();
+    (start.elapsed().as_secs_f64() / units as f64, outcome)
+}
+
+/// The same for work that may fail.
+fn fallible<T>(units: usize, work: impl FnOnce() -> driftbridge::Result<T>) -> Result<f64> {
+    let (time, outcome) = seconds(units, work);
+    Ok(outcome.map(|_| time)?)
 }
 
 fn best(rounds: usize, mut jobs: Vec<Job>) -> Result<Vec<f64>> {
@@ -55,7 +62,7 @@ fn iterations(
 ) -> Result<Job<'static>> {
     let pool = ThreadPoolBuilder::new().num_threads(threads).build()?;
     let mut trainer = pool.install(|| Trainer::new(problem, &settings.iterations(1_000_000)))?;
-    Ok(Box::new(move || seconds(count, || Ok(pool.install(|| trainer.advance(count))?))))
+    Ok(Box::new(move || fallible(count, || pool.install(|| trainer.advance(count)))))
 }
 
 fn ou(steps: usize) -> Result<Problem> {
@@ -108,7 +115,7 @@ fn against_the_baseline(baseline: &[String]) -> Result<()> {
 }
 
 /// Independent fused multiply-adds, which no memory holds back.
-fn peak() -> Result<()> {
+fn peak() {
     Isa::detect().run(
         #[inline(always)]
         || {
@@ -121,7 +128,6 @@ fn peak() -> Result<()> {
             black_box(sums);
         },
     );
-    Ok(())
 }
 
 /// What a second thread gives such work, which is the most that the machine can give any.
@@ -129,13 +135,8 @@ fn threads_at_the_peak() -> Result<()> {
     const EACH: usize = 100;
     let job = |threads: usize| -> Result<Job> {
         let pool = ThreadPoolBuilder::new().num_threads(threads).build()?;
-        let work = move || pool.broadcast(|_| (0..EACH).all(|_| peak().is_ok()));
-        Ok(Box::new(move || {
-            seconds(threads, || {
-                work();
-                Ok(())
-            })
-        }))
+        let work = move || pool.broadcast(|_| (0..EACH).for_each(|_| peak()));
+        Ok(Box::new(move || Ok(seconds(threads, &work).0)))
     };
     let t = best(9, vec![job(1)?, job(2)?])?;
     println!("\nOn bare multiply-adds, two threads give {:.2}× one.", t[0] / t[1]);
@@ -172,7 +173,7 @@ fn portable_against_avx2() -> Result<()> {
 
 fn against_the_peak() -> Result<()> {
     let isa = Isa::detect();
-    let mut jobs: Vec<Job> = vec![Box::new(move || seconds(2 * FMAS, peak))];
+    let mut jobs: Vec<Job> = vec![Box::new(move || Ok(seconds(2 * FMAS, peak).0))];
     // Rows, depth and terms: the products of a layer, then those of its weights' gradient.
     let shapes = [(128, 128, 1), (32, 32, 1), (24, 24, 1), (128, LANES, 2), (32, LANES, 2)];
     for (height, depth, terms) in shapes {
@@ -181,10 +182,9 @@ fn against_the_peak() -> Result<()> {
         let start = if terms == 1 { Start::Zero } else { Start::Output };
         jobs.push(Box::new(move || {
             let terms = &[Term { matrix: &matrix, rows: &rows }; 2][..terms];
-            seconds(2 * (FMAS / size) * size, || {
-                (0..FMAS / size).for_each(|_| product(isa, terms, start, black_box(&mut out)));
-                Ok(())
-            })
+            let work =
+                || (0..FMAS / size).for_each(|_| product(isa, terms, start, black_box(&mut out)));
+            Ok(seconds(2 * (FMAS / size) * size, work).0)
         }));
     }
     let t = best(100, jobs)?;
@@ -254,7 +254,7 @@ fn at_ten_times_the_size() -> Result<()> {
     let sampling = |steps, paths| -> Result<Job> {
         let sampler =
             ou(steps)?.train(&Settings::new().iterations(50).covariance(Covariance::Hessian))?;
-        Ok(Box::new(move || seconds(1, || Ok(sampler.estimate(paths).map(drop)?))))
+        Ok(Box::new(move || fallible(1, || sampler.estimate(paths))))
     };
     println!("\n| work | time | with 10× the steps | with 10× the paths |\n|---|---|---|---|");
     for (name, jobs) in [

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::cpu::on_cpu;
 #[cfg(feature = "cuda")]
-use super::cuda::{on_gpu, refusal, shortfall};
+use super::cuda::{objection, on_gpu};
 use super::ensemble::Ensemble;
 use super::interface::{Backend, TrainStep};
 use crate::error::Result;
@@ -49,7 +49,7 @@ pub(crate) fn place(plan: Plan) -> Result<(Box<dyn Backend>, Placement)> {
     let (gpu, placement) = choose(&plan, batch)?;
     let is_open = plan.settings.device == Device::Auto && !plan.trains();
     let backend = match gpu {
-        _ if is_open && shortfall(&plan, batch).is_ok() => {
+        _ if is_open && objection(&plan, batch).is_ok() => {
             Box::new(BySize { cpu: on_cpu(plan), gpu, refused: 0 })
         }
         Some(gpu) => gpu,
@@ -65,22 +65,20 @@ pub(crate) fn placement_of(plan: &Plan, paths: usize) -> Result<Placement> {
 
 /// The GPU's back end, if that is the choice for so many `paths` at once.
 fn choose(plan: &Plan, paths: usize) -> Result<(Option<Box<dyn Backend>>, Placement)> {
-    let attempt = match plan.settings.device {
-        Device::Cpu => return Ok((None, Placement(Placed::Cpu))),
-        Device::Cuda => match refusal(plan)? {
-            None => Ok(on_gpu(plan)?),
-            Some(reason) => Err(reason),
-        },
-        Device::Auto => match shortfall(plan, paths) {
-            Ok(None) => on_gpu(plan).map_err(|error| error.message().into()),
-            Ok(Some(reason)) => Err(reason),
-            Err(error) => Err(error.message().into()),
-        },
-    };
-    Ok(match attempt {
-        Ok((backend, name)) => (Some(backend), Placement(Placed::Gpu { name: name.into() })),
-        Err(reason) => (None, Placement(Placed::Fallback { reason })),
-    })
+    if plan.settings.device == Device::Cpu {
+        return Ok((None, Placement(Placed::Cpu)));
+    }
+    let fallback = |reason| (None, Placement(Placed::Fallback { reason }));
+    let on_card =
+        |(backend, name): (_, &str)| (Some(backend), Placement(Placed::Gpu { name: name.into() }));
+    let attempt = objection(plan, paths).and_then(|reason| match reason {
+        Some(reason) => Ok(fallback(reason)),
+        None => on_gpu(plan).map(on_card),
+    });
+    match attempt {
+        Err(error) if plan.settings.device == Device::Auto => Ok(fallback(error.message().into())),
+        attempt => attempt,
+    }
 }
 
 /// Gives the GPU the ensembles that fill it, and the CPU the others. The bits are the same.
@@ -94,7 +92,7 @@ struct BySize {
 
 impl BySize {
     fn suited(&mut self, paths: usize) -> Result<&mut dyn Backend> {
-        if paths > self.refused && shortfall(self.cpu.plan(), paths)?.is_none() {
+        if paths > self.refused && objection(self.cpu.plan(), paths)?.is_none() {
             if self.gpu.is_none() {
                 self.gpu = choose(self.cpu.plan(), paths)?.0;
                 self.gpu.iter_mut().try_for_each(|gpu| gpu.load(&self.cpu.adam_state()?))?;
@@ -151,11 +149,6 @@ fn on_gpu(_: &Plan) -> Result<(Box<dyn Backend>, &'static str)> {
 }
 
 #[cfg(not(feature = "cuda"))]
-fn refusal(plan: &Plan) -> Result<Option<String>> {
+fn objection(plan: &Plan, _: usize) -> Result<Option<String>> {
     on_gpu(plan).map(|_| None)
-}
-
-#[cfg(not(feature = "cuda"))]
-fn shortfall(plan: &Plan, _: usize) -> Result<Option<String>> {
-    refusal(plan)
 }

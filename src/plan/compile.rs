@@ -56,7 +56,7 @@ fn forward(writer: &mut Writer, encode: &[Stage]) -> Draft {
         PlanKind::Sample(_) => vec![encode.clone(), evaluate.clone(), writer.twist()],
         _ => Vec::new(),
     };
-    let (linearise, evaluate) = match writer.hold {
+    let (linearise, evaluate) = match writer.tangent_moves {
         Some(_) => (vec![encode, writer.linearise()], Vec::new()),
         None => (Vec::new(), evaluate),
     };

@@ -84,7 +84,7 @@ pub(crate) struct Plan {
     pub case: Vec<f64>,
     pub pairing: Pairing,
     /// The moves that one tangent serves, if they do not run the network themselves.
-    pub hold: Option<usize>,
+    pub tangent_moves: Option<usize>,
     /// A register file with the constants in place.
     pub registers: Vec<Row<f64>>,
     pub rows: Rows,
@@ -111,13 +111,14 @@ impl Plan {
         let begin = (steps.start == 0).then(|| Sweep::at(Part::Begin, 0));
         let part = if steps.end == self.problem.transitions() { Part::Finish } else { Part::Twist };
         let last = Sweep::at(part, steps.end.min(moves));
-        let (hold, end) = (self.hold, steps.end.min(moves));
-        let next =
-            move |step: usize| hold.map_or(end, |hold| (step + 1).next_multiple_of(hold).min(end));
+        let (served, end) = (self.tangent_moves, steps.end.min(moves));
+        let next = move |step: usize| {
+            served.map_or(end, |served| (step + 1).next_multiple_of(served).min(end))
+        };
         let firsts =
             successors(Some(steps.start), move |&step| Some(next(step)).filter(|&own| own < end));
         let moving = firsts.flat_map(move |first| {
-            let is_due = first < end && hold.is_some_and(|hold| first.is_multiple_of(hold));
+            let is_due = first < end && served.is_some_and(|served| first.is_multiple_of(served));
             let linearise = is_due.then(|| Sweep::at(Part::Linearise, first));
             linearise.into_iter().chain([Sweep { part: Part::Move, steps: first..next(first) }])
         });
@@ -162,8 +163,8 @@ impl Plan {
         self.mixture.has_learned() && !self.mixture.guides.is_empty() && !self.uses_network()
     }
 
-    /// About how long a part takes on one tile over all the moves, with their tangents, in additions of rows. Budgets of
-    /// work are stated in this unit, so that no choice depends on a clock.
+    /// About how long a part takes on one tile over all the moves, with their tangents, in additions
+    /// of rows. Budgets of work are stated in this unit, so that no choice depends on a clock.
     pub fn cost(&self, part: Part) -> usize {
         let network = self
             .shape
@@ -183,8 +184,10 @@ impl Plan {
             _ => 1,
         };
         let of = |part| self.stages(part).iter().map(cost).sum::<usize>();
-        let shared =
-            self.hold.filter(|_| part == Part::Move).map_or(0, |hold| of(Part::Linearise) / hold);
+        let shared = self
+            .tangent_moves
+            .filter(|_| part == Part::Move)
+            .map_or(0, |moves| of(Part::Linearise) / moves);
         (of(part) + shared) * self.problem.moves().max(1)
     }
 

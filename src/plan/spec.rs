@@ -43,9 +43,10 @@ impl ProposalSpec {
             && (!is_idle || self.mixture.guides.is_empty() && self.mixture.base.is_some())
     }
 
-    /// Those moves, if tangents save work. One takes a pass back for each input, as the Hessian covariance does at every move.
-    pub fn hold(&self, covariance: Covariance) -> Option<usize> {
-        let inputs = self.problem.model().dim() * (1 + self.settings.sigmoids);
+    /// The moves that one tangent serves, if tangents save work. One takes a pass back for each input,
+    /// as the Hessian covariance does at every move.
+    pub fn tangent_moves_under(&self, covariance: Covariance) -> Option<usize> {
+        let inputs = self.settings.shape(&self.problem).inputs();
         let least = if covariance == Covariance::Hessian { 1 } else { 1 + inputs };
         Some(self.tangent_moves).filter(|&moves| moves > least && self.samples_network())
     }
@@ -79,13 +80,16 @@ impl ProposalSpec {
     ) -> Result<Plan> {
         let ProposalSpec { problem, settings, scales, mixture, importance, .. } = self;
         let is_sampling = matches!(kind, PlanKind::Sample(_));
-        // Where the guides do alone, the network is left with no effect.
-        let is_idle = matches!(kind, PlanKind::Measure(_)) && !mixture.has_learned();
-        let learned = self.samples_network() || !is_sampling && !is_idle && problem.is_steered();
+        let learned = self.samples_network()
+            || match kind {
+                PlanKind::Sample(_) => false,
+                // Where the guides do alone, the control that is measured is the base's.
+                PlanKind::Measure(_) => mixture.has_learned() && problem.is_steered(),
+                _ => problem.is_steered(),
+            };
         let (kind, mixture) = match kind {
-            _ if is_idle => (kind, mixture.learned()),
             // Without the network, its base and the Hessian have no use.
-            _ if !learned && !mixture.guides.is_empty() => {
+            PlanKind::Sample(_) if !learned && !mixture.guides.is_empty() => {
                 (PlanKind::Sample(Covariance::Shrunk), Mixture { base: None, ..mixture.clone() })
             }
             PlanKind::Sample(_) | PlanKind::Explore => (kind, mixture.clone()),
@@ -94,10 +98,9 @@ impl ProposalSpec {
         Plan::new(problem, settings, kind, 0, |tape, _| PathInputs {
             context: PathContext { smoothing, ..PathContext::new(tape, problem) },
             scales: learned.then(|| scales.on(tape)),
-            hold: if let PlanKind::Sample(covariance) = kind {
-                self.hold(covariance)
-            } else {
-                None
+            tangent_moves: match kind {
+                PlanKind::Sample(covariance) => self.tangent_moves_under(covariance),
+                _ => None,
             },
             importance: importance.clone().filter(|_| is_sampling),
             mixture,

@@ -36,8 +36,8 @@ pub(crate) struct PathInputs<'t> {
     pub context: PathContext<'t>,
     /// `None` leaves the network out.
     pub scales: Option<Scales<Expr<'t>>>,
-    /// See [`Plan::hold`].
-    pub hold: Option<usize>,
+    /// See [`Plan::tangent_moves`].
+    pub tangent_moves: Option<usize>,
     pub importance: Option<Importance>,
     pub mixture: Mixture,
     pub(super) comparison: Comparison<'t>,
@@ -49,7 +49,7 @@ impl<'t> PathInputs<'t> {
         PathInputs {
             context,
             scales,
-            hold: None,
+            tangent_moves: None,
             importance: None,
             mixture: Mixture::default(),
             comparison: Comparison::None,
@@ -82,7 +82,7 @@ pub(super) struct Writer<'a, 't> {
     pub base_guide: Option<Feedback<'a, 't>>,
     pub on: Dependence<'t>,
     pub scales: Option<&'a Scales<Expr<'t>>>,
-    pub hold: Option<usize>,
+    pub tangent_moves: Option<usize>,
     pub importance: Option<&'a Importance>,
     pub mixture: &'a Mixture,
     /// The draws that a move leaves for the history.
@@ -104,7 +104,7 @@ impl<'a, 't> Writer<'a, 't> {
         settings: &'a ResolvedSettings,
         kind: PlanKind<'a>,
         (mut layout, case): (Layout, Span),
-        PathInputs { context, scales, hold, importance, mixture, comparison }: &'a PathInputs<'t>,
+        PathInputs { context, scales, tangent_moves, importance, mixture, comparison }: &'a PathInputs<'t>,
     ) -> Self {
         let (tape, model, dim) = (context.duration.tape(), problem.model(), problem.model().dim());
         let (draws, coins) =
@@ -140,7 +140,7 @@ impl<'a, 't> Writer<'a, 't> {
             PathStats::ROWS,
             problem.scored_regions(),
             described.filter(|_| matches!(context.smoothing, Smoothing::Unweighed)).unwrap_or(0),
-            hold.map_or(0, |_| Tangent::width(outputs)),
+            tangent_moves.map_or(0, |_| Tangent::width(outputs)),
             explores * draws,
             dim,
             hits,
@@ -168,11 +168,12 @@ impl<'a, 't> Writer<'a, 't> {
         let events = Events::read(problem, &row[COLUMNS..]);
         let on = Dependence {
             input: scales.as_ref().map_or(Vec::new(), |scales| scales.inputs(problem, &x)),
-            output: if hold.is_some() { Vec::new() } else { output.read(tape) },
+            output: if tangent_moves.is_some() { Vec::new() } else { output.read(tape) },
             supplied: supplied.read(tape),
             x,
         };
-        let output = hold.map_or(on.output.clone(), |_| Tangent(tangent.read(tape)).at(&on.input));
+        let output =
+            tangent_moves.map_or(on.output.clone(), |_| Tangent(tangent.read(tape)).at(&on.input));
         let compares = usize::from(!matches!(comparison, Comparison::None));
         let fresh = layout.span(compares * 2 * draws);
         let base = BaseStep::new(problem, context, coefficients.point, &on.x, &on.supplied)
@@ -198,7 +199,7 @@ impl<'a, 't> Writer<'a, 't> {
         let writer = Writer {
             builder, rows, kind, settings, coefficients, base, guided, control, on, draws, average,
             base_guide, departure, supplied, scales: scales.as_ref(), mixture, comparison,
-            events, fresh, hold: *hold, importance: importance.as_ref(),
+            events, fresh, tangent_moves: *tangent_moves, importance: importance.as_ref(),
         };
         writer
     }
@@ -215,7 +216,7 @@ impl<'a, 't> Writer<'a, 't> {
             table: table_of(problem, settings, self.mixture)?,
             case: Vec::new(),
             pairing: Pairing::Independent,
-            hold: self.hold,
+            tangent_moves: self.tangent_moves,
             registers: self.builder.layout.registers(),
             rows: self.rows,
             parts,
@@ -278,17 +279,11 @@ impl<'a, 't> Writer<'a, 't> {
     /// From `input` to `tangent`.
     pub fn linearise(&mut self) -> Vec<Stage> {
         let (tape, Rows { input, output, tangent, .. }) = (self.base.tape, self.rows);
-        let unit = |i: usize| {
-            (0..output.len).map(|j| tape.constant(f64::from(i == j))).collect::<Vec<_>>()
-        };
+        let (input, output) = (input.read(tape), output.read(tape));
+        let on = Dependence { x: input.clone(), input, output, supplied: Vec::new() };
         self.builder.push(Stage::Evaluate);
-        let seeds: Vec<_> = (0..output.len).map(|i| self.builder.keep(&unit(i))).collect();
-        seeds.iter().for_each(|&rows| self.builder.push(Stage::NetworkPullback(rows)));
-        let jacobian: Vec<_> = seeds.iter().map(|rows| rows.read(tape)).collect();
-        self.builder.assign(
-            tangent,
-            &Tangent::touching(&input.read(tape), &output.read(tape), &jacobian).0,
-        );
+        let jacobian = self.builder.gradients(&on.output, &on);
+        self.builder.assign(tangent, &Tangent::touching(&on.input, &on.output, &jacobian).0);
         self.builder.take()
     }
 

@@ -6,8 +6,8 @@
 use super::Iteration;
 use super::calibrate::{calibrate, trial};
 use super::lr_schedule::Cycle;
-use super::search::search;
-use super::trainer::{Trainer, training_backend, training_spec};
+use super::search::{Found, search};
+use super::trainer::{LIMITED, Trainer, training_backend, training_spec};
 use crate::error::Result;
 use crate::plan::ProposalSpec;
 use crate::problem::ResolvedSettings;
@@ -20,6 +20,29 @@ pub(crate) enum TrainingGrid {
     Own,
 }
 
+/// The `own` proposal of training on a coarse grid, and what its untrained paths are like there. It is
+/// `None` unless there is a grid on which those paths and the routes exist.
+pub(super) fn coarse_spec(own: &ProposalSpec, found: &Found) -> Option<(ProposalSpec, Iteration)> {
+    /// The loss counts at least so many steps.
+    const SCORED: usize = 50;
+    // A network that corrects a route's guide suits only the grid of that guide.
+    if own.settings.iterations.is_some() || own.mixture.base.is_some() {
+        return None;
+    }
+    let problem = own.problem.coarsened()?;
+    let stride = own.settings.stride.min(problem.steps() / SCORED);
+    let settings = ResolvedSettings { stride, ..own.settings.clone() };
+    let mixture = match own.mixture.guides.is_empty() {
+        true => own.mixture.clone(),
+        false => {
+            let again = search(&problem, &settings).ok()?;
+            again.mixture.filter(|_| again.search.found() >= found.search.found())?
+        }
+    };
+    let untrained = calibrate(&problem, settings.clone(), mixture.clone()).ok()?.1;
+    Some((ProposalSpec { problem, settings, mixture, ..own.clone() }, untrained))
+}
+
 impl Trainer {
     pub(crate) fn grid(&self) -> TrainingGrid {
         match self.descent.plan().problem.steps() < self.problem().steps() {
@@ -28,39 +51,9 @@ impl Trainer {
         }
     }
 
-    /// Goes to a coarse grid, if there is one on which the untrained paths and the routes exist.
-    pub(crate) fn coarsen(&mut self) -> Result<()> {
-        let Some((spec, untrained)) = self.coarse_spec() else { return Ok(()) };
-        self.train_on(&spec, untrained)
-    }
-
-    fn coarse_spec(&self) -> Option<(ProposalSpec, Iteration)> {
-        /// The loss counts at least so many steps.
-        const SCORED: usize = 50;
-        let own = training_spec(&self.spec, Some(self.found.as_ref()?));
-        // A network that corrects a route's guide suits only the grid of that guide.
-        if self.is_done() || own.settings.iterations.is_some() || own.mixture.base.is_some() {
-            return None;
-        }
-        let problem = own.problem.coarsened()?;
-        let stride = own.settings.stride.min(problem.steps() / SCORED);
-        let settings = ResolvedSettings { stride, ..own.settings };
-        let mixture = match own.mixture.guides.is_empty() {
-            true => own.mixture,
-            false => {
-                let again = search(&problem, &settings).ok()?;
-                again.mixture.filter(|_| again.search.found() >= self.routes())?
-            }
-        };
-        let untrained = calibrate(&problem, settings.clone(), mixture.clone()).ok()?.1;
-        Some((ProposalSpec { problem, settings, mixture, ..own }, untrained))
-    }
-
     /// Whether a cycle on the coarse grid has left a network that is worth going on with.
     pub(super) fn is_promising(&self, trial: &Estimate) -> bool {
-        /// A network with a larger deficit may have met the grid's limits, and not its own.
-        const DEFICIT: f64 = 2.0;
-        self.descent.recovery.setbacks == 0 && self.deficit(trial) <= DEFICIT
+        self.descent.recovery.setbacks == 0 && self.deficit(trial) <= LIMITED
     }
 
     /// Starts again on the problem's own grid, with a fresh network and the first cycle.
@@ -88,7 +81,10 @@ impl Trainer {
             // That is the spread of normal log weights with this gap.
             let usual =
                 Iteration { mean_log_weight, spread: (2.0 * gap).sqrt(), ..Iteration::default() };
-            self.train_on(&training_spec(&self.spec, self.found.as_ref()), usual)?;
+            let (backend, placement) =
+                training_backend(&training_spec(&self.spec, self.found.as_ref()))?;
+            self.placement = placement;
+            self.descent.move_to(backend, usual)?;
         }
         Ok(is_needed)
     }
@@ -103,7 +99,7 @@ impl Trainer {
         let learned = ProposalSpec { mixture, ..self.spec.clone() };
         for tangent_moves in [coarse_step, coarse_step / 2] {
             let spec = ProposalSpec { tangent_moves, ..learned.clone() };
-            if spec.hold(covariance).is_some()
+            if spec.tangent_moves_under(covariance).is_some()
                 && let Ok(held) = trial(&spec, covariance, &self.state.best)?
                 && held.score_and_gap().1 <= own.score_and_gap().1 + LOSS
             {
@@ -112,12 +108,5 @@ impl Trainer {
             }
         }
         Ok(())
-    }
-
-    /// `usual` describes the paths of the present weights there.
-    fn train_on(&mut self, spec: &ProposalSpec, usual: Iteration) -> Result<()> {
-        let (backend, placement) = training_backend(spec)?;
-        self.placement = placement;
-        self.descent.move_to(backend, usual)
     }
 }

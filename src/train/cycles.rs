@@ -5,7 +5,7 @@ use super::coarse::TrainingGrid;
 use super::descent::Halt;
 use super::exploration;
 use super::lr_schedule::Cycle;
-use super::trainer::{Base, HOPELESS, Trainer};
+use super::trainer::{Base, HOPELESS, LIMITED, Trainer};
 use crate::error::{Error, ErrorKind, Place, Result};
 use crate::network::Eta;
 use crate::problem::Covariance;
@@ -100,8 +100,6 @@ impl Trainer {
     /// Stops where guides or more particles will do better than more training, and starts afresh
     /// with another network where the first cannot fit.
     fn reconsider(&mut self, cycle: Cycle, trial: Option<Estimate>) -> Result<()> {
-        /// A first cycle that ends with a larger deficit calls for sigmoids.
-        const TOO_NARROW: f64 = 2.0;
         /// The [cost](crate::plan::Plan::cost) that training an ordinary problem may have.
         const BUDGET: f64 = 3.3e9;
         /// Particles cannot make up for a larger gap, so a network that started late gets a second cycle.
@@ -113,7 +111,7 @@ impl Trainer {
             (trial.map_or(f64::MAX, |trial| self.deficit(&trial)), self.architecture());
         let is_astray = trial.is_some_and(|trial| deficit > trial.score_and_gap().1 + HOPELESS);
         let had_its_chance = is_astray || !cycle.is_first() || self.descent.recovery.setbacks > 0;
-        let is_narrow = deficit > TOO_NARROW
+        let is_narrow = deficit > LIMITED
             && self.given.sigmoids.is_none()
             && self.spec.settings.eta == Eta::Gradient;
         let cost = self.descent.cost() * self.descent.cycle().total() as f64;

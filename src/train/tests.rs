@@ -27,7 +27,7 @@ fn a_network_from_the_coarse_grid_serves_the_fine_one() {
 #[test]
 fn sampling_then_runs_the_network_once_for_each_coarse_step() {
     let (trained, _) = trainer("8*x*(1 - x^2)", 1.0, -1.0).into_trained().unwrap();
-    assert_eq!(trained.spec.hold(trained.spec.settings.covariance), Some(4));
+    assert_eq!(trained.spec.tangent_moves_under(trained.spec.settings.covariance), Some(4));
 }
 
 #[test]

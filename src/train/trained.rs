@@ -1,6 +1,7 @@
 //! The choices that wait for the end of training.
 
 use super::calibrate::trial;
+use super::coarse::TrainingGrid;
 use super::shares::{Quality, balance};
 use super::trainer::{Base, HOPELESS, Learning, Trainer, TrainerState};
 use super::{Iteration, Search};
@@ -31,7 +32,7 @@ impl Trainer {
         finer: &Problem,
         settings: &Settings,
     ) -> Result<Trainer> {
-        let mut trainer = Trainer::on_grid(finer, settings)?;
+        let mut trainer = Trainer::on_grid(finer, settings, TrainingGrid::Own)?;
         let Some((base, gap)) =
             trained.fit.filter(|_| trained.spec.mixture.has_learned() && !trainer.is_done())
         else {
@@ -68,7 +69,7 @@ impl Trainer {
             evidence.trials.extend(own.filter(|_| is_exact).map(Trial::from));
             // With several routes or a long valley of timings, a part may hide behind fairly even
             // weights.
-            let is_wide = found.search.found() > 1
+            let is_wide = self.routes() > 1
                 || self.spec.problem.is_continuous() && found.guided_routes.len() > 32;
             let even = if is_wide { 0.88 } else { 0.5 };
             let quality = match own {

@@ -2,6 +2,7 @@
 
 use super::Iteration;
 use super::calibrate::calibrate;
+use super::coarse::{TrainingGrid, coarse_spec};
 use super::descent::Descent;
 use super::search::{Found, search};
 use super::survey;
@@ -13,6 +14,8 @@ use crate::weights::Estimate;
 
 /// A learned control whose deficit is above this is of no use beside the guides.
 pub(super) const HOPELESS: f64 = 10.0;
+/// A first cycle that ends with a larger deficit has met the limits of its grid or of its network.
+pub(super) const LIMITED: f64 = 2.0;
 
 /// Trains a little at a time, for callers that show progress.
 pub struct Trainer {
@@ -58,21 +61,25 @@ impl Trainer {
                 problem = finer;
                 continue;
             }
-            problem = match Trainer::start(&problem, settings, resolved, found) {
-                // No path may survive because the steps are too long.
-                Err(error) if error.kind() == ErrorKind::Numerical => {
-                    problem.refined(f64::MAX).ok_or(error)?
-                }
-                Err(error) => return Err(error),
-                Ok(mut trainer) => return trainer.coarsen().map(|()| trainer),
-            };
+            problem =
+                match Trainer::start(&problem, settings, resolved, found, TrainingGrid::Coarse) {
+                    // No path may survive because the steps are too long.
+                    Err(error) if error.kind() == ErrorKind::Numerical => {
+                        problem.refined(f64::MAX).ok_or(error)?
+                    }
+                    started => return started,
+                };
         }
     }
 
-    /// A trainer that keeps to the problem's present grid, and trains on it.
-    pub(crate) fn on_grid(problem: &Problem, settings: &Settings) -> Result<Trainer> {
+    /// A trainer that keeps the problem's present grid for sampling, and trains on this `grid` if it can.
+    pub(crate) fn on_grid(
+        problem: &Problem,
+        settings: &Settings,
+        grid: TrainingGrid,
+    ) -> Result<Trainer> {
         let (resolved, found) = searched(problem, settings)?;
-        Trainer::start(problem, settings, resolved, found)
+        Trainer::start(problem, settings, resolved, found, grid)
     }
 
     fn start(
@@ -80,6 +87,7 @@ impl Trainer {
         given: &Settings,
         resolved: ResolvedSettings,
         found: Option<Found>,
+        grid: TrainingGrid,
     ) -> Result<Trainer> {
         let has_route = found.as_ref().is_some_and(|found| found.mixture.is_some());
         if problem.needs_route() && problem.moves() > 0 && !has_route {
@@ -102,8 +110,10 @@ impl Trainer {
             || lacks_guide
             || problem.event_width() > 0
             || is_unguided && is_compact;
-        let begin =
-            |base| begin(problem, resolved.clone(), found.as_ref(), base).map(|all| (all, base));
+        let grid = if learning == Learning::Useful { grid } else { TrainingGrid::Own };
+        let begin = |base| {
+            begin(problem, resolved.clone(), found.as_ref(), base, grid).map(|all| (all, base))
+        };
         let ((spec, descent, mut state, placement), base) = match has_route {
             true if prefers_route => begin(Base::Route)?,
             // Where the plain guide's paths explode, a route's may not.
@@ -129,7 +139,7 @@ impl Trainer {
         let settings = ResolvedSettings { sigmoids, ..self.spec.settings.clone() };
         settings.check(&self.spec.problem)?;
         let (spec, mut descent, state, placement) =
-            begin(&self.spec.problem, settings, self.found.as_ref(), base)?;
+            begin(&self.spec.problem, settings, self.found.as_ref(), base, TrainingGrid::Own)?;
         descent.history = std::mem::take(&mut self.descent.history);
         (descent.abandoned, self.base) = (self.descent.abandoned, base);
         (self.spec, self.descent, self.state, self.placement) = (spec, descent, state, placement);
@@ -201,6 +211,7 @@ fn begin(
     settings: ResolvedSettings,
     found: Option<&Found>,
     base: Base,
+    grid: TrainingGrid,
 ) -> Result<(ProposalSpec, Descent, TrainerState, Placement)> {
     let mut mixture = found.and_then(|found| found.mixture.clone()).unwrap_or_default();
     mixture.base = match base {
@@ -211,7 +222,11 @@ fn begin(
         true => calibrate(problem, settings, mixture)?,
         false => (ProposalSpec::unlearned(problem, &settings), Iteration::default()),
     };
-    let (backend, placement) = training_backend(&training_spec(&spec, found))?;
+    let own = training_spec(&spec, found);
+    let coarse =
+        found.filter(|_| grid == TrainingGrid::Coarse).and_then(|found| coarse_spec(&own, found));
+    let (trained_on, untrained) = coarse.unwrap_or((own, untrained));
+    let (backend, placement) = training_backend(&trained_on)?;
     let descent = Descent::new(backend, untrained)?;
     let (best, ended) = (descent.recovery.fallback.clone(), spec.settings.iterations == Some(0));
     Ok((spec, descent, TrainerState { best, score: f64::MIN, trial: None, ended }, placement))

@@ -144,11 +144,13 @@ impl<T: Real> Tile<T> {
                     );
                 }
                 Stage::Lookup { rows, column } => {
-                    for (lane, guide) in
-                        self.registers[plan.rows.component.start].0.into_iter().enumerate()
-                    {
-                        let values = &plan.coefficients(step)[column + guide as usize * rows.len..];
-                        set_lane(self.rows(rows), lane, values);
+                    let table = &plan.coefficients(step)[column..];
+                    let guides = self.registers[plan.rows.component.start].0;
+                    let entries =
+                        guides.map(|guide| &table[guide as usize * rows.len..][..rows.len]);
+                    // Row by row, the lanes wait for their entries all at once.
+                    for (index, row) in self.rows(rows).iter_mut().enumerate() {
+                        *row = Row::from_fn(|lane| entries[lane][index]);
                     }
                 }
                 Stage::External(call) => self.call(plan, call),

@@ -8,4 +8,4 @@ mod registers;
 mod suitability;
 
 pub(super) use launches::on_gpu;
-pub(super) use suitability::{refusal, shortfall};
+pub(super) use suitability::objection;

@@ -4,26 +4,12 @@ use super::kernels::{groups, team};
 use crate::error::Result;
 use crate::network::cuda::{Card, Networks, THREADS, Workload, unavailable};
 use crate::plan::{Pairing, Part, Plan, Stage};
-use crate::problem::Precision;
+use crate::problem::{Device, Precision};
 use crate::tape::ptx::Type;
 
 /// The most operations in all the programs of a plan. The driver's time to compile them grows faster
 /// than their number.
 const OPERATIONS: usize = 20_000;
-
-/// Why the plan's programs are too long to compile, if they are.
-fn excess(plan: &Plan) -> Option<String> {
-    let length = |stage: &Stage| if let Stage::Run(own) = stage { own.code().len() } else { 0 };
-    let operations: usize = plan.parts.iter().flatten().map(length).sum();
-    (operations > OPERATIONS).then(|| format!(
-        "the problem's programs have {operations} operations, and at most {OPERATIONS} are compiled for a GPU"
-    ))
-}
-
-/// The same for a caller who insists on a GPU, so that it is an error if there is none.
-pub(in crate::backend) fn refusal(plan: &Plan) -> Result<Option<String>> {
-    excess(plan).map(|reason| Card::get().map(|_| reason)).transpose()
-}
 
 fn check(plan: &Plan) -> Result<()> {
     if plan.parts.iter().flatten().any(|stage| matches!(stage, Stage::External(_))) {
@@ -51,16 +37,22 @@ pub(super) fn networks(plan: &Plan) -> Result<Networks> {
     Ok(Networks::new(Card::get()?, &plan.shape, kind, workload, seeds.unwrap_or(0)))
 }
 
-/// Why so many `paths` at once are better left to the CPU: the programs are too long, or part of the GPU would idle. To fill it is to give
-/// each scheduler of each multiprocessor a warp.
-pub(in crate::backend) fn shortfall(plan: &Plan, paths: usize) -> Result<Option<String>> {
-    if let Some(reason) = excess(plan) {
-        return Ok(Some(reason));
+/// Why so many `paths` at once are left to the CPU, although there is a GPU that could run them. The
+/// programs may be too long. Under [`Device::Auto`] it is also a reason that part of the GPU would
+/// idle: to fill it is to give each scheduler of each multiprocessor a warp.
+pub(in crate::backend) fn objection(plan: &Plan, paths: usize) -> Result<Option<String>> {
+    let length = |stage: &Stage| if let Stage::Run(own) = stage { own.code().len() } else { 0 };
+    let (networks, operations) =
+        (networks(plan)?, plan.parts.iter().flatten().map(length).sum::<usize>());
+    if operations > OPERATIONS {
+        return Ok(Some(format!(
+            "the problem's programs have {operations} operations, and at most {OPERATIONS} are compiled for a GPU"
+        )));
     }
-    let threads = paths * team(plan.stages(Part::Move), &networks(plan)?).workers;
+    let threads = paths * team(plan.stages(Part::Move), &networks).workers;
     let Card { name, multiprocessors, .. } = Card::get()?;
     let filling = multiprocessors * THREADS;
-    Ok((threads < filling).then(|| {
+    Ok((plan.settings.device == Device::Auto && threads < filling).then(|| {
         format!(
             "{paths} paths at once make {threads} threads, and it takes {filling} to fill {name}"
         )

@@ -1,8 +1,8 @@
 //! One step of a sampler, as functions on the plain tape.
 
 use crate::error::Result;
-use crate::network::{Eta, Oracle};
-use crate::plan::{COLUMNS, ProposalSpec, StepCoefficients, table, table_width};
+use crate::network::{Eta, Oracle, Shape};
+use crate::plan::{COLUMNS, StepCoefficients, table, table_width};
 use crate::problem::{Covariance, Events};
 use crate::proposal::{Control, Feedback, ProposalFactor, QuadraticValue, RouteGuide, Tangent};
 use crate::scheme::{BaseStep, PathContext, confine};
@@ -32,8 +32,10 @@ pub(super) struct Moved {
 pub(super) struct PlainSampler<'a> {
     trained: &'a Trained,
     table: Vec<f64>,
+    shape: Shape,
     /// The moves that one tangent serves, and the function that takes it.
-    hold: Option<(usize, Function)>,
+    linearise: Option<(usize, Function)>,
+    tangent_width: usize,
     /// The draws under the learned control, and under the guide among the inputs.
     learned_draws: Function,
     guided_draws: Function,
@@ -52,14 +54,17 @@ impl<'a> PlainSampler<'a> {
     pub fn new(trained: &'a Trained) -> Result<Self> {
         let (spec, tape, mut layout) = (&trained.spec, &Tape::new(), Layout::default());
         let (problem, settings, blocks) = (&spec.problem, &spec.settings, &spec.mixture.blocks);
-        let (dim, times) = (problem.model().dim(), settings.shape(problem).features(0).len());
+        let (shape, tangent_moves) =
+            (settings.shape(problem), spec.tangent_moves_under(settings.covariance));
+        let tangent_width = tangent_moves.map_or(0, |_| Tangent::width(shape.inputs()));
+        let (dim, times) = (problem.model().dim(), shape.features(0).len());
         let (feedback, value) = (Feedback::width(blocks), QuadraticValue::width(blocks));
         let [now, x, z, log_hit, tangent, features, base_feedback, base_value, feedback, value] = [
             table_width(problem),
             dim,
             dim,
             1,
-            tangent_width(spec),
+            tangent_width,
             times,
             feedback,
             value,
@@ -71,12 +76,18 @@ impl<'a> PlainSampler<'a> {
         let (now, context, scales) =
             (StepCoefficients::read(&now), PathContext::new(tape, problem), spec.scales.on(tape));
         let is_learned = spec.samples_network();
-        let (inputs, hold) = (scales.inputs(problem, &x), spec.hold(settings.covariance));
-        let (output, psi) = match is_learned {
-            true => network(trained, &inputs, &features),
-            false => Default::default(),
+        let inputs = scales.inputs(problem, &x);
+        let at = [&inputs[..], &features];
+        let output = match tangent_moves {
+            Some(_) => Tangent(tangent).at(&inputs),
+            None if is_learned => {
+                of_network(trained, at, |oracle, [state, time]| oracle.output(time, state))
+            }
+            None => Vec::new(),
         };
-        let output = if hold.is_some() { Tangent(tangent).at(&inputs) } else { output };
+        let psi = (is_learned && settings.eta == Eta::Gradient).then(|| {
+            of_network(trained, at, |oracle, [state, time]| vec![oracle.value(time, state)])[0]
+        });
 
         let base = &BaseStep::new(problem, &context, now.point, &x, &[])
             .after(&log_hit)
@@ -127,7 +138,9 @@ impl<'a> PlainSampler<'a> {
         Ok(PlainSampler {
             trained,
             table: table(problem, settings)?,
-            hold: hold.map(|moves| (moves, function(&touching(trained, &inputs, &features)))),
+            shape,
+            linearise: tangent_moves.map(|moves| (moves, function(&touching(trained, at)))),
+            tangent_width,
             learned_draws: function(&factor.draw(&control.mean, &z).draws),
             guided_draws: function(&guide.draw(&step.mean(), &z)),
             transition: function(&[factors, next, deviations].concat()),
@@ -142,7 +155,7 @@ impl<'a> PlainSampler<'a> {
     /// The operations that one move takes.
     pub fn cost(&self) -> usize {
         let mixture = &self.trained.spec.mixture;
-        self.hold.as_ref().map_or(0, |(moves, take)| take.size() / moves)
+        self.linearise.as_ref().map_or(0, |(moves, take)| take.size() / moves)
             + usize::from(mixture.has_learned()) * 2 * self.learned_ratio.size()
             + (1 + mixture.guides.len()) * self.guided_ratio.size()
     }
@@ -169,11 +182,10 @@ impl<'a> PlainSampler<'a> {
         Point { state: x, log_hit, tangent }: &Point,
         z: &[f64],
     ) -> Vec<f64> {
-        let spec = &self.trained.spec;
-        let shape = spec.settings.shape(&spec.problem);
+        let (spec, shape) = (&self.trained.spec, &self.shape);
         let (width, z) = (table_width(&spec.problem), &z[..z.len().min(x.len())]);
         let (row, padding) = (&self.table[k * width..][..width], vec![0.0; x.len() - z.len()]);
-        let unset = vec![0.0; tangent_width(spec) - tangent.len()];
+        let unset = vec![0.0; self.tangent_width - tangent.len()];
         let mut inputs =
             [row, x, z, &padding, &[*log_hit], tangent, &unset, &shape.features(shape.knot(k))]
                 .concat();
@@ -198,7 +210,7 @@ impl<'a> PlainSampler<'a> {
     /// The move of a path that follows `component`, with the innovations `z`.
     pub fn step(&self, component: usize, k: usize, at: &Point, z: &[f64]) -> Moved {
         let mut at = at.clone();
-        if let Some((_, take)) = self.hold.as_ref().filter(|hold| k.is_multiple_of(hold.0)) {
+        if let Some((_, take)) = self.linearise.as_ref().filter(|own| k.is_multiple_of(own.0)) {
             at.tangent = take.evaluate(&self.inputs(k, &at, z));
         }
         let (mut inputs, x) = (self.inputs(k, &at, z), &at.state);
@@ -243,32 +255,9 @@ impl<'a> PlainSampler<'a> {
     }
 }
 
-/// The numbers in the tangent that a sampler holds.
-fn tangent_width(spec: &ProposalSpec) -> usize {
-    let inputs = spec.settings.shape(&spec.problem).inputs();
-    spec.hold(spec.settings.covariance).map_or(0, |_| Tangent::width(inputs))
-}
-
-/// The network's output, and a gradient head's value.
-fn network<'t>(
-    trained: &Trained,
-    inputs: &[Expr<'t>],
-    features: &[Expr<'t>],
-) -> (Vec<Expr<'t>>, Option<Expr<'t>>) {
-    let value = (trained.spec.settings.eta == Eta::Gradient).then(|| {
-        of_network(trained, [inputs, features], |oracle, [state, time]| {
-            vec![oracle.value(time, state)]
-        })[0]
-    });
-    (
-        of_network(trained, [inputs, features], |oracle, [state, time]| oracle.output(time, state)),
-        value,
-    )
-}
-
-/// The numbers of its tangent.
-fn touching<'t>(trained: &Trained, inputs: &[Expr<'t>], features: &[Expr<'t>]) -> Vec<Expr<'t>> {
-    of_network(trained, [inputs, features], |oracle, [state, time]| {
+/// The numbers of the network's tangent.
+fn touching<'t>(trained: &Trained, at: [&[Expr<'t>]; 2]) -> Vec<Expr<'t>> {
+    of_network(trained, at, |oracle, [state, time]| {
         let output = oracle.output(time, state);
         let jacobian: Vec<_> = output.iter().map(|&own| oracle.tape.gradient(own, state)).collect();
         Tangent::touching(state, &output, &jacobian).0

@@ -32,7 +32,13 @@ impl Trainer {
         settings: &Settings,
         tensors: &Tensors,
     ) -> Result<Trainer> {
-        let mut trainer = Trainer::on_grid(&tensors.problem(problem)?, settings)?;
+        let schedule = match tensors.rows("schedule") {
+            // Without this tensor, training has only ever been on the problem's own grid.
+            0 => &[0.0; 2],
+            _ => tensors.get("schedule", &[2])?,
+        };
+        let grid = if schedule[0] == 0.0 { TrainingGrid::Own } else { TrainingGrid::Coarse };
+        let mut trainer = Trainer::on_grid(&tensors.problem(problem)?, settings, grid)?;
         // Format 1 has no such tensor, as its network never changed.
         if tensors.rows("architecture") > 0 {
             let numbers = tensors.get("architecture", &[2])?;
@@ -43,14 +49,7 @@ impl Trainer {
             }
         }
         trainer.descent.history = tensors.history()?;
-        // Without this tensor, training has only ever been on the problem's own grid.
-        if tensors.rows("schedule") > 0 {
-            let numbers = tensors.get("schedule", &[2])?;
-            trainer.descent.abandoned = (numbers[1] as usize).min(trainer.history().len());
-            if numbers[0] != 0.0 {
-                trainer.coarsen()?;
-            }
-        }
+        trainer.descent.abandoned = (schedule[1] as usize).min(trainer.history().len());
         let count = trainer.state.best.len();
         let (rows, numbers) =
             (tensors.get("weights", &[6, count])?, tensors.get("standing", &[5])?);

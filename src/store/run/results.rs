@@ -67,6 +67,33 @@ impl<'a> Results<'a> {
         }
     }
 
+    /// Gets the paths a chunk at a time, and writes each to the `files` while `add` looks at it.
+    fn stream(
+        &self,
+        mut files: Option<&mut PathFiles>,
+        watch: Watcher<'_>,
+        mut add: impl FnMut(&Paths) -> Result<()>,
+    ) -> Result<()> {
+        let phase = if self.shards.is_some() { Phase::Joining } else { Phase::Sampling };
+        for chunk in chunks(self.sampler, self.sampling.paths) {
+            let placement = Some(self.placement.clone());
+            watch(Progress { placement, ..phase.at(chunk.start, self.sampling.paths) })?;
+            let paths = self.paths(&chunk)?;
+            let write = |files: &mut PathFiles| {
+                chunk.zip(each_path(&paths)).try_for_each(|(index, (path, log_weight))| {
+                    files.push(self.number(index), path, log_weight)
+                })
+            };
+            let mut written = Ok(());
+            rayon::in_place_scope(|scope| {
+                scope.spawn(|_| written = files.as_deref_mut().map_or(Ok(()), write));
+                add(&paths)
+            })?;
+            written?;
+        }
+        Ok(())
+    }
+
     /// Writes all files but the model and the manifest.
     pub(super) fn write(&self, out: &mut Outputs<'_>, watch: Watcher<'_>) -> Result<Summary> {
         let (problem, sampling) = (self.sampler.problem(), &self.sampling);
@@ -79,24 +106,10 @@ impl<'a> Results<'a> {
         if let Some(shards) = self.shards {
             (totals.reflections, totals.lost) = shards.reflections_and_lost();
         }
-        for chunk in chunks(self.sampler, sampling.paths) {
-            let phase = if self.shards.is_some() { Phase::Joining } else { Phase::Sampling };
-            let placement = Some(self.placement.clone());
-            watch(Progress { placement, ..phase.at(chunk.start, sampling.paths) })?;
-            let paths = self.paths(&chunk)?;
-            let write = |files: &mut PathFiles| {
-                chunk.zip(each_path(&paths)).try_for_each(|(index, (path, log_weight))| {
-                    files.push(self.number(index), path, log_weight)
-                })
-            };
-            let mut written = Ok(());
-            rayon::in_place_scope(|scope| {
-                scope.spawn(|_| written = files.as_mut().map_or(Ok(()), write));
-                each_path(&paths).for_each(|(path, log_weight)| sketch.add(path, log_weight));
-                averager.add(&paths).and_then(|()| totals.add(&paths))
-            })?;
-            written?;
-        }
+        self.stream(files.as_mut(), watch, |paths| {
+            each_path(paths).for_each(|(path, log_weight)| sketch.add(path, log_weight));
+            averager.add(paths).and_then(|()| totals.add(paths))
+        })?;
         // Closing waits for the disk.
         let (closed, metrics) = rayon::join(
             || files.map_or(Ok(()), |files| files.close(out)),
