@@ -1,4 +1,5 @@
-//! Speed, as ratios measured in one run. Each time is the best of several interleaved rounds.
+//! Speed, as ratios measured in one run. Each time is the median of interleaved rounds, since a
+//! shared machine is seldom quiet on all its cores at once. The products take their best.
 //!
 //! `cargo bench --bench speed -- PYTHON SCRIPT` also times the JAX baseline `SCRIPT`.
 //! `cargo bench --bench speed -- portable` times only the portable kernels against AVX2.
@@ -26,9 +27,9 @@ use simd::{Isa, LANES, Row, Start, Term, product};
 /// The multiply-adds of one timing of the products.
 const FMAS: usize = 1 << 27;
 
-type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
+type Result<T> = std::result::Result<T, Box<dyn std::error::Error + Send + Sync>>;
 /// Does some work, and gives the seconds that one unit of it took.
-type Job<'a> = Box<dyn FnMut() -> Result<f64> + 'a>;
+type Job<'a> = Box<dyn FnMut() -> Result<f64> + Send + 'a>;
 
 /// The seconds that each of the `units` of some work takes, and its outcome.
 fn seconds<T>(units: usize, work: impl FnOnce() -> T) -> (f64, T) {
@@ -43,14 +44,20 @@ fn fallible<T>(units: usize, work: impl FnOnce() -> driftbridge::Result<T>) -> R
     Ok(outcome.map(|_| time)?)
 }
 
-fn best(rounds: usize, mut jobs: Vec<Job>) -> Result<Vec<f64>> {
-    let mut times = vec![f64::INFINITY; jobs.len()];
+/// Each job's times, from the least.
+fn interleaved(rounds: usize, mut jobs: Vec<Job>) -> Result<Vec<Vec<f64>>> {
+    let mut times = vec![Vec::new(); jobs.len()];
     for _ in 0..rounds {
-        for (job, time) in jobs.iter_mut().zip(&mut times) {
-            *time = time.min(job()?);
+        for (job, times) in jobs.iter_mut().zip(&mut times) {
+            times.push(job()?);
         }
     }
+    times.iter_mut().for_each(|times| times.sort_by(f64::total_cmp));
     Ok(times)
+}
+
+fn medians(rounds: usize, jobs: Vec<Job>) -> Result<Vec<f64>> {
+    Ok(interleaved(rounds, jobs)?.iter().map(|times| times[rounds / 2]).collect())
 }
 
 /// Times `count` training iterations.
@@ -63,6 +70,14 @@ fn iterations(
     let pool = ThreadPoolBuilder::new().num_threads(threads).build()?;
     let mut trainer = pool.install(|| Trainer::new(problem, &settings.iterations(1_000_000)))?;
     Ok(Box::new(move || fallible(count, || pool.install(|| trainer.advance(count)))))
+}
+
+/// Does two jobs at once. They share nothing, so this is the most that a second thread can give.
+fn side_by_side<'a>(mut first: Job<'a>, mut second: Job<'a>) -> Job<'a> {
+    Box::new(move || {
+        let (first, second) = rayon::join(&mut first, &mut second);
+        Ok(first?.max(second?) / 2.0)
+    })
 }
 
 fn ou(steps: usize) -> Result<Problem> {
@@ -83,12 +98,12 @@ fn published(width: usize, time_width: usize, batch: usize) -> Settings {
 
 fn against_the_baseline(baseline: &[String]) -> Result<()> {
     println!(
-        "| width, time width, batch | one thread | two threads | ratio | JAX | ratio |\n|---|---|---|---|---|---|"
+        "| width, time width, batch | one thread | two threads | ratio | ceiling | JAX | ratio |\n|---|---|---|---|---|---|---|"
     );
     for (width, time_width, batch, count) in [(128, 64, 64, 10), (32, 32, 32, 100)] {
         let job =
             |threads| iterations(&ou(500)?, published(width, time_width, batch), threads, count);
-        let mut jobs = vec![job(1)?, job(2)?];
+        let mut jobs = vec![job(1)?, job(2)?, side_by_side(job(1)?, job(1)?)];
         if let [python, arguments @ ..] = baseline {
             let sizes = format!(
                 "ou --time-only --iters {count} --width {width} --time-width {time_width} --batch {batch}"
@@ -100,15 +115,16 @@ fn against_the_baseline(baseline: &[String]) -> Result<()> {
                 Ok(figures["ms_per_iteration"].as_f64().ok_or("the baseline gave no time")? / 1e3)
             }));
         }
-        let t = best(9, jobs)?;
+        let t = medians(9, jobs)?;
         let jax = t
-            .get(2)
+            .get(3)
             .map_or(" | ".into(), |jax| format!("{:.1} ms | {:.1}×", 1e3 * jax, jax / t[1]));
         println!(
-            "| {width}, {time_width}, {batch} | {:.2} ms | {:.2} ms | {:.2}× | {jax} |",
+            "| {width}, {time_width}, {batch} | {:.2} ms | {:.2} ms | {:.2}× | {:.2}× | {jax} |",
             1e3 * t[0],
             1e3 * t[1],
-            t[0] / t[1]
+            t[0] / t[1],
+            t[0] / t[2]
         );
     }
     Ok(())
@@ -130,19 +146,6 @@ fn peak() {
     );
 }
 
-/// What a second thread gives such work, which is the most that the machine can give any.
-fn threads_at_the_peak() -> Result<()> {
-    const EACH: usize = 100;
-    let job = |threads: usize| -> Result<Job> {
-        let pool = ThreadPoolBuilder::new().num_threads(threads).build()?;
-        let work = move || pool.broadcast(|_| (0..EACH).for_each(|_| peak()));
-        Ok(Box::new(move || Ok(seconds(threads, &work).0)))
-    };
-    let t = best(9, vec![job(1)?, job(2)?])?;
-    println!("\nOn bare multiply-adds, two threads give {:.2}× one.", t[0] / t[1]);
-    Ok(())
-}
-
 fn portable_against_avx2() -> Result<()> {
     if InstructionSet::detect() != InstructionSet::Avx2 {
         println!("\nThis processor has no AVX2 to compare the portable kernels with.");
@@ -162,7 +165,7 @@ fn portable_against_avx2() -> Result<()> {
     ] {
         let job =
             |set, count| iterations(&problem, settings.clone().instruction_set(set), 1, count);
-        let t = best(
+        let t = medians(
             5,
             vec![job(InstructionSet::Avx2, 10 * count)?, job(InstructionSet::Portable, count)?],
         )?;
@@ -187,7 +190,7 @@ fn against_the_peak() -> Result<()> {
             Ok(seconds(2 * (FMAS / size) * size, work).0)
         }));
     }
-    let t = best(100, jobs)?;
+    let t: Vec<f64> = interleaved(100, jobs)?.iter().map(|times| times[0]).collect();
     println!(
         "\n| product | GFLOP/s | of the FMA peak, {:.0} GFLOP/s |\n|---|---|---|",
         1e-9 / t[0]
@@ -242,7 +245,7 @@ fn formulas_against_analytic_models() -> Result<()> {
             let point = &[0.6, 0.1][..model.dim()];
             iterations(&Problem::bridge(model, point, point, 0.025, 500)?, Settings::new(), 2, 50)
         };
-        let t = best(5, vec![job(formulas.build()?)?, job(analytic?)?])?;
+        let t = medians(9, vec![job(formulas.build()?)?, job(analytic?)?])?;
         println!("| {name} | {:.2} ms | {:.2} ms | {:.2} |", 1e3 * t[0], 1e3 * t[1], t[0] / t[1]);
     }
     Ok(())
@@ -267,7 +270,7 @@ fn at_ten_times_the_size() -> Result<()> {
             vec![sampling(500, 1024)?, sampling(5000, 1024)?, sampling(500, 10240)?],
         ),
     ] {
-        let t = best(15, jobs)?;
+        let t = medians(15, jobs)?;
         println!("| {name} | {:.2} ms | {:.1}× | {:.1}× |", 1e3 * t[0], t[1] / t[0], t[2] / t[0]);
     }
     Ok(())
@@ -280,7 +283,6 @@ fn main() -> Result<()> {
         return portable_against_avx2();
     }
     against_the_baseline(&baseline)?;
-    threads_at_the_peak()?;
     portable_against_avx2()?;
     against_the_peak()?;
     formulas_against_analytic_models()?;
