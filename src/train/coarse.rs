@@ -4,44 +4,13 @@
 //! any grid. Trial paths on the problem's own grid judge them, and sampled paths are on that grid too.
 
 use super::Iteration;
-use super::calibrate::{calibrate, trial};
+use super::calibrate::trial;
+use super::grid::TrainingGrid;
 use super::lr_schedule::Cycle;
-use super::search::{Found, search};
 use super::trainer::{LIMITED, Trainer, training_backend, training_spec};
 use crate::error::Result;
 use crate::plan::ProposalSpec;
-use crate::problem::ResolvedSettings;
 use crate::weights::Estimate;
-
-/// The grid of the training paths.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum TrainingGrid {
-    Coarse,
-    Own,
-}
-
-/// The `own` proposal of training on a coarse grid, and what its untrained paths are like there. It is
-/// `None` unless there is a grid on which those paths and the routes exist.
-pub(super) fn coarse_spec(own: &ProposalSpec, found: &Found) -> Option<(ProposalSpec, Iteration)> {
-    /// The loss counts at least so many steps.
-    const SCORED: usize = 50;
-    // A network that corrects a route's guide suits only the grid of that guide.
-    if own.settings.iterations.is_some() || own.mixture.base.is_some() {
-        return None;
-    }
-    let problem = own.problem.coarsened()?;
-    let stride = own.settings.stride.min(problem.steps() / SCORED);
-    let settings = ResolvedSettings { stride, ..own.settings.clone() };
-    let mixture = match own.mixture.guides.is_empty() {
-        true => own.mixture.clone(),
-        false => {
-            let again = search(&problem, &settings).ok()?;
-            again.mixture.filter(|_| again.search.found() >= found.search.found())?
-        }
-    };
-    let untrained = calibrate(&problem, settings.clone(), mixture.clone()).ok()?.1;
-    Some((ProposalSpec { problem, settings, mixture, ..own.clone() }, untrained))
-}
 
 impl Trainer {
     pub(crate) fn grid(&self) -> TrainingGrid {

@@ -1,9 +1,9 @@
 //! Training in cycles, and what is decided between them.
 
 use super::calibrate::trial;
-use super::coarse::TrainingGrid;
 use super::descent::Halt;
 use super::exploration;
+use super::grid::TrainingGrid;
 use super::lr_schedule::Cycle;
 use super::trainer::{Base, HOPELESS, LIMITED, Trainer};
 use crate::error::{Error, ErrorKind, Place, Result};

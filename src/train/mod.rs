@@ -5,6 +5,7 @@ mod coarse;
 mod cycles;
 mod descent;
 mod exploration;
+mod grid;
 mod history;
 mod importance;
 mod lr_schedule;
@@ -19,9 +20,9 @@ mod trainer;
 #[cfg(test)]
 pub(crate) use calibrate::calibrate;
 #[cfg(feature = "files")]
-pub(crate) use coarse::TrainingGrid;
-#[cfg(feature = "files")]
 pub(crate) use descent::{Recovery, SETBACKS};
+#[cfg(feature = "files")]
+pub(crate) use grid::TrainingGrid;
 pub use history::Iteration;
 pub(crate) use importance::{Learned, affordable, learn};
 pub use search::Search;

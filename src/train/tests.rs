@@ -1,5 +1,5 @@
 use super::Trainer;
-use super::coarse::TrainingGrid;
+use super::grid::TrainingGrid;
 use crate::problem::{Problem, Settings};
 use crate::sde::Model;
 

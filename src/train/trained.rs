@@ -1,7 +1,7 @@
 //! The choices that wait for the end of training.
 
 use super::calibrate::trial;
-use super::coarse::TrainingGrid;
+use super::grid::TrainingGrid;
 use super::shares::{Quality, balance};
 use super::trainer::{Base, HOPELESS, Learning, Trainer, TrainerState};
 use super::{Iteration, Search};

@@ -2,8 +2,8 @@
 
 use super::Iteration;
 use super::calibrate::calibrate;
-use super::coarse::{TrainingGrid, coarse_spec};
 use super::descent::Descent;
+use super::grid::{TrainingGrid, coarse_spec};
 use super::search::{Found, search};
 use super::survey;
 use crate::backend::{Backend, Placement, place};
