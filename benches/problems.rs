@@ -13,6 +13,9 @@ use serde_json::Value;
 
 type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 
+/// The references have four decimals, which is their whole distance from an exact answer.
+const ROUNDING: f64 = 5e-5;
+
 const COLUMNS: [(&str, usize); 11] = [
     ("iterations", 0),
     ("seconds", 2),
@@ -66,7 +69,7 @@ fn main() -> Result<()> {
             (0..COLUMNS.len()).map(|column| cell(column, runs.len() / 2)).collect();
         let warned = runs.iter().filter(|run| run.1).count();
         println!("| {name} | {} | {} | {warned} |", medians.join(" | "), cell(3, runs.len() - 1));
-        scores.extend(runs.iter().filter_map(|run| Some(run.0[3]? / run.0[4]?)));
+        scores.extend(runs.iter().filter_map(|run| Some(run.0[3]? / run.0[4]?.hypot(ROUNDING))));
     }
     let rms = (scores.iter().map(|z| z * z).sum::<f64>() / scores.len() as f64).sqrt();
     let within = scores.iter().filter(|&&z| z <= 2.0).count();

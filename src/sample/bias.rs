@@ -32,6 +32,14 @@ fn unresolved(problem: &Problem) -> f64 {
     if problem.scheme() == Scheme::Euler && relaxations > 1.0 { 0.25 * relaxations } else { 0.0 }
 }
 
+/// The cost that the paths may have, after training paths of this cost.
+pub(super) fn budget(problem: &Problem, training: f64) -> f64 {
+    // The cost of training has grown with the problem already.
+    let beside = BESIDE_TRAINING[0] * problem.budget_factor() + BESIDE_TRAINING[1] * training;
+    let most = GOALS[usize::from(problem.is_continuous())].1 * problem.budget_factor();
+    problem.precision_factor() * if problem.is_continuous() { most } else { most.min(beside) }
+}
+
 impl Sampler {
     /// The bias, and the share of particles that were lost on the way to it. The tolerance
     /// counts as `slack` times what it is.
@@ -47,17 +55,12 @@ impl Sampler {
         whole.load(&state)?;
         halved.load(&state)?;
 
-        let (goal, mut budget) = GOALS[usize::from(problem.is_continuous())];
-        if !problem.is_continuous() {
-            let tiles = self.history().len() * self.spec().settings.batch.div_ceil(LANES);
-            budget = budget.min(
-                BESIDE_TRAINING[0]
-                    + BESIDE_TRAINING[1] * (tiles * whole.plan().cost(Part::Move)) as f64,
-            );
-        }
+        let goal = GOALS[usize::from(problem.is_continuous())].0;
+        let tiles = self.history().len() * self.spec().settings.batch.div_ceil(LANES);
+        let budget = budget(problem, tiles as f64 * whole.plan().cost(Part::Move) as f64);
         let cost =
             (whole.plan().cost(Part::Move) + halved.plan().cost(Part::Move)) * islands.particles;
-        let affordable = (budget * problem.effort_factor() * LANES as f64 / cost as f64) as usize;
+        let affordable = (budget * LANES as f64 / cost as f64) as usize;
         let [least, most] =
             BATCHES.map(|particles| particles.div_ceil(islands.particles).max(LANES));
         let (mut log_weights, mut lost) = ([Vec::new(), Vec::new()], 0);

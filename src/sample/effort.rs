@@ -194,7 +194,7 @@ fn competing(
     while (is_spiked || effort.excess(goals, variance) > 1.0) && effort.islands.particles < most {
         let before = effort.islands;
         let growth = (margin * effort.excess(goals, variance)).clamp(margin.ceil() + 1.0, 16.0);
-        let wanted = (growth * before.particles as f64) as usize;
+        let wanted = (growth * before.particles as f64).ceil() as usize;
         let particles = if 3 * wanted > 2 * most { most } else { wanted };
         let begins = before.particles < FEWEST_RESAMPLED && particles >= FEWEST_RESAMPLED;
         let is_even = is_spiked && before.particles > 1 && variance < 0.1;
