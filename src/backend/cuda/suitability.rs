@@ -37,19 +37,21 @@ pub(super) fn networks(plan: &Plan) -> Result<Networks> {
     Ok(Networks::new(Card::get()?, &plan.shape, kind, workload, seeds.unwrap_or(0)))
 }
 
-/// Why so many `paths` at once are left to the CPU, although there is a GPU that could run them. The
-/// programs may be too long. Under [`Device::Auto`] it is also a reason that part of the GPU would
-/// idle: to fill it is to give each scheduler of each multiprocessor a warp.
+/// Why so many `paths` at once are better left to the CPU. The programs may be too long, though a
+/// caller who names the GPU must still have one. Under [`Device::Auto`] part of the GPU may idle: to
+/// fill it is to give each scheduler of each multiprocessor a warp.
 pub(in crate::backend) fn objection(plan: &Plan, paths: usize) -> Result<Option<String>> {
     let length = |stage: &Stage| if let Stage::Run(own) = stage { own.code().len() } else { 0 };
-    let (networks, operations) =
-        (networks(plan)?, plan.parts.iter().flatten().map(length).sum::<usize>());
+    let operations: usize = plan.parts.iter().flatten().map(length).sum();
     if operations > OPERATIONS {
+        if plan.settings.device == Device::Cuda {
+            Card::get()?;
+        }
         return Ok(Some(format!(
             "the problem's programs have {operations} operations, and at most {OPERATIONS} are compiled for a GPU"
         )));
     }
-    let threads = paths * team(plan.stages(Part::Move), &networks).workers;
+    let threads = paths * team(plan.stages(Part::Move), &networks(plan)?).workers;
     let Card { name, multiprocessors, .. } = Card::get()?;
     let filling = multiprocessors * THREADS;
     Ok((plan.settings.device == Device::Auto && threads < filling).then(|| {
