@@ -223,6 +223,31 @@ fn a_stored_fill_of_hidden_states_gives_its_estimate_again() {
         (old["estimate"]["k"].as_f64().unwrap() - new["estimate"]["k"].as_f64().unwrap()).abs()
             < 1e-3
     );
-    reseal(&scratch, "a", "\"version\": \"0.2.0\"", "\"version\": \"0.1.9\"");
     assert_eq!(verdict(&scratch, "a")["files"], scratch.list("a").len());
+}
+
+#[test]
+fn the_folders_of_0_2_0_verify_and_their_models_give_the_same_weights() {
+    for name in ["routes", "region", "fit", "fill"] {
+        let scratch = with_fixture(&format!("0.2.0/{name}"));
+        let verdict = verdict(&scratch, "a");
+        assert_eq!(verdict["files"], scratch.list("a").len(), "{name}");
+        assert_eq!([&verdict["replay"], &verdict["written_by"]], ["skipped", "0.2.0"]);
+        if scratch.path("a/model.safetensors").exists() {
+            scratch.ok("sample a --out b");
+            scratch.assert_same("a", "b", &["paths.npy", "log_weights.npy"]);
+            scratch.ok("verify b");
+        }
+    }
+}
+
+/// The checkpoint is from the middle of Adam's first cycle, on a coarse grid.
+#[test]
+fn a_checkpoint_of_0_2_0_goes_on_to_the_right_answer() {
+    let scratch = with_fixture("0.2.0/stopped");
+    scratch.write("p.toml", include_str!("../fixtures/store/0.2.0/stopped.toml"));
+    scratch.ok("run p.toml --out a --resume --set sample.paths=1000");
+    let resumed = Summary::read(scratch.path("a")).unwrap();
+    assert!((resumed.log_density - -11.0).abs() < 0.06, "{resumed:?}");
+    assert_eq!(verdict(&scratch, "a")["replay"], "without-training");
 }

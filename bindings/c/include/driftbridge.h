@@ -45,7 +45,7 @@ typedef struct {
     void *context;
 } driftbridge_call;
 
-/* The library's version, such as "0.2.0". */
+/* The library's version, such as "0.3.0". */
 const char *driftbridge_version(void);
 
 /* The place, message and cure of this thread's last failure, or "". It lasts until the next. */
