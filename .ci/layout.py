@@ -36,8 +36,13 @@ LAYERS = [
     "particles",
     "train",
     "sample",
+    "solver",
     "series",
+    "table",
+    "formats",
+    "report",
     "store",
+    "job",
     "cli",
 ]
 ITEMS = {"fn", "struct", "enum", "union", "trait", "type", "const", "static"}

@@ -20,6 +20,10 @@
 
 mod backend;
 mod error;
+#[cfg(feature = "files")]
+mod formats;
+#[cfg(feature = "files")]
+mod job;
 mod limits;
 mod linear_algebra;
 pub mod molecule;
@@ -28,6 +32,8 @@ mod particles;
 mod plan;
 mod problem;
 mod proposal;
+#[cfg(feature = "files")]
+mod report;
 mod sample;
 mod scheme;
 mod sde;
@@ -35,6 +41,8 @@ pub mod series;
 mod simd;
 #[cfg(feature = "files")]
 pub mod store;
+#[cfg(feature = "files")]
+mod table;
 mod tape;
 #[cfg(test)]
 mod testing;

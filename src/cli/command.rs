@@ -8,7 +8,7 @@ use clap::Parser;
 use super::output::note;
 use super::{portable, run, series, verify};
 use crate::error::{Error, ErrorKind, Place, Result};
-use crate::store::embed::with_flags;
+use crate::job::embed::with_flags;
 
 /// Exact weighted diffusion bridges from a typed SDE.
 #[derive(Parser)]

@@ -6,8 +6,8 @@ use std::time::{Duration, Instant};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use super::output::note;
+use crate::job::Progress;
 use crate::sample::Phase;
-use crate::store::Progress;
 
 const BETWEEN_LOG_LINES: Duration = Duration::from_secs(10);
 

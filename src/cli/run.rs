@@ -7,7 +7,7 @@ use super::output::{note, print};
 use super::progress::watcher;
 use crate::MeanEstimate;
 use crate::error::Result;
-use crate::store::{Join, Run, Sample, Summary};
+use crate::job::{Join, Run, Sample, Summary};
 
 #[derive(clap::Args)]
 pub(super) struct RunArgs {

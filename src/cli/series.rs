@@ -13,7 +13,7 @@ use crate::series::{
     DateOrder, DecimalMark, Job, Options, Outcome, Parameter, ReadOptions, TimeDirection,
     TimeFormat,
 };
-use crate::store::Command;
+use crate::store::manifest::Command;
 
 #[derive(clap::Args)]
 pub(super) struct FitArgs {

@@ -8,8 +8,9 @@ use super::flags::{CommonArgs, HardwareArgs};
 use super::output::{print, visible};
 use super::progress::watcher;
 use crate::error::Result;
+use crate::job::{Replay, Verification, Verified, Verify};
 use crate::sample::cancellable;
-use crate::store::{Command, Replay, Verification, Verified, Verify, pretty};
+use crate::store::manifest::{Command, pretty};
 
 #[derive(clap::Args)]
 pub(super) struct VerifyArgs {

@@ -43,9 +43,9 @@ mod surface;
 mod tests;
 
 #[cfg(feature = "files")]
-pub use crate::store::series::{Job, Outcome, verify};
+pub use crate::job::series::{Job, Outcome, verify};
 #[cfg(feature = "files")]
-pub use crate::store::table::{DateOrder, DecimalMark, ReadOptions, TimeDirection, TimeFormat};
+pub use crate::table::{DateOrder, DecimalMark, ReadOptions, TimeDirection, TimeFormat};
 pub use calls::{fill, fit};
 pub use fill::Fill;
 pub use fit::{Errors, Fit, Parameter};

@@ -8,12 +8,12 @@ use std::path::Path;
 
 use ndarray::Array2;
 
-use super::folder::npy::ArrayReader;
 use super::manifest::{Manifest, seal};
-use super::problem::{ProblemFile, read_state_space};
-use super::tensors::{self, CHECKPOINT_FORMAT, Checkpoint, SavedModel};
-use super::{Document, Inputs, molecule};
 use crate::error::Result;
+use crate::formats::npy::ArrayReader;
+use crate::formats::problem::{ProblemFile, read_state_space};
+use crate::formats::safetensors::{self, CHECKPOINT_FORMAT, Checkpoint, SavedModel};
+use crate::formats::{Document, Inputs, molecule};
 use crate::series::{Options, Series};
 use crate::text::Text;
 use crate::{Sampler, Trainer};
@@ -68,7 +68,7 @@ pub fn model(bytes: &[u8]) -> Result<()> {
 /// A checkpoint of the fixtures' problem.
 pub fn checkpoint(bytes: &[u8]) -> Result<()> {
     let hashed = Checkpoint::decode(name(), bytes).map(drop);
-    let (_, tensors) = tensors::decode(name(), bytes, CHECKPOINT_FORMAT, Checkpoint::CURE)?;
+    let (_, tensors) = safetensors::decode(name(), bytes, CHECKPOINT_FORMAT, Checkpoint::CURE)?;
     let file = fixture()?;
     Trainer::resume(&file.problem, &file.settings, &tensors)?.advance(1)?;
     hashed

@@ -4,16 +4,14 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
-use sha2::{Digest, Sha256};
 
 use crate::error::{Error, Place, Result};
+use crate::formats::integrity::{FileRecord, InputRecord, RESTORE, VERSION, check_format, sha256};
 use crate::{InstructionSet, Precision, Settings};
 
-pub(super) const MANIFEST: &str = "manifest.json";
-pub(super) const RESTORE: &str = "restore the file from a copy, or repeat the run";
+pub(crate) const MANIFEST: &str = "manifest.json";
 const FORMAT: &str = "driftbridge-manifest";
 const FORMAT_VERSION: u64 = 1;
-pub(super) const VERSION: &str = env!("CARGO_PKG_VERSION");
 
 /// The command that filled a folder.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -78,60 +76,20 @@ impl TaskRecord {
     }
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct FileRecord {
-    pub(super) name: String,
-    pub(super) bytes: u64,
-    pub(super) sha256: String,
-}
-
-impl FileRecord {
-    pub(super) fn of(name: &str, bytes: &[u8]) -> Self {
-        FileRecord { name: name.into(), bytes: bytes.len() as u64, sha256: sha256(bytes) }
-    }
-
-    /// Whether the name can only be that of a file within a folder.
-    pub(super) fn has_plain_name(&self) -> bool {
-        self.name.starts_with(|c: char| c.is_ascii_alphanumeric())
-            && self.name.chars().all(|c| c.is_ascii_alphanumeric() || "-_.".contains(c))
-    }
-
-    /// Checks that the file at `path`, which is as `found`, is the one recorded.
-    pub(super) fn check(&self, path: &Path, found: &FileRecord) -> Result<()> {
-        let message = if found.bytes != self.bytes {
-            format!("the file has {} bytes, and the manifest says {}", found.bytes, self.bytes)
-        } else if found.sha256 != self.sha256 {
-            format!("the SHA-256 is {}, and the manifest says {}", found.sha256, self.sha256)
-        } else {
-            return Ok(());
-        };
-        Err(Error::input(Place::File(path.into()), message, RESTORE))
-    }
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(super) struct InputRecord {
-    pub(super) role: String,
-    /// The name of the file that was read.
-    pub(super) original: String,
-    #[serde(flatten)]
-    pub(super) copy: FileRecord,
-}
-
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct Manifest {
+pub(crate) struct Manifest {
     format: String,
     format_version: u64,
-    pub(super) version: String,
+    pub(crate) version: String,
     architecture: String,
     #[serde(flatten)]
-    pub(super) task: TaskRecord,
-    pub(super) inputs: Vec<InputRecord>,
-    pub(super) outputs: Vec<FileRecord>,
+    pub(crate) task: TaskRecord,
+    pub(crate) inputs: Vec<InputRecord>,
+    pub(crate) outputs: Vec<FileRecord>,
 }
 
 impl Manifest {
-    pub(super) fn new(
+    pub(crate) fn new(
         task: TaskRecord,
         inputs: Vec<InputRecord>,
         outputs: Vec<FileRecord>,
@@ -147,18 +105,18 @@ impl Manifest {
         }
     }
 
-    pub(super) fn files(&self) -> impl Iterator<Item = &FileRecord> {
+    pub(crate) fn files(&self) -> impl Iterator<Item = &FileRecord> {
         self.outputs.iter().chain(self.inputs.iter().map(|input| &input.copy))
     }
 
-    pub(super) fn encode(&self) -> Vec<u8> {
+    pub(crate) fn encode(&self) -> Vec<u8> {
         let json = pretty(self);
         let mut body = json.strip_suffix("\n}\n").expect("a manifest is an object").to_owned();
         body.push_str(",\n");
         seal(body.into_bytes())
     }
 
-    pub(super) fn decode(path: &Path, bytes: &[u8]) -> Result<Self> {
+    pub(crate) fn decode(path: &Path, bytes: &[u8]) -> Result<Self> {
         let damaged = |message: String| Error::input(Place::File(path.into()), message, RESTORE);
         let body = &bytes[..bytes.len().saturating_sub(seal(Vec::new()).len())];
         if seal(body.to_vec()) != bytes {
@@ -185,31 +143,9 @@ impl Manifest {
 }
 
 /// Ends a manifest with the hash of all the lines before, so that no byte is left uncovered.
-pub(super) fn seal(mut body: Vec<u8>) -> Vec<u8> {
+pub(crate) fn seal(mut body: Vec<u8>) -> Vec<u8> {
     body.extend(format!("  \"manifest_sha256\": \"{}\"\n}}\n", sha256(&body)).bytes());
     body
-}
-
-/// Checks the `format` and `format_version` that open every stored format.
-pub(super) fn check_format(path: &Path, header: &Value, format: &str, version: u64) -> Result<()> {
-    let refuse = |message, cure| Err(Error::input(Place::File(path.into()), message, cure));
-    if header["format"] != format {
-        return refuse(
-            format!("this is not a {format} file"),
-            "check that it is the file you meant",
-        );
-    }
-    if !header["format_version"].as_u64().is_some_and(|found| (1..=version).contains(&found)) {
-        let found = &header["format_version"];
-        let message =
-            format!("the format's version is {found}, and {VERSION} reads up to {version}");
-        return refuse(message, "use the driftbridge that wrote it, or a later one");
-    }
-    Ok(())
-}
-
-pub(super) fn sha256(bytes: &[u8]) -> String {
-    format!("{:x}", Sha256::digest(bytes))
 }
 
 /// Indented JSON that ends with a new line.

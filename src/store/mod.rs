@@ -1,39 +1,27 @@
 //! Problem files and stored runs.
 
-mod document;
-mod driver;
-#[doc(hidden)]
-pub mod embed;
-mod export;
-mod flags;
-mod folder;
+// This folder holds output folders, manifests and persistence. The public items are defined in
+// `job` and `formats`, and have their public paths here.
+
+pub(crate) mod folder;
 #[cfg(any(fuzzing, test))]
 pub mod fuzzing;
-mod inputs;
-mod limits;
-mod manifest;
-pub mod molecule;
+pub(crate) mod manifest;
 mod persist;
-mod problem;
-mod regions;
-mod report;
-mod run;
-pub(crate) mod series;
-pub(crate) mod table;
-mod tensors;
 #[cfg(test)]
 mod tests;
-mod verify;
 
-use document::{Document, Item, TomlTable};
-pub use driver::Progress;
-use folder::{Folder, Outputs, Stored};
-use inputs::{Input, Inputs};
-#[cfg(feature = "cli")]
-pub(crate) use manifest::{Command, pretty};
-pub use run::{HittingTimeSummary, Join, RouteSummary, Run, Sample, SearchSummary, Summary, load};
-#[cfg(feature = "cli")]
-pub(crate) use verify::Verification;
-pub use verify::{Replay, Verified, Verify};
+pub(crate) use folder::{Folder, Outputs, Stored};
 
+#[doc(hidden)]
+pub use crate::job::embed;
+pub use crate::job::{
+    HittingTimeSummary, Join, Progress, Replay, RouteSummary, Run, Sample, SearchSummary, Summary,
+    Verified, Verify, load,
+};
 pub use crate::sample::Phase as Stage;
+
+/// Molecule files: OpenMM systems and PDB structures.
+pub mod molecule {
+    pub use crate::formats::molecule::{read_structure, read_system};
+}

@@ -62,19 +62,6 @@ fn a_header_whose_lengths_overflow_is_refused() {
 }
 
 #[test]
-fn options_become_flags() {
-    for (library, command) in [
-        ("raise Options::effort, or Job::no_fit.", "raise --effort, or --no-fit."),
-        ("ReadOptions::dates(MonthFirst) (or not)", "--dates mdy (or not)"),
-        ("ReadOptions::time_format(Unix)", "--time-format unix"),
-        ("ReadOptions::missing([\"-9.9\"]) é", "--missing -9.9 é"),
-        ("ReadOptions::group(\"tag (new)\")", "--group \"tag (new)\""),
-    ] {
-        assert_eq!(super::flags::with_flags(library), command);
-    }
-}
-
-#[test]
 fn a_saved_trainer_keeps_its_grid_and_its_cycles() {
     let model = Model::builder(["x"]).potential("(x^2 - 1)^2").diffusion("1").build().unwrap();
     let problem = Problem::bridge(model, &[1.0], &[-1.0], 1.0, 200).unwrap();

@@ -7,11 +7,12 @@ use std::path::{Path, PathBuf};
 use sha2::{Digest, Sha256};
 
 use super::contents::write_error;
-use super::npy::{self, ArrayLayout};
 use super::{Folder, Stored};
 use crate::error::{Error, ErrorKind, Place, Result};
-use crate::store::Inputs;
-use crate::store::manifest::{FileRecord, MANIFEST, Manifest, TaskRecord};
+use crate::formats::Inputs;
+use crate::formats::integrity::FileRecord;
+use crate::formats::npy::{self, ArrayLayout};
+use crate::store::manifest::{MANIFEST, Manifest, TaskRecord};
 
 const BUFFER: usize = 1 << 18;
 

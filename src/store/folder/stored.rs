@@ -7,13 +7,12 @@ use std::path::{Path, PathBuf};
 use sha2::{Digest, Sha256};
 
 use super::Contents;
-use super::npy::ArrayReader;
 use crate::error::{Error, ErrorKind, Place, Result};
-use crate::store::inputs::referenced_hashes;
-use crate::store::manifest::{
-    Command, FileRecord, InputRecord, MANIFEST, Manifest, RESTORE, TaskRecord,
-};
-use crate::store::{Input, Inputs, limits};
+use crate::formats::inputs::referenced_hashes;
+use crate::formats::integrity::{FileRecord, InputRecord, RESTORE};
+use crate::formats::npy::ArrayReader;
+use crate::formats::{Input, Inputs, limits};
+use crate::store::manifest::{Command, MANIFEST, Manifest, TaskRecord};
 use crate::text::{SizeLimit, read_bytes};
 
 /// A folder that a command has finished.

@@ -1,0 +1,126 @@
+//! The files that a job reads. Its folder keeps a copy of each, so a replay needs nothing else.
+
+use std::path::{Path, PathBuf};
+
+use super::Item;
+use super::integrity::{FileRecord, InputRecord};
+use crate::error::{Error, Place, Result};
+use crate::text::{SizeLimit, Text, read_bytes};
+
+const PROBLEM: &str = "problem";
+
+/// Where an input's bytes are.
+#[derive(Clone, Debug)]
+pub enum Input {
+    /// In this file.
+    File(PathBuf),
+    /// In memory, as someone wrote them. Errors give their lines under this name.
+    Written(PathBuf, Vec<u8>),
+    /// In memory, as a program made them. A problem's errors give its keys alone.
+    Generated(PathBuf, Vec<u8>),
+}
+
+impl Input {
+    /// What to ask for where a copy stands for the input.
+    pub(crate) const COPY: Input = Input::File(PathBuf::new());
+
+    fn path(&self) -> &Path {
+        let (Input::File(path) | Input::Written(path, _) | Input::Generated(path, _)) = self;
+        path
+    }
+
+    fn bytes(&self, limit: SizeLimit) -> Result<Vec<u8>> {
+        match self {
+            Input::File(path) => read_bytes(path, limit),
+            Input::Written(name, bytes) | Input::Generated(name, bytes) => {
+                limit.check(name, bytes.len() as u64).map(|()| bytes.clone())
+            }
+        }
+    }
+}
+
+/// Reads a job's input files and remembers their bytes.
+#[derive(Debug, Default)]
+pub(crate) struct Inputs {
+    /// The folder that a problem file's paths start from, or what holds the copies.
+    base: PathBuf,
+    /// When replaying, the copies that stand for the original files.
+    copies: Option<Vec<(InputRecord, Input)>>,
+    read: Vec<(InputRecord, Vec<u8>)>,
+}
+
+impl Inputs {
+    pub(crate) fn from_copies(holder: &Path, copies: Vec<(InputRecord, Input)>) -> Self {
+        Inputs { base: holder.into(), copies: Some(copies), read: Vec::new() }
+    }
+
+    /// Reads the file that plays `role` in the job.
+    pub(crate) fn read(&mut self, role: &str, input: &Input, limit: SizeLimit) -> Result<Text> {
+        if let Some(copies) = &self.copies {
+            let Some((record, copy)) = copies.iter().find(|copy| copy.0.role == role) else {
+                let message = format!("there is no copy of the input `{role}`");
+                return Err(Error::input(Place::File(self.base.clone()), message, "run it again"));
+            };
+            let bytes = copy.bytes(limit)?;
+            record.copy.check(copy.path(), &FileRecord::of(&record.copy.name, &bytes))?;
+            let text = Text::decode(copy.path(), &bytes)?;
+            self.read.push((record.clone(), bytes));
+            return Ok(text);
+        }
+        let (path, bytes) = (input.path(), input.bytes(limit)?);
+        let text = Text::decode(path, &bytes)?;
+        let record = InputRecord {
+            role: role.into(),
+            original: path.file_name().unwrap_or_default().to_string_lossy().into(),
+            copy: FileRecord::of(&copy_name(role, path), &bytes),
+        };
+        self.read.push((record, bytes));
+        Ok(text)
+    }
+
+    /// Reads the problem file, whose folder the paths in it start from.
+    pub(crate) fn problem(&mut self, input: &Input, limit: SizeLimit) -> Result<Text> {
+        if self.copies.is_none() {
+            self.base = input.path().parent().unwrap_or(Path::new("")).into();
+        }
+        self.read(PROBLEM, input, limit)
+    }
+
+    /// Reads the file that a key of the problem file names.
+    pub(crate) fn referenced(&mut self, item: &Item<'_>, limit: SizeLimit) -> Result<Text> {
+        self.read(item.key(), &Input::File(self.base.join(item.text()?)), limit)
+    }
+
+    /// The problem file's name, without its extension.
+    pub(crate) fn problem_name(&self) -> &str {
+        let problem = self.read.iter().find(|(record, _)| record.role == PROBLEM);
+        let stem = problem.and_then(|(record, _)| Path::new(&record.original).file_stem());
+        stem.and_then(|stem| stem.to_str()).unwrap_or(PROBLEM)
+    }
+
+    /// The hashes of the files that the problem file names.
+    pub(crate) fn referenced_hashes(&self) -> Vec<&str> {
+        referenced_hashes(self.files().map(|(record, _)| record))
+    }
+
+    pub(crate) fn files(&self) -> impl Iterator<Item = (&InputRecord, &[u8])> {
+        self.read.iter().map(|(record, bytes)| (record, bytes.as_slice()))
+    }
+}
+
+pub(crate) fn referenced_hashes<'a>(
+    records: impl IntoIterator<Item = &'a InputRecord>,
+) -> Vec<&'a str> {
+    let referenced = records.into_iter().filter(|record| record.role != PROBLEM);
+    referenced.map(|record| record.copy.sha256.as_str()).collect()
+}
+
+/// `input-molecule-system.xml` for the role `molecule.system`.
+fn copy_name(role: &str, path: &Path) -> String {
+    let role = role.replace(|c: char| !c.is_ascii_alphanumeric(), "-");
+    let extension = path.extension().and_then(|extension| extension.to_str());
+    let plain = |text: &&str| {
+        (1..=4).contains(&text.len()) && text.bytes().all(|byte| byte.is_ascii_alphanumeric())
+    };
+    format!("input-{role}.{}", extension.filter(plain).unwrap_or("txt"))
+}

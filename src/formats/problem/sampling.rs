@@ -1,0 +1,171 @@
+//! The `[sample]` table.
+
+use super::lists::names;
+use crate::error::{Error, Place, Result};
+use crate::formats::{Item, TomlTable, limits};
+use crate::sample::{Effort, compile_means};
+use crate::simd::LANES;
+use crate::{Mean, Metropolis, Problem, Sampler};
+
+pub(super) const KEYS: &[&str] = &[
+    "paths",
+    "covariance",
+    "metrics",
+    "csv",
+    "write_paths",
+    "means",
+    "unweighted",
+    "unweighted_paths",
+    "moves",
+    "correlation",
+];
+/// Without `sample.paths`, fewer paths are drawn where the default number would take more than this.
+const DEFAULT_BYTES: usize = 512 << 20;
+const METRIC_PATHS: usize = 1000;
+const DEFAULT_MOVES: usize = 20;
+
+/// What is drawn from a trained sampler, and in what forms.
+#[derive(Clone, Debug)]
+pub(crate) struct Sampling {
+    pub paths: usize,
+    /// `None` if the weighted paths are not written.
+    pub formats: Option<Formats>,
+    pub means: Vec<Mean>,
+    /// The coordinates that the metrics count.
+    pub metrics: Vec<usize>,
+    pub metric_paths: usize,
+    /// How unweighted paths are made, and how many.
+    pub unweighted: Option<(Correction, usize)>,
+    /// `sample.paths` and `sample.unweighted_paths`, where the file gives them.
+    given: [Option<usize>; 2],
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Formats {
+    Npy,
+    NpyAndCsv,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Correction {
+    Resample,
+    Metropolis(Metropolis),
+}
+
+impl Sampling {
+    pub(super) fn read(table: &TomlTable<'_>, problem: &Problem) -> Result<Self> {
+        table.only(KEYS)?;
+        let path_bytes = problem.path_length() * size_of::<f64>();
+        let default = default_paths(problem);
+        let count = |name| table.optional(name, |item| path_count(item, path_bytes));
+        let given = [count("paths")?, count("unweighted_paths")?];
+        let paths = given[0].unwrap_or(default);
+        let metrics = table.optional("metrics", |item| coordinates(item, problem))?;
+        let unweighted_paths = given[1].unwrap_or(paths);
+        Ok(Sampling {
+            paths,
+            given,
+            formats: formats(table)?,
+            means: means(table, problem)?,
+            metrics: metrics.unwrap_or_else(|| (0..problem.model().dim()).collect()),
+            metric_paths: default.min(METRIC_PATHS),
+            unweighted: correction(table)?.map(|correction| (correction, unweighted_paths)),
+        })
+    }
+
+    /// The same, with no more paths than suit `sampler` where the file gives no number.
+    pub(crate) fn suited_to(&self, sampler: &Sampler) -> Sampling {
+        let paths =
+            self.given[0].unwrap_or(default_paths(sampler.problem()).min(sampler.usual_paths()));
+        let unweighted = self.unweighted.map(|(how, _)| (how, self.given[1].unwrap_or(paths)));
+        let metric_paths = self.metric_paths.min(sampler.usual_paths());
+        Sampling { paths, unweighted, metric_paths, ..self.clone() }
+    }
+
+    /// Refuses path numbers that would wrap round to those of other shards.
+    pub(crate) fn check_first(&self, first: u64) -> Result<()> {
+        let most = self.paths.max(self.unweighted.map_or(0, |(_, paths)| paths));
+        first.checked_add(most as u64).map(drop).ok_or_else(|| {
+            let message = "the last path's number would not fit in 64 bits";
+            Error::input(Place::key("--first-path"), message, "start from a smaller number")
+        })
+    }
+}
+
+fn formats(table: &TomlTable<'_>) -> Result<Option<Formats>> {
+    match [table.optional("write_paths", Item::flag)?, table.optional("csv", Item::flag)?] {
+        [Some(false), Some(true)] => {
+            let message = "no paths are written, so there is no CSV of them";
+            Err(Error::input(
+                Place::key("sample.csv"),
+                message,
+                "remove this or sample.write_paths",
+            ))
+        }
+        [Some(false), _] => Ok(None),
+        [_, Some(true)] => Ok(Some(Formats::NpyAndCsv)),
+        _ => Ok(Some(Formats::Npy)),
+    }
+}
+
+fn means(table: &TomlTable<'_>, problem: &Problem) -> Result<Vec<Mean>> {
+    let read = |(name, item): (&str, Item<'_>)| {
+        let Ok(table) = item.table() else { return Ok(Mean::at_end(name, item.formula()?)) };
+        table.only(&["integral", "along"])?;
+        match [table.get("integral"), table.get("along")] {
+            [Some(formula), None] => Ok(Mean::integral(name, formula.formula()?)),
+            [None, Some(formula)] => Ok(Mean::along(name, formula.formula()?)),
+            _ => Err(item.error(
+                "this needs one formula",
+                "write it like { integral = \"x^2\" } or { along = \"x\" }",
+            )),
+        }
+    };
+    let means = table.section("means")?.entries().map(read).collect::<Result<Vec<_>>>()?;
+    compile_means(problem, &means).map(|_| means)
+}
+
+fn default_paths(problem: &Problem) -> usize {
+    (DEFAULT_BYTES / size_of::<f64>() / problem.path_length() / LANES * LANES)
+        .clamp(LANES, Effort::plain(problem).paths)
+}
+
+fn path_count(item: &Item<'_>, path_bytes: usize) -> Result<usize> {
+    let most = limits::PATHS.min(limits::ARRAY_BYTES / path_bytes as u64);
+    let paths = item.whole()?;
+    if (1..=most).contains(&paths) {
+        return Ok(paths as usize);
+    }
+    let cure = format!("ask for 1 to {most}; `sample --first-path` draws more in other folders");
+    Err(item.error(format!("{paths} paths are out of range"), cure))
+}
+
+fn coordinates(item: &Item<'_>, problem: &Problem) -> Result<Vec<usize>> {
+    let (state, wanted) = (problem.model().state(), names(item)?);
+    wanted.iter().try_for_each(|name| problem.model().coordinate(item.key(), name).map(drop))?;
+    if wanted.is_empty() {
+        return Err(item.error("the list is empty", "name a coordinate, or remove the key"));
+    }
+    Ok((0..state.len()).filter(|&index| wanted.contains(&state[index])).collect())
+}
+
+fn correction(table: &TomlTable<'_>) -> Result<Option<Correction>> {
+    let moves = table.optional("moves", Item::count)?.unwrap_or(DEFAULT_MOVES);
+    let how = Metropolis::pcn(moves, table.optional("correlation", Item::number)?.unwrap_or(0.0));
+    how.check()?;
+    let words = [
+        ("none", None),
+        ("resample", Some(Correction::Resample)),
+        ("metropolis", Some(Correction::Metropolis(how))),
+    ];
+    let correction = table.optional("unweighted", |item| item.choice(&words))?;
+    // An explicit choice may override a file that has these keys. Without one they are a mistake.
+    let stray = ["moves", "correlation", "unweighted_paths"].iter().find_map(|key| table.get(key));
+    match (correction, stray) {
+        (None, Some(item)) => Err(item.error(
+            "this has no effect without sample.unweighted",
+            "add unweighted = \"metropolis\"",
+        )),
+        _ => Ok(correction.flatten()),
+    }
+}

@@ -1,0 +1,8 @@
+//! The names of a run's arrays.
+
+/// These two are stems, since paths may also be written as CSV.
+pub(crate) const PATHS: &str = "paths";
+pub(crate) const UNWEIGHTED: &str = "unweighted_paths";
+pub(crate) const LOG_WEIGHTS: &str = "log_weights.npy";
+pub(crate) const TIMES: &str = "times.npy";
+pub(crate) const HITTING_TIMES: &str = "hitting_times.npy";

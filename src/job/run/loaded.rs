@@ -1,0 +1,58 @@
+//! A problem file that has been read and built, and its stored model.
+
+use std::path::PathBuf;
+
+use crate::error::{Error, ErrorKind, Place, Result};
+use crate::formats::integrity::RESTORE;
+use crate::formats::limits;
+use crate::formats::problem::ProblemFile;
+use crate::formats::safetensors::{MODEL, SavedModel, in_file};
+use crate::job::driver::{Hardware, ProblemSource};
+use crate::store::Stored;
+use crate::{Sampler, Settings};
+
+/// The bytes of a model, and what errors call them.
+#[derive(Clone)]
+pub(crate) struct ModelFile {
+    pub path: PathBuf,
+    pub bytes: Vec<u8>,
+}
+
+impl ModelFile {
+    pub fn of(stored: &Stored) -> Result<Self> {
+        let bytes = stored.read(MODEL, limits::TENSOR_FILE)?;
+        Ok(ModelFile { path: stored.path().join(MODEL), bytes })
+    }
+}
+
+pub(crate) struct LoadedProblem {
+    pub source: ProblemSource,
+    pub file: ProblemFile,
+    hardware: Hardware,
+}
+
+impl LoadedProblem {
+    pub fn new(mut source: ProblemSource, hardware: Hardware) -> Result<Self> {
+        let file = ProblemFile::read(&source.document, &mut source.inputs)
+            .map_err(|error| source.document.locate(error))?;
+        let file = ProblemFile { settings: hardware.apply(file.settings), ..file };
+        Ok(LoadedProblem { source, file, hardware })
+    }
+
+    pub fn seed(&self) -> u64 {
+        self.file.settings.seed.unwrap_or(0)
+    }
+
+    pub fn restore(&self, ModelFile { path, bytes }: &ModelFile) -> Result<Sampler> {
+        let SavedModel { settings, tensors } = SavedModel::decode(path, bytes)?;
+        let covariance = self.file.settings.covariance.or(settings.covariance);
+        let settings = self.hardware.apply(Settings { covariance, ..settings });
+        let locate = |error: Error| match error.kind() {
+            ErrorKind::Input if *error.place() != Place::key("sample.covariance") => {
+                in_file(path, &error, RESTORE)
+            }
+            _ => error,
+        };
+        Sampler::restore(&self.file.problem, &settings, &tensors).map_err(locate)
+    }
+}

@@ -1,0 +1,23 @@
+//! `run`: from a problem file to a folder of weighted paths. `sample` and `join` write their results through it.
+
+pub(super) mod files;
+mod loaded;
+mod means;
+mod molecule;
+mod page;
+pub(super) mod results;
+mod routes;
+mod start;
+pub(super) mod summary;
+mod totals;
+mod training;
+
+pub(super) use loaded::{LoadedProblem, ModelFile};
+pub use means::HittingTimeSummary;
+pub use routes::{RouteSummary, SearchSummary};
+pub use start::Run;
+pub(super) use start::RunTask;
+pub(super) use summary::SUMMARY;
+pub use summary::Summary;
+pub(super) use totals::{PathTotals, chunks};
+pub(super) use training::train;

@@ -1,0 +1,324 @@
+//! Everything that is written from a trained sampler, streamed in bounded memory.
+
+use std::ops::Range;
+
+use serde_json::Value;
+
+use super::files::{HITTING_TIMES, LOG_WEIGHTS, PATHS, TIMES, UNWEIGHTED};
+use super::means::{self, HittingTimeSummary, hitting_quantiles};
+use super::routes::{self, SearchSummary};
+use super::summary::{SUMMARY, Summary};
+use super::totals::{PathTotals, chunks, each_path};
+use super::{LoadedProblem, page};
+use crate::error::{Error, ErrorKind, Place, Result};
+use crate::formats::problem::{Correction, Formats, SCHEMES, Sampling, settings_json};
+use crate::job::driver::{Progress, Watcher};
+use crate::job::export::PathFiles;
+use crate::job::shards::Shards;
+use crate::report::{PathReport, PathSketch};
+use crate::sample::Phase;
+use crate::sample::{Averager, resampled};
+use crate::store::Outputs;
+use crate::store::manifest::{Command, TaskRecord};
+use crate::weights::normalised;
+use crate::{Metrics, Metropolis, Paths, Placement, Sampler, Search};
+
+/// Draws from a trained sampler what the `[sample]` table asks for.
+pub(crate) struct Results<'a> {
+    loaded: &'a LoadedProblem,
+    sampler: &'a Sampler,
+    sampling: Sampling,
+    first_path: u64,
+    train_seconds: f64,
+    placement: Placement,
+    shards: Option<&'a Shards>,
+}
+
+impl<'a> Results<'a> {
+    pub(crate) fn new(
+        loaded: &'a LoadedProblem,
+        sampler: &'a Sampler,
+        first_path: u64,
+        train_seconds: f64,
+    ) -> Result<Self> {
+        let sampling = loaded.file.sampling.suited_to(sampler);
+        let at_once = chunks(sampler, sampling.paths).next().map_or(0, |chunk| chunk.len());
+        Ok(Results {
+            loaded,
+            sampler,
+            sampling,
+            first_path,
+            train_seconds,
+            placement: sampler.placement_of(at_once)?,
+            shards: None,
+        })
+    }
+
+    /// The same results, from paths that `shards` hold already.
+    pub(crate) fn read_from(self, shards: Option<&'a Shards>) -> Self {
+        Results { shards, ..self }
+    }
+
+    fn paths(&self, chunk: &Range<usize>) -> Result<Paths> {
+        let first = self.number(chunk.start);
+        match self.shards {
+            Some(shards) => shards.read(self.sampler.problem(), first..self.number(chunk.end)),
+            None => self.sampler.sample_from(first, chunk.len()),
+        }
+    }
+
+    /// Gets the paths a chunk at a time, and writes each to the `files` while `add` looks at it.
+    fn stream(
+        &self,
+        mut files: Option<&mut PathFiles>,
+        watch: Watcher<'_>,
+        mut add: impl FnMut(&Paths) -> Result<()>,
+    ) -> Result<()> {
+        let phase = if self.shards.is_some() { Phase::Joining } else { Phase::Sampling };
+        for chunk in chunks(self.sampler, self.sampling.paths) {
+            let placement = Some(self.placement.clone());
+            watch(Progress { placement, ..phase.at(chunk.start, self.sampling.paths) })?;
+            let paths = self.paths(&chunk)?;
+            let write = |files: &mut PathFiles| {
+                chunk.zip(each_path(&paths)).try_for_each(|(index, (path, log_weight))| {
+                    files.push(self.number(index), path, log_weight)
+                })
+            };
+            let mut written = Ok(());
+            rayon::in_place_scope(|scope| {
+                scope.spawn(|_| written = files.as_deref_mut().map_or(Ok(()), write));
+                add(&paths)
+            })?;
+            written?;
+        }
+        Ok(())
+    }
+
+    /// Writes all files but the model and the manifest.
+    pub(crate) fn write(&self, out: &mut Outputs<'_>, watch: Watcher<'_>) -> Result<Summary> {
+        let (problem, sampling) = (self.sampler.problem(), &self.sampling);
+        let times = problem.times();
+        let mut sketch = PathSketch::new(&times, problem.model().state());
+        let mut files =
+            sampling.formats.map(|_| self.files(out, PATHS, sampling.paths)).transpose()?;
+        let mut averager = Averager::new(self.sampler, &sampling.means)?;
+        let mut totals = PathTotals::new(self.loaded, self.sampler, sampling.paths);
+        if let Some(shards) = self.shards {
+            (totals.reflections, totals.lost) = shards.reflections_and_lost();
+        }
+        self.stream(files.as_mut(), watch, |paths| {
+            each_path(paths).for_each(|(path, log_weight)| sketch.add(path, log_weight));
+            averager.add(paths).and_then(|()| totals.add(paths))
+        })?;
+        // Closing waits for the disk.
+        let (closed, metrics) = rayon::join(
+            || files.map_or(Ok(()), |files| files.close(out)),
+            || self.sampler.metrics_on(&sampling.metrics, sampling.metric_paths),
+        );
+        closed?;
+        let PathTotals { log_weights, hitting_times, recorder, .. } = &totals;
+        self.sampler.check_survival(self.first_path, log_weights)?;
+        let arrays = [(LOG_WEIGHTS, log_weights), (TIMES, &times), (HITTING_TIMES, hitting_times)];
+        for (name, values) in arrays.into_iter().filter(|array| !array.1.is_empty()) {
+            let mut array = out.array(name, &[values.len()])?;
+            array.extend(values.iter().copied())?;
+            out.close_array(array)?;
+        }
+
+        let estimates = averager.estimates();
+        let mut summary = Summary {
+            means: means::write(&sampling.means, &estimates, &times, out)?,
+            hitting_time: problem
+                .target()
+                .map(|_| HittingTimeSummary::of(hitting_times, log_weights)),
+            reflections: totals.reflections,
+            lost_paths: totals.lost,
+            folder: out.path().into(),
+            ..self.summarise(log_weights, metrics?)?
+        };
+        let (found, shares) = (
+            self.sampler.search().map_or(&[][..], Search::routes),
+            self.sampler.shares(&totals.nearest_routes, normalised(log_weights)),
+        );
+        summary.routes = routes::write(problem, found, &shares, out)?;
+        summary.warnings.extend(totals.warnings());
+        self.unweight(log_weights, &mut summary, out, watch)?;
+        summary.molecule = recorder.as_ref().map(|recorder| recorder.finish(out)).transpose()?;
+        out.write(SUMMARY, summary.to_json())?;
+        let levels = std::array::from_fn(|percent| (percent as f64 + 0.5) / 100.0);
+        let hitting =
+            problem.target().map(|_| hitting_quantiles(hitting_times, log_weights, levels));
+        let drawn = PathReport {
+            problem,
+            sketch: &sketch,
+            means: &sampling.means,
+            estimates: &estimates,
+            hitting,
+        };
+        let mut page = page::page(self.loaded, self.sampler, &self.settings(), &summary, drawn);
+        recorder.as_ref().inspect(|recorder| recorder.describe(&mut page));
+        out.write("report.html", page.html())?;
+        Ok(summary)
+    }
+
+    /// Writes the paths of equal weight, if any are asked for.
+    fn unweight(
+        &self,
+        log_weights: &[f64],
+        summary: &mut Summary,
+        out: &mut Outputs<'_>,
+        watch: Watcher<'_>,
+    ) -> Result<()> {
+        match self.sampling.unweighted {
+            Some((Correction::Resample, count)) => {
+                summary.distinct_paths = Some(self.resample(log_weights, count, out, watch)?);
+            }
+            Some((Correction::Metropolis(how), count)) => {
+                summary.acceptance = Some(self.metropolis(how, count, out, watch)?);
+                if self.sampler.particles() > 1 {
+                    summary.warnings.push(
+                        "Metropolis chains move single particles, whose weights are uneven here, so \
+                         the unweighted paths may be biased: raise sample.moves, or use \
+                         unweighted = \"resample\"".into(),
+                    );
+                }
+            }
+            None => {}
+        }
+        Ok(())
+    }
+
+    /// The settings in force, given or chosen, in the problem file's words.
+    fn settings(&self) -> Value {
+        let sampling = &self.sampling;
+        let mut settings = settings_json(&self.sampler.settings());
+        let sample = &mut settings["sample"];
+        sample["paths"] = sampling.paths.into();
+        sample["first_path"] = self.first_path.into();
+        sample["metric_paths"] = sampling.metric_paths.into();
+        if let Some((correction, paths)) = sampling.unweighted {
+            sample["unweighted_paths"] = paths.into();
+            if let Correction::Metropolis(how) = correction {
+                sample["moves"] = how.moves.into();
+                sample["correlation"] = how.correlation.into();
+            }
+        }
+        settings
+    }
+
+    /// The manifest's record of the work.
+    pub(crate) fn record(&self, command: Command, trained_on: Option<&Placement>) -> TaskRecord {
+        let device = match trained_on.filter(|&trained_on| trained_on != &self.placement) {
+            Some(other) => format!("training on {other}; sampling on {}", self.placement),
+            None => self.placement.to_string(),
+        };
+        let record = self.loaded.source.record(command, self.settings(), self.loaded.seed());
+        record.on(&device, &self.sampler.settings())
+    }
+
+    fn summarise(&self, log_weights: &[f64], metrics: Metrics) -> Result<Summary> {
+        let (estimate, problem) =
+            (self.sampler.estimate_from(log_weights)?, self.sampler.problem());
+        let figures =
+            [metrics.kl_to_base, estimate.kl_to_bridge, metrics.max_energy.unwrap_or(0.0)];
+        if !figures.iter().all(|figure| figure.is_finite()) {
+            let message = "the paths' control energy or potential is not finite";
+            let cure = "raise bridge.steps, or check the model's scale";
+            return Err(Error::new(ErrorKind::Numerical, Place::key("model"), message, cure));
+        }
+        Ok(Summary {
+            log_density: estimate.log_density,
+            log_density_se: estimate.log_density_se,
+            mean_log_weight: estimate.mean_log_weight,
+            ess_fraction: estimate.ess_fraction,
+            kl_to_bridge: estimate.kl_to_bridge,
+            kl_to_base: metrics.kl_to_base,
+            iterations: self.sampler.history().len(),
+            train_seconds: self.train_seconds,
+            paths: estimate.paths,
+            first_path: self.first_path,
+            log_density_bias: estimate.log_density_bias,
+            log_density_bias_se: estimate.log_density_bias_se,
+            steps: Some(problem.steps()),
+            scheme: SCHEMES
+                .iter()
+                .find(|pair| pair.1 == problem.scheme())
+                .map(|pair| pair.0.into()),
+            variables: problem
+                .chain()
+                .changes()
+                .iter()
+                .zip(problem.model().state())
+                .map(|(change, name)| change.formula(name))
+                .filter(|_| !problem.chain().is_plain())
+                .collect(),
+            particles: self.sampler.particles(),
+            search: self.sampler.search().map(SearchSummary::of),
+            max_energy: metrics.max_energy,
+            pareto_k: estimate.pareto_k,
+            warnings: estimate.warnings().iter().map(ToString::to_string).collect(),
+            ..Summary::default()
+        })
+    }
+
+    /// Gets the chosen paths again, so that they need not be held in memory. Returns how many differ.
+    fn resample(
+        &self,
+        log_weights: &[f64],
+        count: usize,
+        out: &mut Outputs<'_>,
+        watch: Watcher<'_>,
+    ) -> Result<usize> {
+        // Each shard gets its own offset into the weights.
+        let chosen =
+            resampled(log_weights, count, self.loaded.seed().wrapping_add(self.first_path));
+        let (mut files, mut written) = (self.files(out, UNWEIGHTED, count)?, 0);
+        for chunk in chunks(self.sampler, log_weights.len()) {
+            watch(Phase::Correcting.at(written, count))?;
+            let paths = self.paths(&chunk)?;
+            for (index, (path, _)) in chunk.zip(each_path(&paths)) {
+                while chosen.get(written) == Some(&index) {
+                    files.push(self.number(written), path, 0.0)?;
+                    written += 1;
+                }
+            }
+        }
+        files.close(out)?;
+        Ok(chosen.chunk_by(usize::eq).count())
+    }
+
+    /// Returns the share of moves accepted.
+    fn metropolis(
+        &self,
+        how: Metropolis,
+        count: usize,
+        out: &mut Outputs<'_>,
+        watch: Watcher<'_>,
+    ) -> Result<f64> {
+        let (mut files, mut accepted) = (self.files(out, UNWEIGHTED, count)?, 0.0);
+        for chunk in chunks(self.sampler, count) {
+            watch(Phase::Correcting.at(chunk.start, count))?;
+            let (paths, share) =
+                self.sampler.metropolis(self.number(chunk.start), chunk.len(), how)?;
+            // Counts are whole, so their sum does not depend on the chunks.
+            accepted += (share * (chunk.len() * how.moves) as f64).round();
+            for (index, (path, log_weight)) in chunk.zip(each_path(&paths)) {
+                files.push(self.number(index), path, log_weight)?;
+            }
+        }
+        files.close(out)?;
+        Ok(accepted / (count as f64 * how.moves as f64))
+    }
+
+    fn files(&self, out: &Outputs<'_>, stem: &'static str, paths: usize) -> Result<PathFiles<'_>> {
+        let mut files = PathFiles::new(out, stem, self.sampler.problem(), paths)?;
+        if self.sampling.formats == Some(Formats::NpyAndCsv) {
+            files.add_csv(out)?;
+        }
+        Ok(files)
+    }
+
+    fn number(&self, index: usize) -> u64 {
+        self.first_path + index as u64
+    }
+}

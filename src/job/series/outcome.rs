@@ -1,0 +1,118 @@
+//! What a fit or a fill found, and its `summary.json`.
+
+use std::path::PathBuf;
+
+use ndarray::ArrayView2;
+use serde_json::{Map, Value, json};
+
+use crate::job::flags::with_flags;
+use crate::series::{Errors, Fill, Fit, Individual, Parameter, Series};
+use crate::store::manifest::pretty;
+
+const FORMAT: &str = "driftbridge-series-summary";
+const FORMAT_VERSION: u64 = 1;
+
+/// What a [`Job`](super::Job) found and wrote.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Outcome {
+    /// The folder that holds the results.
+    pub folder: PathBuf,
+    /// The series as it was read.
+    pub series: Series,
+    /// The model's name for each of its columns.
+    pub columns: Vec<String>,
+    /// `None` after [`Job::no_fit`](super::Job::no_fit).
+    pub fit: Option<Fit>,
+    /// `None` after [`Job::fit`](super::Job::fit).
+    pub fill: Option<Fill>,
+}
+
+impl Outcome {
+    /// The reasons to distrust the reading of the series, the fit or the fill.
+    pub fn warnings(&self) -> Vec<&str> {
+        let of_fit = self.fit.iter().flat_map(|fit| &fit.warnings);
+        let mut all: Vec<&str> = Vec::new();
+        let of_fill = self.fill.iter().flat_map(Fill::warnings);
+        for warning in self.series.warnings().iter().chain(of_fit).chain(of_fill) {
+            if !all.contains(&warning.as_str()) {
+                all.push(warning);
+            }
+        }
+        all
+    }
+
+    /// The warnings as the command and the folder give them.
+    pub(crate) fn warnings_with_flags(&self) -> Vec<String> {
+        self.warnings().into_iter().map(with_flags).collect()
+    }
+
+    /// The text of `summary.json`.
+    pub fn to_json(&self) -> String {
+        pretty(&self.summary())
+    }
+
+    fn summary(&self) -> Value {
+        let mut summary = json!({ "format": FORMAT, "format_version": FORMAT_VERSION });
+        if let Some(fit) = &self.fit {
+            describe_fit(fit, &mut summary);
+        }
+        if let Some(fill) = &self.fill {
+            summary["paths_shape"] = json!(fill.paths().shape());
+        }
+        summary["rows"] = json!(self.series.times().len());
+        if !self.series.individuals().is_empty() {
+            summary["individuals"] = self.individuals();
+        }
+        summary["notes"] = json!(self.series.notes());
+        summary["warnings"] = json!(self.warnings_with_flags());
+        summary
+    }
+
+    /// Each individual's name and number of rows, and after a fill its stretch of the times.
+    fn individuals(&self) -> Value {
+        let mut filled = self.fill.iter().flat_map(Fill::individuals).peekable();
+        let describe = |individual: &Individual| {
+            let mut entry = json!({ "name": individual.name, "rows": individual.rows.len() });
+            if let Some(own) = filled.next_if(|each| each.name == individual.name) {
+                entry["times"] = json!([own.rows.start, own.rows.end]);
+            }
+            entry
+        };
+        self.series.individuals().iter().map(describe).collect()
+    }
+}
+
+fn describe_fit(fit: &Fit, summary: &mut Value) {
+    let by_name = |value: &dyn Fn(&Parameter) -> Option<f64>| -> Map<String, Value> {
+        fit.parameters.iter().map(|each| (each.name.clone(), json!(value(each)))).collect()
+    };
+    let errors = |value: fn(Errors) -> f64| json!(by_name(&|each| each.errors.map(value)));
+    let rows =
+        |matrix: ArrayView2<f64>| matrix.outer_iter().map(|row| row.to_vec()).collect::<Vec<_>>();
+    summary["estimate"] = json!(by_name(&|each| Some(each.estimate)));
+    summary["standard_error"] = errors(|errors| errors.standard);
+    summary["monte_carlo_error"] = errors(|errors| errors.monte_carlo);
+    summary["time_step_bias"] = errors(|errors| errors.time_step_bias);
+    summary["covariance"] = json!(fit.covariance().map(rows));
+    summary["correlation"] = json!(fit.correlation().map(|matrix| rows(matrix.view())));
+    let interval = |each: &Parameter| Some((each.name.clone(), json!(each.interval?)));
+    if let Some(intervals) = fit
+        .parameters
+        .iter()
+        .map(interval)
+        .collect::<Option<Map<_, _>>>()
+        .filter(|all| !all.is_empty())
+    {
+        summary["profile_interval"] = json!(intervals);
+    }
+    summary["log_likelihood"] = json!(fit.log_likelihood);
+    summary["log_likelihood_se"] = json!(fit.log_likelihood_se);
+    summary["log_likelihood_bias"] = json!(fit.log_likelihood_bias);
+    summary["log_likelihood_bias_se"] = json!(fit.log_likelihood_bias_se);
+    summary["aic"] = json!(fit.aic());
+    summary["bic"] = json!(fit.bic());
+    summary["intervals"] = json!(fit.intervals);
+    summary["steps"] = json!(fit.steps);
+    summary["simulated_paths"] = json!(fit.paths);
+}

@@ -1,0 +1,100 @@
+//! A fit or a fill whose files have been read.
+
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+
+use super::{Outcome, results};
+use crate::error::{Error, ErrorKind, Result};
+use crate::formats::Input;
+use crate::formats::problem::read_state_space;
+use crate::job::driver::{ProblemSource, Task, Watcher};
+use crate::series::{Options, Series, StateSpace, check_size, draw, estimate};
+use crate::store::manifest::{Command, MANIFEST, TaskRecord};
+use crate::store::{Outputs, Stored};
+use crate::table::{ReadOptions, SIZE_LIMIT, has_column};
+
+/// What the manifest keeps of a job, beside the two files.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct SeriesSettings {
+    pub overrides: Vec<String>,
+    pub read: ReadOptions,
+    pub options: Options,
+    pub no_fit: bool,
+}
+
+pub(crate) struct SeriesTask {
+    command: Command,
+    source: ProblemSource,
+    space: StateSpace,
+    series: Series,
+    settings: SeriesSettings,
+}
+
+impl SeriesTask {
+    pub(super) fn new(
+        command: Command,
+        mut source: ProblemSource,
+        series: &Input,
+        settings: SeriesSettings,
+    ) -> Result<Self> {
+        let text = source.inputs.read("series", series, SIZE_LIMIT);
+        let is_column =
+            |name: &str| has_column(text.as_ref().map_err(Error::clone)?, name, &settings.read);
+        let space = read_state_space(&source.document.root(), is_column)
+            .map_err(|error| source.document.locate(error))?;
+        let read = &space.columns()[..space.columns().len() - space.covariates.len()];
+        let series = Series::from_text(&text?, read, &space.covariates, &settings.read)?;
+        Ok(SeriesTask { command, source, space, series, settings })
+    }
+
+    /// The task that wrote a folder.
+    pub fn stored(stored: &Stored, source: ProblemSource) -> Result<Self> {
+        let settings = SeriesSettings::deserialize(&stored.task().settings).map_err(|error| {
+            stored.mismatch(MANIFEST, format!("the settings are damaged: {error}"))
+        })?;
+        SeriesTask::new(stored.task().command, source, &Input::COPY, settings)
+    }
+
+    /// Adds the reader's first warning to a failure, which a misread file may have caused.
+    fn with_doubt(&self, error: Error) -> Error {
+        let doubt = self.series.warnings().first().filter(|_| error.kind() != ErrorKind::Cancelled);
+        let Some(warning) = doubt else { return error };
+        let cure = format!("{}; note too that {warning}", error.cure());
+        Error::new(error.kind(), error.place().clone(), error.message(), cure)
+    }
+}
+
+impl Task for SeriesTask {
+    type Output = Outcome;
+
+    fn source(&self) -> &ProblemSource {
+        &self.source
+    }
+
+    fn compute(&self, out: &mut Outputs<'_>, watch: Watcher<'_>) -> Result<(Outcome, TaskRecord)> {
+        let (command, series, options) = (self.command, &self.series, &self.settings.options);
+        let mut outcome = Outcome {
+            folder: out.path().into(),
+            columns: self.space.columns().into_iter().map(String::from).collect(),
+            series: series.clone(),
+            fit: None,
+            fill: None,
+        };
+        if command == Command::Fill {
+            check_size(&self.space, series, options)?;
+        }
+        if command == Command::Fit || !self.settings.no_fit {
+            let fit = estimate(&self.space, series, options, watch);
+            outcome.fit = Some(fit.map_err(|error| self.with_doubt(error))?);
+        }
+        if command == Command::Fill {
+            let model = outcome.fit.as_ref().map_or(self.space.model(), |fit| &fit.model);
+            let space = &self.space.clone().with_model(model.clone());
+            outcome.fill =
+                Some(draw(space, series, options, watch).map_err(|error| self.with_doubt(error))?);
+        }
+        results::write(&outcome, &self.space, self.source.document.json(), out)?;
+        Ok((outcome, self.source.record(command, json!(self.settings), options.seed)))
+    }
+}
