@@ -3,6 +3,7 @@
 
 #[path = "../../../tests/cuda/drivers.rs"]
 mod drivers;
+mod ptx_folder;
 
 use std::collections::BTreeSet;
 use std::process::Command;
