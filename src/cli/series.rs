@@ -196,7 +196,7 @@ fn describe(outcome: &Outcome) -> String {
     if let Some(fit) = &outcome.fit {
         let heads = ["estimate", "standard error", "Monte Carlo", "step bias"];
         lines.extend(fit.parameters.first().map(|_| ("", row(heads.map(String::from)))));
-        lines.extend(fit.parameters.iter().map(|each| (each.name.as_str(), row(each.columns()))));
+        lines.extend(fit.parameters.iter().map(|each| (each.name.as_str(), row(each.table_row()))));
         let interval = |each: &Parameter| {
             Some(format!("{}: {}", each.name.escape_debug(), each.interval_text()?))
         };

@@ -1,4 +1,4 @@
-//! Paths as `.npy` and, on request, as CSV.
+//! Writing paths as `.npy` and, on request, as CSV.
 
 use std::borrow::Cow;
 use std::io::{self, Write};
@@ -17,7 +17,7 @@ pub(super) fn text_cell(text: &str) -> Cow<'_, str> {
     }
 }
 
-/// A CSV file of rows that are equally long.
+/// Encodes rows of equal length as CSV.
 pub(super) fn csv_bytes(rows: impl IntoIterator<Item = Vec<String>>) -> Vec<u8> {
     let mut writer = csv::Writer::from_writer(Vec::new());
     rows.into_iter()
@@ -41,12 +41,8 @@ impl<'a> PathFiles<'a> {
         paths: usize,
     ) -> Result<Self> {
         let shape = [paths, problem.steps() + 1, problem.model().dim()];
-        Ok(PathFiles {
-            problem,
-            stem,
-            array: out.array(&format!("{stem}.npy"), &shape)?,
-            csv: None,
-        })
+        let array = out.array(&format!("{stem}.npy"), &shape)?;
+        Ok(PathFiles { problem, stem, array, csv: None })
     }
 
     /// Adds a CSV file with a row for each point.
@@ -56,7 +52,7 @@ impl<'a> PathFiles<'a> {
         let cells =
             ["path", "t"].map(Cow::from).into_iter().chain(state).chain(["log_weight".into()]);
         let header = csv_bytes([cells.map(Cow::into_owned).collect()]);
-        file.write_all(&header).map_err(|error| file.failed(error))?;
+        file.write_all(&header).map_err(|error| file.explain(error))?;
         self.csv = Some(file);
         Ok(())
     }
@@ -64,7 +60,8 @@ impl<'a> PathFiles<'a> {
     pub(super) fn push(&mut self, number: u64, path: &[f64], log_weight: f64) -> Result<()> {
         self.array.extend(path.iter().copied())?;
         let Some(file) = &mut self.csv else { return Ok(()) };
-        write_rows(file, self.problem, number, path, log_weight).map_err(|error| file.failed(error))
+        write_rows(file, self.problem, number, path, log_weight)
+            .map_err(|error| file.explain(error))
     }
 
     pub(super) fn close(self, out: &mut Outputs<'_>) -> Result<()> {
@@ -73,7 +70,7 @@ impl<'a> PathFiles<'a> {
     }
 }
 
-/// Numbers get the fewest digits that read back to the same bits.
+/// Writes a CSV row for each time of a path, with the fewest digits that round-trip.
 fn write_rows(
     file: &mut impl Write,
     problem: &Problem,

@@ -3,30 +3,31 @@
 //! Messages name an option as a program sets it: `Options::effort`, `ReadOptions::dates(DayFirst)`.
 //! The command and the folders that it shares with the library say `--effort` and `--dates dmy`.
 
-/// The types whose methods each have the flag of the same name. A name comes before its own end.
-const OWNERS: [&str; 3] = ["ReadOptions::", "Options::", "Job::"];
-/// The values that a flag does not spell as their variant in lower case.
-const VALUES: [(&str, &str); 3] =
+/// The types whose methods each have a flag of the same name. `ReadOptions` ends in `Options`, and
+/// so comes first.
+const OPTION_TYPES: [&str; 3] = ["ReadOptions::", "Options::", "Job::"];
+/// The variants whose flag value is not just their name in lower case.
+const SHORT_VALUES: [(&str, &str); 3] =
     [("DayFirst", "dmy"), ("MonthFirst", "mdy"), ("YearFirst", "ymd")];
 
 /// The message with the command's flags in place of the library's options.
 pub fn with_flags(message: &str) -> String {
-    let (mut done, mut rest) = (String::new(), message);
+    let (mut output, mut rest) = (String::new(), message);
     while let Some(c) = rest.chars().next() {
-        let Some(call) = OWNERS.iter().find_map(|owner| rest.strip_prefix(owner)) else {
-            done.push(c);
+        let Some(call) = OPTION_TYPES.iter().find_map(|prefix| rest.strip_prefix(prefix)) else {
+            output.push(c);
             rest = &rest[c.len_utf8()..];
             continue;
         };
         let end = call.find(|c: char| !c.is_ascii_lowercase() && c != '_').unwrap_or(call.len());
-        done += &format!("--{}", call[..end].replace('_', "-"));
+        output += &format!("--{}", call[..end].replace('_', "-"));
         rest = &call[end..];
         if let Some((value, after)) = argument(rest) {
-            done += &format!(" {value}");
+            output += &format!(" {value}");
             rest = after;
         }
     }
-    done
+    output
 }
 
 /// The flag's value for a leading `(Variant)`, `("text")` or `(["text"])`, and what follows it.
@@ -40,6 +41,6 @@ fn argument(text: &str) -> Option<(String, &str)> {
         }
     }
     let (variant, after) = text.strip_prefix('(')?.split_once(')')?;
-    let short = VALUES.iter().find(|(name, _)| *name == variant);
+    let short = SHORT_VALUES.iter().find(|(name, _)| *name == variant);
     Some((short.map_or_else(|| variant.to_lowercase(), |(_, value)| (*value).into()), after))
 }

@@ -1,11 +1,11 @@
-//! One folder from the shards of a run.
+//! `join`: merges the shards of a run into one folder.
 
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 
 use super::driver::{self, Destination, Hardware, ProblemSource, Progress};
 use super::run::{ModelFile, Summary};
-use super::sample::{SampleTask, for_sampling};
+use super::sample::{SampleTask, load_for_sampling};
 use super::shards::{Shard, Shards};
 use crate::error::Result;
 use crate::sample::{Phase, cancellable};
@@ -31,22 +31,22 @@ impl Join {
         Join { shards, out: out.into(), first_path: 0, paths: None }
     }
 
-    /// The number that the first path must have. Unset, it is 0.
+    /// Sets the number that the first path must have. The default is 0.
     pub fn first_path(self, number: u64) -> Self {
         Join { first_path: number, ..self }
     }
 
-    /// How many paths there must be. Without it, nothing shows that the last shard is missing.
+    /// Sets the expected number of paths. Without it, a missing last shard goes unnoticed.
     pub fn paths(self, paths: usize) -> Self {
         Join { paths: Some(paths), ..self }
     }
 
-    /// Joins them. The error names a shard that is damaged, foreign, repeated or next to a gap.
+    /// Joins the shards. An error names the one that is damaged, foreign, repeated or by a gap.
     pub fn execute(&self) -> Result<Summary> {
         self.execute_watched(|_| ControlFlow::Continue(()))
     }
 
-    /// The same with a `watch` that hears of its progress, and may cancel it.
+    /// Joins the shards, and reports progress to `watch`, which may cancel the work.
     pub fn execute_watched(
         &self,
         watch: impl FnMut(Progress) -> ControlFlow<()>,
@@ -58,9 +58,10 @@ impl Join {
         }
         let shards = Shards::new(opened, self.first_path, self.paths)?;
         let (first, count) = (shards.first(), format!("sample.paths={}", shards.count()));
-        let loaded = for_sampling(ProblemSource::stored(first)?, &[count], Hardware::default())?;
+        let loaded =
+            load_for_sampling(ProblemSource::from_folder(first)?, &[count], Hardware::default())?;
         let mut task = SampleTask::new(&loaded, ModelFile::of(first)?, self.first_path)?;
-        task.shards = Some(shards).filter(Shards::hold_states);
+        task.shards = Some(shards).filter(Shards::have_states);
         driver::execute(&task, &Destination::New(self.out.clone()), &mut watch)
     }
 }

@@ -1,4 +1,4 @@
-//! The commands as library calls. Each is a task for the one driver.
+//! The commands as library calls. Each builds a task, which the driver computes into a folder.
 
 mod driver;
 pub mod embed;

@@ -1,4 +1,4 @@
-//! More paths from a stored model.
+//! `sample`: draws more paths from a stored model.
 
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
@@ -6,15 +6,14 @@ use std::path::{Path, PathBuf};
 use super::driver::{
     self, Destination, Hardware, ProblemSource, Progress, Task, Watcher, hardware_methods,
 };
-use super::run::results::Results;
-use super::run::{LoadedProblem, ModelFile, Summary};
+use super::run::{LoadedProblem, ModelFile, ResultWriter, Summary};
 use super::shards::Shards;
 use crate::Sampler;
 use crate::error::{Error, Place, Result};
 use crate::formats::safetensors::MODEL;
 use crate::sample::cancellable;
 use crate::store::manifest::{Command, TaskRecord};
-use crate::store::{Outputs, Stored};
+use crate::store::{Outputs, StoredFolder};
 
 /// Draws paths from a finished run's model without training, as `driftbridge sample` does.
 #[derive(Clone, Debug)]
@@ -45,7 +44,7 @@ impl Sample {
         self.set(format!("sample.paths={paths}"))
     }
 
-    /// Numbers the paths from here. A path depends on its number alone, so shards join up.
+    /// Sets the first path's number. A path depends only on its number, so shards can be joined.
     pub fn first_path(mut self, number: u64) -> Self {
         self.first_path = number;
         self
@@ -58,29 +57,30 @@ impl Sample {
         self.execute_with(|_| {})
     }
 
-    /// Draws the paths, and tells `watch` how it goes.
-    pub fn execute_with(&self, mut watch: impl FnMut(Progress)) -> Result<Summary> {
-        self.execute_watched(|progress| {
-            watch(progress);
-            ControlFlow::Continue(())
-        })
+    /// Draws the paths, and reports progress to `watch`.
+    pub fn execute_with(&self, watch: impl FnMut(Progress)) -> Result<Summary> {
+        self.execute_watched(driver::never_cancelling(watch))
     }
 
-    /// The same with a `watch` that may cancel it.
+    /// Draws the paths, and reports progress to `watch`, which may cancel the work.
     pub fn execute_watched(
         &self,
         watch: impl FnMut(Progress) -> ControlFlow<()>,
     ) -> Result<Summary> {
         let mut watch = cancellable(watch);
-        let stored = Stored::open(&self.run)?.of_paths()?;
-        let loaded = for_sampling(ProblemSource::stored(&stored)?, &self.overrides, self.hardware)?;
+        let stored = StoredFolder::open(&self.run)?.require_paths()?;
+        let loaded = load_for_sampling(
+            ProblemSource::from_folder(&stored)?,
+            &self.overrides,
+            self.hardware,
+        )?;
         let task = SampleTask::new(&loaded, ModelFile::of(&stored)?, self.first_path)?;
         driver::execute(&task, &Destination::New(self.out.clone()), &mut watch)
     }
 }
 
-/// The problem of a trained model, with `overrides` of what is drawn from it.
-pub(crate) fn for_sampling(
+/// Builds the problem of a trained model. Only `[sample]` keys may be among the `overrides`.
+pub(crate) fn load_for_sampling(
     source: ProblemSource,
     overrides: &[String],
     hardware: Hardware,
@@ -97,12 +97,12 @@ pub(crate) fn for_sampling(
 pub(crate) struct SampleTask<'a> {
     loaded: &'a LoadedProblem,
     sampler: Sampler,
-    /// The model's file, which is copied as it is.
+    /// The model's file, which is copied unchanged into the output folder.
     model: ModelFile,
     first_path: u64,
-    /// In the replay of a run, its stored time of training.
+    /// The training time to report: the stored one in a replay, and otherwise zero.
     pub train_seconds: f64,
-    /// In a join, the folders that hold the paths already.
+    /// The folders from which a join reads the paths instead of drawing them.
     pub(super) shards: Option<Shards>,
 }
 
@@ -123,7 +123,7 @@ impl Task for SampleTask<'_> {
 
     fn compute(&self, out: &mut Outputs<'_>, watch: Watcher<'_>) -> Result<(Summary, TaskRecord)> {
         let results =
-            Results::new(self.loaded, &self.sampler, self.first_path, self.train_seconds)?;
+            ResultWriter::new(self.loaded, &self.sampler, self.first_path, self.train_seconds)?;
         let results = results.read_from(self.shards.as_ref());
         out.write(MODEL, &self.model.bytes)?;
         Ok((results.write(out, watch)?, results.record(Command::Sample, None)))
@@ -132,7 +132,7 @@ impl Task for SampleTask<'_> {
 
 /// The sampler in a folder that `run` or `sample` wrote, to draw from in memory.
 pub fn load(folder: impl AsRef<Path>) -> Result<Sampler> {
-    let stored = Stored::open(folder.as_ref())?.of_paths()?;
-    let loaded = LoadedProblem::new(ProblemSource::stored(&stored)?, Hardware::default())?;
+    let stored = StoredFolder::open(folder.as_ref())?.require_paths()?;
+    let loaded = LoadedProblem::new(ProblemSource::from_folder(&stored)?, Hardware::default())?;
     loaded.restore(&ModelFile::of(&stored)?)
 }

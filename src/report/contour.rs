@@ -5,30 +5,32 @@ use std::collections::BTreeMap;
 use super::plot::PlotPoint;
 
 pub(super) const LEVELS: usize = 12;
-/// Cells along each side.
+/// Grid cells along each side of the square.
 const CELLS: usize = 80;
-/// Nodes along each side, with a border that counts as infinitely high, so every contour closes.
-const SIDE: usize = CELLS + 3;
-/// The share of the square below the highest level. The largest values would take most levels otherwise.
-const COVERED: f64 = 0.8;
+/// Grid nodes along each side, with a border of infinite height that closes every contour.
+const NODES: usize = CELLS + 3;
+/// The top level, as a quantile of the heights. Peaks would otherwise take most of the levels.
+const TOP_QUANTILE: f64 = 0.8;
 
 /// A closed contour.
 pub(super) struct Ring {
     pub points: Vec<PlotPoint>,
-    /// How many levels lie below the function's values just inside it.
+    /// The number of levels below the function's values just inside the contour.
     pub band: usize,
 }
 
 /// The contours, outermost first, so that filling them in order paints every band.
 pub(super) fn rings(height: impl Fn(PlotPoint) -> f64) -> Vec<Ring> {
-    let inner = |i: usize| (1..SIDE - 1).contains(&i);
-    let heights: Vec<f64> = (0..SIDE * SIDE)
-        .map(|node| (inner(node % SIDE) && inner(node / SIDE)).then(|| height(position(node))))
+    let is_interior = |i: usize| (1..NODES - 1).contains(&i);
+    let heights: Vec<f64> = (0..NODES * NODES)
+        .map(|node| {
+            (is_interior(node % NODES) && is_interior(node / NODES)).then(|| height(position(node)))
+        })
         .map(|height| height.filter(|height| height.abs() < 1e300).unwrap_or(f64::INFINITY))
         .collect();
     let mut sorted: Vec<f64> = heights.iter().copied().filter(|h| h.is_finite()).collect();
     sorted.sort_by(f64::total_cmp);
-    let Some(&top) = sorted.get((COVERED * sorted.len() as f64) as usize) else {
+    let Some(&top) = sorted.get((TOP_QUANTILE * sorted.len() as f64) as usize) else {
         return Vec::new();
     };
     let mut rings = Vec::new();
@@ -45,14 +47,14 @@ pub(super) fn rings(height: impl Fn(PlotPoint) -> f64) -> Vec<Ring> {
 }
 
 fn position(node: usize) -> PlotPoint {
-    [node % SIDE, node / SIDE].map(|i| (i.clamp(1, SIDE - 2) - 1) as f64 / CELLS as f64)
+    [node % NODES, node / NODES].map(|i| (i.clamp(1, NODES - 2) - 1) as f64 / CELLS as f64)
 }
 
-/// The closed curves at one level. A crossing is named by its edge's low node and high node.
+/// The closed curves at one level. A crossing is keyed by its edge's (low, high) nodes.
 fn trace(heights: &[f64], level: f64) -> Vec<Vec<PlotPoint>> {
     let mut successor = BTreeMap::new();
-    for cell in (0..SIDE * (SIDE - 1)).filter(|cell| cell % SIDE != SIDE - 1) {
-        let corner = |i: usize| cell + [0, 1, SIDE + 1, SIDE][i % 4];
+    for cell in (0..NODES * (NODES - 1)).filter(|cell| cell % NODES != NODES - 1) {
+        let corner = |i: usize| cell + [0, 1, NODES + 1, NODES][i % 4];
         let low = |i: usize| heights[corner(i)] < level;
         for up in (0..4).filter(|&i| low(i) && !low(i + 1)) {
             if let Some(down) = (up + 1..up + 4).find(|&i| low(i + 1)) {
@@ -61,9 +63,9 @@ fn trace(heights: &[f64], level: f64) -> Vec<Vec<PlotPoint>> {
         }
     }
     let crossing = |(low, high): (usize, usize)| {
-        let share = (level - heights[low]) / (heights[high] - heights[low]);
+        let fraction = (level - heights[low]) / (heights[high] - heights[low]);
         let (from, to) = (position(low), position(high));
-        [0, 1].map(|axis| from[axis] + share * (to[axis] - from[axis]))
+        [0, 1].map(|axis| from[axis] + fraction * (to[axis] - from[axis]))
     };
     let mut curves = Vec::new();
     while let Some((first, mut edge)) = successor.pop_first() {

@@ -1,6 +1,6 @@
-//! Text as HTML and SVG show it.
+//! Escaping text for HTML and SVG.
 
-/// Text that is safe in an element or in a double-quoted attribute.
+/// Escapes `text` for use in an element or a double-quoted attribute.
 pub(super) fn escape(text: &str) -> String {
     text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
 }

@@ -1,6 +1,6 @@
-//! Self-contained HTML reports: a run's own, and the pages and plots it is made of.
+//! Self-contained HTML reports: pages, plots, and the report of a run.
 //!
-//! Nothing here fails: what cannot be drawn is left out. The same input gives the same bytes.
+//! Drawing never fails: whatever cannot be drawn is left out. The output is deterministic.
 
 mod contour;
 mod escape;
@@ -21,4 +21,4 @@ pub(crate) use plot::{Colour, Plot};
 pub(crate) use routes::RouteReport;
 pub(crate) use run::{Curve, RunReport, SummaryFigures};
 pub(crate) use sketch::PathSketch;
-pub(crate) use statement::{plain, statement};
+pub(crate) use statement::{plain_text, statement};

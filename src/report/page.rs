@@ -3,7 +3,7 @@
 use super::escape::escape;
 use super::plot::{Colour, Plot, Width};
 
-/// How a verdict is coloured.
+/// The colour of the verdict box: whether the run can be trusted.
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Tone {
     Sound,
@@ -15,13 +15,13 @@ pub(super) enum Tone {
 pub(crate) struct Page {
     title: String,
     body: String,
-    /// Comes after every section, whenever that was added.
-    foot: String,
+    /// The last section, which stays last even if others are added after it.
+    footer: String,
 }
 
 impl Page {
     pub fn new(title: &str) -> Self {
-        Page { title: escape(title), body: String::new(), foot: String::new() }
+        Page { title: escape(title), body: String::new(), footer: String::new() }
     }
 
     pub fn section(&mut self, heading: &str) -> &mut Self {
@@ -36,17 +36,17 @@ impl Page {
 
     /// A row of headline figures, each a label and a value.
     pub fn tiles(&mut self, tiles: &[(impl AsRef<str>, impl AsRef<str>)]) -> &mut Self {
-        self.body += &pairs("tiles", tiles);
+        self.body += &definition_list("tiles", tiles);
         self
     }
 
     /// A table of keys and values.
     pub fn table(&mut self, rows: &[(impl AsRef<str>, impl AsRef<str>)]) -> &mut Self {
-        self.body += &pairs("table", rows);
+        self.body += &definition_list("table", rows);
         self
     }
 
-    /// Plots that are not wide share a row in twos.
+    /// Adds a plot. Half-width plots are laid out two to a row.
     pub fn plot(&mut self, plot: &Plot) -> &mut Self {
         let class = match plot.width {
             Width::Half => "half",
@@ -79,24 +79,24 @@ impl Page {
     }
 
     pub(super) fn footer(&mut self, heading: &str, rows: &[(String, String)]) {
-        self.foot = format!("<h2>{}</h2>\n{}", escape(heading), pairs("table", rows));
+        self.footer = format!("<h2>{}</h2>\n{}", escape(heading), definition_list("table", rows));
     }
 
     pub fn html(&self) -> String {
-        let Page { title, body, foot } = self;
+        let Page { title, body, footer } = self;
         format!(
             "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n\
              <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
              <meta http-equiv=\"Content-Security-Policy\" \
              content=\"default-src 'none'; style-src 'unsafe-inline'\">\n\
              <title>{title}</title>\n<style>\n{}</style>\n</head>\n\
-             <body>\n<main>\n<h1>{title}</h1>\n{body}{foot}</main>\n</body>\n</html>\n",
+             <body>\n<main>\n<h1>{title}</h1>\n{body}{footer}</main>\n</body>\n</html>\n",
             include_str!("style.css"),
         )
     }
 }
 
-fn pairs(class: &str, pairs: &[(impl AsRef<str>, impl AsRef<str>)]) -> String {
+fn definition_list(class: &str, pairs: &[(impl AsRef<str>, impl AsRef<str>)]) -> String {
     let mut html = format!("<dl class=\"{class}\">\n");
     for (key, value) in pairs {
         let (key, value) = (escape(key.as_ref()), escape(value.as_ref()));
@@ -105,7 +105,7 @@ fn pairs(class: &str, pairs: &[(impl AsRef<str>, impl AsRef<str>)]) -> String {
     html + "</dl>\n"
 }
 
-/// A figure with three decimals, or with enough digits where that gives too few.
+/// Formats a number with three decimals, or with more or an exponent if it is small or huge.
 pub(super) fn number(value: f64) -> String {
     let text = match value.abs() {
         size if size == 0.0 || (0.01..1e6).contains(&size) => format!("{value:.3}"),
@@ -113,4 +113,9 @@ pub(super) fn number(value: f64) -> String {
         _ => format!("{value:.2e}"),
     };
     text.replace('-', "−")
+}
+
+/// `value ± error`, each written by [`number`].
+pub(super) fn plus_minus(value: f64, error: f64) -> String {
+    format!("{} ± {}", number(value), number(error))
 }

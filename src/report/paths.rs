@@ -1,7 +1,7 @@
 //! The paths in the report of a run, with the conditions that they meet.
 
-use super::page::number;
-use super::sketch::KEPT;
+use super::page::plus_minus;
+use super::sketch::MAX_PATHS;
 use super::{Colour, Page, PathSketch, Plot};
 use crate::problem::{Condition, Observer, ReadingLaw, Region};
 use crate::sample::Over;
@@ -9,8 +9,8 @@ use crate::tape::{Function, Tape};
 use crate::{Mean, MeanEstimate, Problem};
 
 /// The most readings, or points of a curve, in one plot.
-const POINTS: usize = 1000;
-/// The share of the time axis over which a region at the horizon is shaded.
+const MAX_POINTS: usize = 1000;
+/// The fraction of the time axis over which an `end_in` region is shaded.
 const END_STRIP: f64 = 0.04;
 
 pub(crate) struct PathReport<'a> {
@@ -18,23 +18,24 @@ pub(crate) struct PathReport<'a> {
     pub sketch: &'a PathSketch,
     pub means: &'a [Mean],
     pub estimates: &'a [Vec<MeanEstimate>],
-    /// The hitting time at the middle of each per cent of the weight.
-    pub hitting: Option<[f64; 100]>,
+    /// Weighted quantiles of the hitting time, at the levels 0.5%, 1.5%, …, 99.5%.
+    pub hitting_percentiles: Option<[f64; 100]>,
 }
 
-fn thinned<T>(all: &[T]) -> impl Iterator<Item = &T> + Clone {
-    all.iter().step_by(all.len().div_ceil(POINTS).max(1))
+fn thinned<T>(points: &[T]) -> impl Iterator<Item = &T> + Clone {
+    points.iter().step_by(points.len().div_ceil(MAX_POINTS).max(1))
 }
 
 impl<'a> PathReport<'a> {
-    /// `potential` is over the first two coordinates.
+    /// Adds the sections on paths, hitting times and means. `potential` is a function of the first
+    /// two coordinates.
     pub(super) fn sections(&self, page: &mut Page, potential: Option<&dyn Fn(f64, f64) -> f64>) {
         let PathSketch { names, dimension, count, .. } = self.sketch;
         let mut note = "Bands hold the middle 50% and 90% of the weight at each time. \
                         Single paths are drawn by weight."
             .to_string();
-        if *count > KEPT {
-            note += &format!(" The bands come from a weighted sample of {KEPT} paths.");
+        if *count > MAX_PATHS {
+            note += &format!(" The bands come from a weighted sample of {MAX_PATHS} paths.");
         }
         if *dimension > names.len() {
             note += &format!(" The first {} of {dimension} coordinates are shown.", names.len());
@@ -45,11 +46,9 @@ impl<'a> PathReport<'a> {
         }
         for (i, name) in names.iter().enumerate() {
             let mut plot = self.shaded(self.bands(name, |_, state| state[i]), [None, Some(i)]);
-            for observer in
-                self.problem.observers().filter(|own| self.coordinate_read(own) == Some(i))
-            {
-                plot = with_readings(plot, observer);
-            }
+            let is_of_coordinate =
+                |observer: &&Observer| self.observed_coordinate(observer) == Some(i);
+            plot = self.problem.observers().filter(is_of_coordinate).fold(plot, with_readings);
             page.plot(&if names.len() == 1 { plot.wide() } else { plot });
         }
         self.other_readings(page);
@@ -63,18 +62,18 @@ impl<'a> PathReport<'a> {
         let rows = || sketch.times.iter().zip(&quantiles);
         let mut plot = Plot::new(name, "time", name)
             .x_range(self.problem.start_time(), self.problem.horizon())
-            .band(Colour::Blue, rows().map(|(&t, q)| [t, q[0], q[4]]))
-            .band(Colour::Blue, rows().map(|(&t, q)| [t, q[1], q[3]]));
-        for path in sketch.drawn(6) {
+            .band(Colour::Blue, rows().map(|(&t, &[q05, .., q95])| [t, q05, q95]))
+            .band(Colour::Blue, rows().map(|(&t, &[_, q25, _, q75, _])| [t, q25, q75]));
+        for path in sketch.sample_paths(6) {
             let points = sketch.times.iter().zip(path.chunks(sketch.names.len()));
             plot = plot.trace(Colour::Grey, points.map(|(&t, x)| [t, quantity(t, x)]));
         }
-        plot.line(Colour::Blue, rows().map(|(&t, q)| [t, q[2]]))
+        plot.line(Colour::Blue, rows().map(|(&t, &[_, _, median, ..])| [t, median]))
             .legend(Colour::Blue, "median and bands")
             .legend(Colour::Grey, "single paths")
     }
 
-    /// `count` paths in the plane of the first two coordinates.
+    /// Plots `count` paths in the plane of the first two coordinates.
     fn plane<'p>(&self, count: usize, potential: Option<&'p dyn Fn(f64, f64) -> f64>) -> Plot<'p>
     where
         'a: 'p,
@@ -83,7 +82,7 @@ impl<'a> PathReport<'a> {
         let in_plane = |path: &[f64]| -> Vec<[f64; 2]> {
             path.chunks(names.len()).map(|state| [state[0], state[1]]).collect()
         };
-        let paths: Vec<_> = self.sketch.drawn(count).into_iter().map(in_plane).collect();
+        let paths: Vec<_> = self.sketch.sample_paths(count).into_iter().map(in_plane).collect();
         let title = if count == 1 { "One path".into() } else { format!("{} paths", paths.len()) };
         let mut plot: Plot<'p> =
             self.shaded(Plot::new(&title, &names[0], &names[1]), [Some(0), Some(1)]);
@@ -108,8 +107,8 @@ impl<'a> PathReport<'a> {
         plot
     }
 
-    /// Shades the regions that depend on no coordinate but the plot's `axes`, where `None` is the time.
-    /// Without that axis, they are shown as they are at the horizon.
+    /// Shades each region that depends only on the plot's `axes`: coordinates, or `None` for time.
+    /// A plot with no time axis shows the regions as they are at the horizon.
     fn shaded(&self, mut plot: Plot<'a>, axes: [Option<usize>; 2]) -> Plot<'a> {
         let problem = self.problem;
         let is_shown = |region: &Region| {
@@ -117,9 +116,9 @@ impl<'a> PathReport<'a> {
                 .all(|i| axes.contains(&Some(i)) || !region.margins.reads(1 + i))
         };
         for condition in problem.conditions() {
-            let late = problem.horizon() - END_STRIP * problem.duration();
+            let strip_start = problem.horizon() - END_STRIP * problem.duration();
             let (region, inside, from, label) = match condition {
-                Condition::EndIn(region) => (region, true, late, "to end in"),
+                Condition::EndIn(region) => (region, true, strip_start, "to end in"),
                 Condition::Reach(region) => (region, true, f64::MIN, "to reach"),
                 Condition::StayIn(region) => (region, false, f64::MIN, "forbidden"),
                 _ => continue,
@@ -139,22 +138,20 @@ impl<'a> PathReport<'a> {
         plot
     }
 
-    /// The coordinate that is the mean of an observer's readings, if one is.
-    fn coordinate_read(&self, observer: &Observer) -> Option<usize> {
+    /// The coordinate that equals the mean of an observer's readings, if there is one.
+    fn observed_coordinate(&self, observer: &Observer) -> Option<usize> {
         match &observer.law {
             ReadingLaw::Coordinate(i) => Some(*i),
             law => self.problem.model().coordinate_given(law.mean()?),
         }
     }
 
-    /// Each observer's readings beside their mean, unless a coordinate's plot shows them.
+    /// Plots each observer's readings with their mean, unless a coordinate's plot shows them.
     fn other_readings(&self, page: &mut Page) {
         let (model, shown) = (self.problem.model(), self.sketch.names.len());
-        for observer in self
-            .problem
-            .observers()
-            .filter(|own| self.coordinate_read(own).is_none_or(|i| i >= shown))
-        {
+        let is_unplotted =
+            |observer: &&Observer| self.observed_coordinate(observer).is_none_or(|i| i >= shown);
+        for observer in self.problem.observers().filter(is_unplotted) {
             let tape = &Tape::new();
             let mean =
                 observer.law.mean().map(|mean| Function::new(tape, &model.record(mean, tape)[..1]));
@@ -169,7 +166,7 @@ impl<'a> PathReport<'a> {
     }
 
     fn hitting_times(&self, page: &mut Page) {
-        let Some(times) = self.hitting else { return };
+        let Some(times) = self.hitting_percentiles else { return };
         let points = times.iter().enumerate().map(|(percent, &time)| [time, percent as f64 + 0.5]);
         let plot =
             Plot::new("Paths that have reached the region", "time", "per cent of the weight");
@@ -179,24 +176,24 @@ impl<'a> PathReport<'a> {
     }
 
     fn means(&self, page: &mut Page) {
-        let (curves, single): (Vec<_>, Vec<_>) =
-            self.means.iter().zip(self.estimates).partition(|pair| pair.0.over == Over::EachTime);
+        let (curves, scalars): (Vec<_>, Vec<_>) = self
+            .means
+            .iter()
+            .zip(self.estimates)
+            .partition(|(mean, _)| mean.over == Over::EachTime);
         if !self.means.is_empty() {
             page.section("Means");
         }
-        if !single.is_empty() {
-            let row = |(mean, own): (&Mean, &Vec<MeanEstimate>)| {
-                (
-                    mean.name.clone(),
-                    format!("{} ± {}", number(own[0].mean), number(own[0].standard_error)),
-                )
+        if !scalars.is_empty() {
+            let row = |(mean, estimates): (&Mean, &Vec<MeanEstimate>)| {
+                (mean.name.clone(), plus_minus(estimates[0].mean, estimates[0].standard_error))
             };
-            page.table(&single.into_iter().map(row).collect::<Vec<_>>());
+            page.table(&scalars.into_iter().map(row).collect::<Vec<_>>());
         }
         for (mean, estimates) in curves {
             let points: Vec<_> = self.problem.times().into_iter().zip(estimates).collect();
-            let band = thinned(&points).map(|(t, at)| {
-                [*t, at.mean - 2.0 * at.standard_error, at.mean + 2.0 * at.standard_error]
+            let band = thinned(&points).map(|&(t, MeanEstimate { mean, standard_error })| {
+                [t, mean - 2.0 * standard_error, mean + 2.0 * standard_error]
             });
             let plot = Plot::new(&mean.name, "time", &mean.name).band(Colour::Blue, band);
             let plot = plot.line(Colour::Blue, thinned(&points).map(|(t, at)| [*t, at.mean]));

@@ -1,4 +1,4 @@
-//! What a plot shows. `svg` draws it.
+//! The description of a plot, which `svg` draws.
 
 /// A point in the data's own units.
 pub(super) type PlotPoint = [f64; 2];
@@ -43,7 +43,7 @@ pub(super) struct PlotLayer {
     pub points: Vec<PlotPoint>,
 }
 
-/// Says which points of a plot are shaded.
+/// The indicator function of a shaded region.
 type Shade<'a> = Box<dyn Fn(PlotPoint) -> bool + 'a>;
 
 /// A two-dimensional plot. Layers are drawn in the order they were added.
@@ -55,13 +55,13 @@ pub(crate) struct Plot<'a> {
     pub(super) legend: Vec<(Colour, String)>,
     pub(super) surface: Option<&'a dyn Fn(f64, f64) -> f64>,
     pub(super) shades: Vec<(Colour, Shade<'a>)>,
-    /// Places on the horizontal axis and their labels, in place of round numbers.
+    /// Positions and labels of the x ticks, if they are not to be round numbers.
     pub(super) ticks: Option<Vec<(f64, String)>>,
-    fixed: [Option<[f64; 2]>; 2],
+    fixed_ranges: [Option<[f64; 2]>; 2],
 }
 
-/// Whether axis arithmetic on the value stays finite. False for NaN.
-fn drawable(value: &f64) -> bool {
+/// Whether `value` is small enough for axis arithmetic to stay finite. False for NaN.
+fn is_drawable(value: &f64) -> bool {
     value.abs() < 1e300
 }
 
@@ -76,18 +76,18 @@ impl<'a> Plot<'a> {
             surface: None,
             shades: Vec::new(),
             ticks: None,
-            fixed: [None; 2],
+            fixed_ranges: [None; 2],
         }
     }
 
-    /// Takes a whole row of the page.
+    /// Makes the plot as wide as the page.
     pub fn wide(mut self) -> Self {
         self.width = Width::Full;
         self
     }
 
     pub fn x_range(mut self, low: f64, high: f64) -> Self {
-        self.fixed[0] = Some([low, high]);
+        self.fixed_ranges[0] = Some([low, high]);
         self
     }
 
@@ -96,19 +96,16 @@ impl<'a> Plot<'a> {
     }
 
     pub fn y_range(mut self, low: f64, high: f64) -> Self {
-        self.fixed[1] = Some([low, high]);
+        self.fixed_ranges[1] = Some([low, high]);
         self
     }
 
     /// A translucent band through rows of `[x, low, high]`.
     pub fn band(self, colour: Colour, rows: impl IntoIterator<Item = [f64; 3]>) -> Self {
-        let rows: Vec<_> = rows.into_iter().filter(|row| row.iter().all(drawable)).collect();
-        let below = rows.iter().map(|&[x, low, _]| [x, low]);
-        self.layer(
-            Mark::Area,
-            colour,
-            below.chain(rows.iter().rev().map(|&[x, _, high]| [x, high])),
-        )
+        let rows: Vec<_> = rows.into_iter().filter(|row| row.iter().all(is_drawable)).collect();
+        let lower = rows.iter().map(|&[x, low, _]| [x, low]);
+        let upper = rows.iter().rev().map(|&[x, _, high]| [x, high]);
+        self.layer(Mark::Area, colour, lower.chain(upper))
     }
 
     pub fn line(self, colour: Colour, points: impl IntoIterator<Item = PlotPoint>) -> Self {
@@ -151,15 +148,15 @@ impl<'a> Plot<'a> {
         colour: Colour,
         points: impl IntoIterator<Item = PlotPoint>,
     ) -> Self {
-        let points = points.into_iter().filter(|point| point.iter().all(drawable)).collect();
+        let points = points.into_iter().filter(|point| point.iter().all(is_drawable)).collect();
         self.layers.push(PlotLayer { mark, colour, points });
         self
     }
 
-    /// The ends of an axis, never equal, or `None` when there is nothing to show.
+    /// The distinct limits of axis 0 (x) or 1 (y), or `None` if there is nothing to show.
     pub(super) fn range(&self, axis: usize) -> Option<[f64; 2]> {
-        let usable = |ends: &[f64; 2]| ends.iter().all(drawable) && ends[0] < ends[1];
-        let ([low, high], margin) = match self.fixed[axis].filter(usable) {
+        let is_usable = |ends: &[f64; 2]| ends.iter().all(is_drawable) && ends[0] < ends[1];
+        let ([low, high], margin) = match self.fixed_ranges[axis].filter(is_usable) {
             Some(ends) => (ends, 0.0),
             None => {
                 let values = self.layers.iter().flat_map(|layer| &layer.points).map(|p| p[axis]);

@@ -4,22 +4,22 @@ use super::{Colour, Page, PathSketch, Plot};
 use crate::{Route, Search};
 
 /// The most points along a drawn route.
-const POINTS: usize = 200;
+const MAX_POINTS: usize = 200;
 
-/// What was searched and found, and how the paths were drawn.
+/// The result of the search for routes, and how the paths were drawn.
 pub(crate) struct RouteReport<'a> {
     pub search: Option<&'a Search>,
     pub shares: &'a [f64],
-    /// The particles behind each path.
+    /// The number of particles from which each path was chosen.
     pub particles: usize,
-    /// Whether an importance function split them.
+    /// Whether the particles were resampled by a learned importance function (splitting).
     pub is_split: bool,
     pub times: &'a [f64],
 }
 
 impl RouteReport<'_> {
-    /// The verdict's account.
-    pub(super) fn account(&self) -> String {
+    /// The verdict's paragraph on which routes the run may have missed.
+    pub(super) fn caveats(&self) -> String {
         if self.is_split {
             return format!(
                 "Each path was chosen from {} particles, which a learned importance function resampled on the way. A channel that training did not find is missing from the answer.",
@@ -67,19 +67,15 @@ impl RouteReport<'_> {
             .text(&note)
             .table(&routes.iter().zip(self.shares).enumerate().map(row).collect::<Vec<_>>());
         for (index, share) in self.shares.iter().enumerate() {
-            let plot = self.picture(
-                &format!("Route {}: {:.1}%", index + 1, 100.0 * share),
-                routes,
-                index,
-                sketch,
-            );
+            let title = format!("Route {}: {:.1}%", index + 1, 100.0 * share);
+            let plot = self.plot(&title, routes, index, sketch);
             page.plot(&if routes.len() == 1 { plot.wide() } else { plot });
         }
     }
 
-    /// Two coordinates are drawn in their plane, beside the other routes. Any other number are
-    /// drawn against time.
-    fn picture(
+    /// Plots route `index`: in two dimensions in the plane, over the other routes, and otherwise
+    /// against time.
+    fn plot(
         &self,
         title: &str,
         routes: &[Route],
@@ -87,7 +83,7 @@ impl RouteReport<'_> {
         sketch: &PathSketch,
     ) -> Plot<'static> {
         let last = routes[index].path().nrows() - 1;
-        let steps = || (0..last).step_by(last.div_ceil(POINTS)).chain([last]);
+        let steps = || (0..last).step_by(last.div_ceil(MAX_POINTS)).chain([last]);
         if let ([x, y], 2) = (&sketch.names[..], sketch.dimension) {
             let curve = |route: &Route| {
                 steps().map(|step| [0, 1].map(|i| route.path()[[step, i]])).collect::<Vec<_>>()
@@ -95,11 +91,14 @@ impl RouteReport<'_> {
             let others = routes
                 .iter()
                 .fold(Plot::new(title, x, y), |plot, other| plot.trace(Colour::Grey, curve(other)));
-            let own = curve(&routes[index]);
-            return others.line(Colour::Blue, own.clone()).marker(Colour::Orange, own[0], "start");
+            let points = curve(&routes[index]);
+            return others.line(Colour::Blue, points.clone()).marker(
+                Colour::Orange,
+                points[0],
+                "start",
+            );
         }
-        let label =
-            if let [name] = &sketch.names[..] { name.clone() } else { sketch.names.join(", ") };
+        let label = sketch.names.join(", ");
         (0..sketch.names.len()).fold(Plot::new(title, "time", &label), |plot, i| {
             let point = |step: usize| [self.times[step], routes[index].path()[[step, i]]];
             plot.line(Colour::Blue, steps().map(point))

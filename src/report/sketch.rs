@@ -10,16 +10,15 @@ use rayon::prelude::*;
 
 use crate::weights::quantiles;
 
-/// Paths kept. Quantiles are exact up to this many, and a sample's beyond.
-pub(super) const KEPT: usize = 2048;
-const TIMES: usize = 201;
-const COORDINATES: usize = 6;
+/// The most paths kept. Quantiles are exact up to this many, and estimated from a sample beyond.
+pub(super) const MAX_PATHS: usize = 2048;
+const MAX_TIMES: usize = 201;
+const MAX_COORDINATES: usize = 6;
 /// Log weights kept for the histogram. Paths are independent, so the first are a fair sample.
-const LOG_WEIGHTS: usize = 100_000;
+const MAX_LOG_WEIGHTS: usize = 100_000;
 
-/// Keeps paths by priority sampling (Duffield, Lund and Thorup): those with the largest weight
-/// over a uniform draw. Raising each kept weight to the largest dropped priority makes every
-/// weighted sum unbiased.
+/// A priority sample (Duffield, Lund and Thorup): keeps the paths with the largest w / u, for u
+/// uniform on (0, 1). With τ the largest dropped priority, sums weighted by max(w, τ) are unbiased.
 pub(crate) struct PathSketch {
     /// The kept coordinates' names.
     pub(super) names: Vec<String>,
@@ -31,9 +30,11 @@ pub(crate) struct PathSketch {
     random: Xoshiro256PlusPlus,
     pub(super) count: usize,
     pub(super) log_weights: Vec<f64>,
-    largest: f64,
-    /// The sums of the weights and of their squares, with the largest weight as the unit.
-    sums: [f64; 2],
+    max_log_weight: f64,
+    /// Σ w / max w.
+    sum: f64,
+    /// Σ (w / max w)².
+    sum_of_squares: f64,
     /// The estimate at counts that grow geometrically.
     history: Vec<RunningEstimate>,
 }
@@ -46,7 +47,7 @@ pub(super) struct RunningEstimate {
     pub standard_error: f64,
 }
 
-/// Ordered so that the heap's top is the lowest priority.
+/// A path in the sample, ordered so that the heap's top has the lowest priority.
 struct KeptPath {
     log_priority: f64,
     log_weight: f64,
@@ -75,11 +76,11 @@ impl Eq for KeptPath {}
 
 impl PathSketch {
     pub fn new(times: &[f64], names: &[String]) -> Self {
-        let shown = times.len().min(TIMES);
+        let shown = times.len().min(MAX_TIMES);
         let steps: Vec<_> =
             (0..shown).map(|i| i * (times.len() - 1) / (shown - 1).max(1)).collect();
         PathSketch {
-            names: names.iter().take(COORDINATES).cloned().collect(),
+            names: names.iter().take(MAX_COORDINATES).cloned().collect(),
             dimension: names.len(),
             times: steps.iter().map(|&step| times[step]).collect(),
             steps,
@@ -88,13 +89,14 @@ impl PathSketch {
             random: Xoshiro256PlusPlus::seed_from_u64(0),
             count: 0,
             log_weights: Vec::new(),
-            largest: f64::NEG_INFINITY,
-            sums: [0.0; 2],
+            max_log_weight: f64::NEG_INFINITY,
+            sum: 0.0,
+            sum_of_squares: 0.0,
             history: Vec::new(),
         }
     }
 
-    /// Adds a path of times × coordinates. One whose log weight is not finite has weight zero.
+    /// Adds a path of times × coordinates. A log weight that is not finite counts as weight zero.
     pub fn add(&mut self, path: &[f64], log_weight: f64) {
         self.count += 1;
         if log_weight.is_finite() {
@@ -107,13 +109,15 @@ impl PathSketch {
     }
 
     fn add_weight(&mut self, log_weight: f64) {
-        if self.log_weights.len() < LOG_WEIGHTS {
+        if self.log_weights.len() < MAX_LOG_WEIGHTS {
             self.log_weights.push(log_weight);
         }
-        let largest = self.largest.max(log_weight);
-        let (old, new) = (exp(self.largest - largest), exp(log_weight - largest));
-        self.sums = [self.sums[0] * old + new, self.sums[1] * old * old + new * new];
-        self.largest = largest;
+        let max_log_weight = self.max_log_weight.max(log_weight);
+        let (rescale, weight) =
+            (exp(self.max_log_weight - max_log_weight), exp(log_weight - max_log_weight));
+        self.sum = self.sum * rescale + weight;
+        self.sum_of_squares = self.sum_of_squares * rescale * rescale + weight * weight;
+        self.max_log_weight = max_log_weight;
     }
 
     fn keep_by_priority(&mut self, path: &[f64], log_weight: f64) {
@@ -129,7 +133,7 @@ impl PathSketch {
         let mut values = Vec::with_capacity(self.steps.len() * self.names.len());
         values.extend(cells.map(|cell| path.get(cell).copied().unwrap_or(f64::NAN)));
         self.kept.push(KeptPath { log_priority, log_weight, values });
-        if self.kept.len() > KEPT
+        if self.kept.len() > MAX_PATHS
             && let Some(dropped) = self.kept.pop()
         {
             self.log_threshold = dropped.log_priority;
@@ -137,10 +141,10 @@ impl PathSketch {
     }
 
     fn running_estimate(&self) -> RunningEstimate {
-        let (count, [sum, squares]) = (self.count as f64, self.sums);
+        let (count, sum, squares) = (self.count as f64, self.sum, self.sum_of_squares);
         RunningEstimate {
             count: self.count,
-            log_mean: self.largest + log(sum / count),
+            log_mean: self.max_log_weight + log(sum / count),
             standard_error: (squares / (sum * sum) - 1.0 / count).max(0.0).sqrt(),
         }
     }
@@ -151,11 +155,11 @@ impl PathSketch {
 
     /// The heaviest path's share of all the weight.
     pub(super) fn largest_share(&self) -> f64 {
-        1.0 / self.sums[0]
+        1.0 / self.sum
     }
 
     /// Up to `count` distinct paths drawn by weight, as times × kept coordinates.
-    pub(super) fn drawn(&self, count: usize) -> Vec<&[f64]> {
+    pub(super) fn sample_paths(&self, count: usize) -> Vec<&[f64]> {
         let mut kept: Vec<&KeptPath> = self.kept.iter().collect();
         kept.sort();
         kept.iter().take(count).map(|path| &path.values[..]).collect()
@@ -167,8 +171,8 @@ impl PathSketch {
         quantity: impl Fn(f64, &[f64]) -> f64 + Sync,
         levels: [f64; N],
     ) -> Vec<[f64; N]> {
-        let unit = self.largest.max(self.log_threshold);
-        let weight = |path: &KeptPath| exp(path.log_weight.max(self.log_threshold) - unit);
+        let log_scale = self.max_log_weight.max(self.log_threshold);
+        let weight = |path: &KeptPath| exp(path.log_weight.max(self.log_threshold) - log_scale);
         let (weights, width): (Vec<f64>, _) =
             (self.kept.iter().map(weight).collect(), self.names.len());
         let at = |(index, &time): (usize, &f64)| {

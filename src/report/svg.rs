@@ -7,11 +7,10 @@ use super::plot::{Colour, Mark, Plot, PlotLayer, PlotPoint, Width};
 type Pixel = (i32, i32);
 type Rgb = [u8; 3];
 
-/// Coordinates are whole units, to keep the page small, and a unit is a third of a screen pixel.
+/// A plot's height in SVG units. A unit is a third of a pixel, so integers are precise enough.
 const HEIGHT: i32 = 1020;
 const FONT: i32 = 37;
-/// Longer axis labels are cut short.
-const LABEL_CHARACTERS: usize = 44;
+const MAX_LABEL_CHARACTERS: usize = 44;
 
 /// The plot as an `<svg>` element, or `None` when there is nothing to show.
 pub(super) fn draw(plot: &Plot) -> Option<String> {
@@ -42,21 +41,21 @@ struct Axis {
 }
 
 impl Axis {
-    fn value(&self, share: f64) -> f64 {
-        self.range[0] + share * (self.range[1] - self.range[0])
+    fn value(&self, fraction: f64) -> f64 {
+        self.range[0] + fraction * (self.range[1] - self.range[0])
     }
 
     fn pixel(&self, value: f64) -> i32 {
-        let share = ((value - self.range[0]) / (self.range[1] - self.range[0])).clamp(0.0, 1.0);
-        self.pixels[0] + (share * f64::from(self.pixels[1] - self.pixels[0])).round() as i32
+        let fraction = ((value - self.range[0]) / (self.range[1] - self.range[0])).clamp(0.0, 1.0);
+        self.pixels[0] + (fraction * f64::from(self.pixels[1] - self.pixels[0])).round() as i32
     }
 
-    /// Three to eight round values, with just the digits that tell them apart.
+    /// Three to eight ticks at round values, labelled with just enough digits to differ.
     fn ticks(&self) -> Vec<(i32, String)> {
         let [low, high] = self.range;
-        let least = (high - low) / 7.5;
-        let mut power = libm::log10(least).floor();
-        let multiple = [1.0, 2.0, 5.0].into_iter().find(|m| m * libm::exp10(power) >= least);
+        let min_step = (high - low) / 7.5;
+        let mut power = libm::log10(min_step).floor();
+        let multiple = [1.0, 2.0, 5.0].into_iter().find(|m| m * libm::exp10(power) >= min_step);
         if multiple.is_none() {
             power += 1.0;
         }
@@ -74,7 +73,7 @@ impl Axis {
     }
 }
 
-/// Which part of a text is at its position.
+/// The point of a label that is placed at its position.
 #[derive(Clone, Copy)]
 enum TextAnchor {
     Start,
@@ -138,7 +137,7 @@ impl Canvas {
         let ([left, right], [bottom, top]) = (self.x.pixels, self.y.pixels);
         let (grey, grid) = (Colour::Grey.rgb(), stroke(Colour::Grey, 0.14, 3));
         let placed = |ticks: &Vec<(f64, String)>| {
-            ticks.iter().map(|tick| (self.x.pixel(tick.0), tick.1.clone())).collect()
+            ticks.iter().map(|(x, label)| (self.x.pixel(*x), label.clone())).collect()
         };
         for (x, label) in ticks.as_ref().map_or_else(|| self.x.ticks(), placed) {
             self.polyline(&[(x, top), (x, bottom + 10)], &grid);
@@ -151,7 +150,7 @@ impl Canvas {
         let frame = [(left, top), (left, bottom), (right, bottom)];
         self.polyline(&frame, &stroke(Colour::Grey, 0.6, 3));
         let [x_label, y_label] =
-            labels.each_ref().map(|label| match label.char_indices().nth(LABEL_CHARACTERS) {
+            labels.each_ref().map(|label| match label.char_indices().nth(MAX_LABEL_CHARACTERS) {
                 Some((cut, _)) => format!("{}…", &label[..cut]),
                 None => label.clone(),
             });
@@ -170,7 +169,7 @@ impl Canvas {
         }
     }
 
-    /// Fills the cells of a raster whose centres are `inside`, a run of each column at a time.
+    /// Fills the raster cells whose centres are `inside`, as one rectangle for each vertical run.
     fn shade(&mut self, colour: Colour, inside: &dyn Fn(PlotPoint) -> bool) {
         const CELLS: usize = 150;
         let at = |axis: &Axis, cell: f64| axis.value(cell / CELLS as f64);

@@ -1,6 +1,6 @@
 use approx::assert_abs_diff_eq;
 
-use super::sketch::KEPT;
+use super::sketch::MAX_PATHS;
 use super::*;
 
 const FIGURES: SummaryFigures = SummaryFigures {
@@ -12,22 +12,28 @@ const FIGURES: SummaryFigures = SummaryFigures {
 };
 
 /// Values spread evenly over the unit interval, in a scrambled order.
-fn spread(count: usize) -> impl Iterator<Item = f64> {
+fn scrambled_grid(count: usize) -> impl Iterator<Item = f64> {
     (0..count).map(move |i| ((i * 7919 % count) as f64 + 0.5) / count as f64)
 }
 
-/// A report whose every piece of text is `text`, of paths from 0 to `scale` through random points.
+/// A report with `text` as every label, of paths from 0 to `scale` through scattered points.
 fn report(text: &str, scale: f64, log_weights: &[f64], warnings: &[String]) -> String {
     let model = crate::Model::builder(["x", "y"]).drift(["0", "0"]).diffusion("1").build().unwrap();
     let problem = &crate::Problem::bridge(model, &[0.0; 2], &[1.0; 2], 1.0, 2).unwrap();
     let mut sketch = PathSketch::new(&[0.0, 0.5, 1.0], &[text.into(), text.into()]);
-    for (x, &log_weight) in spread(log_weights.len()).zip(log_weights) {
+    for (x, &log_weight) in scrambled_grid(log_weights.len()).zip(log_weights) {
         sketch.add(&[0.0, 0.0, x, x * x, 1.0, 1.0].map(|x| x * scale), log_weight);
     }
     RunReport {
         title: text,
         statement: &[(text.into(), text.into())],
-        paths: PathReport { problem, sketch: &sketch, means: &[], estimates: &[], hitting: None },
+        paths: PathReport {
+            problem,
+            sketch: &sketch,
+            means: &[],
+            estimates: &[],
+            hitting_percentiles: None,
+        },
         figures: FIGURES,
         warnings,
         training: &[Curve { label: text.into(), points: vec![[0.0, scale], [1.0, 0.01 * scale]] }],
@@ -78,10 +84,10 @@ fn extreme_numbers_give_a_small_page_with_no_nan() {
 #[test]
 fn quantiles_are_weighted_however_many_paths_stream_through() {
     let levels = [0.05, 0.5, 0.95];
-    for (count, tolerance) in [(KEPT, 1e-3), (200_000, 0.03)] {
+    for (count, tolerance) in [(MAX_PATHS, 1e-3), (200_000, 0.03)] {
         let mut sketch = PathSketch::new(&[0.0], &["x".into()]);
-        spread(count).for_each(|x| sketch.add(&[x], x.ln() - 900.0));
-        assert_eq!(sketch.drawn(usize::MAX).len(), KEPT);
+        scrambled_grid(count).for_each(|x| sketch.add(&[x], x.ln() - 900.0));
+        assert_eq!(sketch.sample_paths(usize::MAX).len(), MAX_PATHS);
         for (quantile, level) in sketch.quantiles(|_, x| x[0], levels)[0].into_iter().zip(levels) {
             assert_abs_diff_eq!(quantile, level.sqrt(), epsilon = tolerance);
         }

@@ -1,19 +1,20 @@
 //! The loaders that fuzz/ cannot reach through the public interface. Ordinary builds leave this out.
 //!
-//! Each takes any bytes, touches no disk, and may fail but never panic. Hashes are made to match,
-//! so that changed bytes reach the code behind them.
+//! Each loader takes any bytes, touches no disk, and may fail but must not panic. Hashes are
+//! recomputed or bypassed, so that mutated bytes reach the code behind the hash checks.
 
 use std::io::Cursor;
 use std::path::Path;
 
 use ndarray::Array2;
 
-use super::manifest::{Manifest, seal};
+use super::manifest::{Manifest, reseal};
 use crate::error::Result;
+use crate::formats::molecule::{openmm, pdb};
 use crate::formats::npy::ArrayReader;
 use crate::formats::problem::{ProblemFile, read_state_space};
 use crate::formats::safetensors::{self, CHECKPOINT_FORMAT, Checkpoint, SavedModel};
-use crate::formats::{Document, Inputs, molecule};
+use crate::formats::{Document, Inputs};
 use crate::series::{Options, Series};
 use crate::text::Text;
 use crate::{Sampler, Trainer};
@@ -35,8 +36,8 @@ fn fixture() -> Result<ProblemFile> {
     read(&Document::parse(Text::decode(name(), PROBLEM)?)?)
 }
 
-/// A problem file, in which a line `#set KEY=VALUE` is an override. A small problem is also run, and
-/// a small model with no `[bridge]` is fitted.
+/// Loads a problem file, in which a line `#set KEY=VALUE` is an override. A small problem is also
+/// run, and a small model with no `[bridge]` is fitted.
 pub fn problem_file(bytes: &[u8]) -> Result<()> {
     let text = Text::decode(name(), bytes)?;
     let mut document = Document::parse(text.clone())?;
@@ -59,13 +60,13 @@ pub fn problem_file(bytes: &[u8]) -> Result<()> {
     Ok(())
 }
 
-/// A model of the fixtures' problem.
+/// Loads a model of the fixtures' problem, and draws a path.
 pub fn model(bytes: &[u8]) -> Result<()> {
     let SavedModel { settings, tensors } = SavedModel::decode(name(), bytes)?;
     Sampler::restore(&fixture()?.problem, &settings, &tensors)?.sample(1).map(drop)
 }
 
-/// A checkpoint of the fixtures' problem.
+/// Loads a checkpoint of the fixtures' problem, and trains for one iteration.
 pub fn checkpoint(bytes: &[u8]) -> Result<()> {
     let hashed = Checkpoint::decode(name(), bytes).map(drop);
     let (_, tensors) = safetensors::decode(name(), bytes, CHECKPOINT_FORMAT, Checkpoint::CURE)?;
@@ -74,26 +75,24 @@ pub fn checkpoint(bytes: &[u8]) -> Result<()> {
     hashed
 }
 
-/// A manifest, sealed again from its last field on.
+/// Loads a manifest, after correcting its own hash.
 pub fn manifest(bytes: &[u8]) -> Result<()> {
-    let body = &bytes[..bytes.len().saturating_sub(seal(Vec::new()).len())];
-    let manifest = Manifest::decode(name(), &seal(body.to_vec()))?;
+    let manifest = Manifest::decode(name(), &reseal(bytes))?;
     read(&Document::from_json(manifest.task.problem)).map(drop)
 }
 
-/// The paths of the fixtures' run.
+/// Reads an array with the shape of the fixture run's paths.
 pub fn npy(bytes: &[u8]) -> Result<()> {
     let mut array = ArrayReader::new(name(), Cursor::new(bytes), &[16, 11, 2])?;
     (0..16).try_for_each(|index| array.row(index).map(drop))
 }
 
-/// An OpenMM system.
+/// Parses an OpenMM system.
 pub fn openmm(bytes: &[u8]) -> Result<()> {
-    molecule::openmm::parse(&Text::decode(name(), bytes)?, molecule::openmm::Constraints::Read)
-        .map(drop)
+    openmm::parse(&Text::decode(name(), bytes)?, openmm::Constraints::Read).map(drop)
 }
 
-/// A PDB structure.
+/// Parses a PDB structure.
 pub fn pdb(bytes: &[u8]) -> Result<()> {
-    molecule::pdb::parse(&Text::decode(name(), bytes)?).map(drop)
+    pdb::parse(&Text::decode(name(), bytes)?).map(drop)
 }

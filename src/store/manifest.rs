@@ -32,13 +32,13 @@ pub(crate) struct TaskRecord {
     pub(crate) overrides: Vec<String>,
     /// The problem file after overrides.
     pub(crate) problem: Value,
-    /// The settings in force, given or chosen.
+    /// The settings that were used, whether given or chosen automatically.
     pub(crate) settings: Value,
-    /// The versions of driftbridge that shared a run's training, in order. It is empty if the
-    /// version that wrote the folder did it all.
+    /// The versions of driftbridge that took part in training, in order. Empty if the version that
+    /// wrote the folder did all of it.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) trained_by: Vec<String>,
-    /// What did the arithmetic. A replay may use something else.
+    /// The device that did the computation. A replay may use another.
     device: String,
     instruction_set: String,
     precision: String,
@@ -46,30 +46,26 @@ pub(crate) struct TaskRecord {
 
 impl TaskRecord {
     pub(crate) fn new(command: Command, problem: Value, settings: Value, seed: u64) -> Self {
-        let [device, instruction_set, precision] = Default::default();
-        let (overrides, trained_by) = Default::default();
         TaskRecord {
             command,
             seed,
-            overrides,
+            overrides: Vec::new(),
             problem,
             settings,
-            trained_by,
-            device,
-            instruction_set,
-            precision,
+            trained_by: Vec::new(),
+            device: String::new(),
+            instruction_set: String::new(),
+            precision: String::new(),
         }
-        .on("cpu", &Settings::new())
+        .with_hardware("cpu", &Settings::new())
     }
 
-    /// Records the device, and the arithmetic that these settings chose.
-    pub(crate) fn on(self, device: &str, used: &Settings) -> Self {
+    /// Records the device, and the instruction set and precision of the settings `used`.
+    pub(crate) fn with_hardware(self, device: &str, used: &Settings) -> Self {
+        let instruction_set = used.instruction_set.unwrap_or_else(InstructionSet::detect);
         TaskRecord {
             device: device.into(),
-            instruction_set: used
-                .instruction_set
-                .unwrap_or_else(InstructionSet::detect)
-                .to_string(),
+            instruction_set: instruction_set.to_string(),
             precision: if used.precision == Some(Precision::F64) { "f64" } else { "f32" }.into(),
             ..self
         }
@@ -77,7 +73,7 @@ impl TaskRecord {
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Manifest {
+pub(super) struct Manifest {
     format: String,
     format_version: u64,
     pub(crate) version: String,
@@ -89,11 +85,7 @@ pub(crate) struct Manifest {
 }
 
 impl Manifest {
-    pub(crate) fn new(
-        task: TaskRecord,
-        inputs: Vec<InputRecord>,
-        outputs: Vec<FileRecord>,
-    ) -> Self {
+    pub fn new(task: TaskRecord, inputs: Vec<InputRecord>, outputs: Vec<FileRecord>) -> Self {
         Manifest {
             format: FORMAT.into(),
             format_version: FORMAT_VERSION,
@@ -118,8 +110,7 @@ impl Manifest {
 
     pub(crate) fn decode(path: &Path, bytes: &[u8]) -> Result<Self> {
         let damaged = |message: String| Error::input(Place::File(path.into()), message, RESTORE);
-        let body = &bytes[..bytes.len().saturating_sub(seal(Vec::new()).len())];
-        if seal(body.to_vec()) != bytes {
+        if reseal(bytes) != bytes {
             return Err(damaged("the manifest does not match the SHA-256 at its end".into()));
         }
         let unreadable = |error| damaged(format!("this is not a driftbridge manifest: {error}"));
@@ -133,19 +124,22 @@ impl Manifest {
             manifest.task.overrides = Vec::deserialize(overrides).map_err(unreadable)?;
         }
         if let Some(file) = manifest.files().find(|file| !file.has_plain_name()) {
-            return Err(damaged(format!(
-                "{:?} is not the name of a file in the folder",
-                file.name
-            )));
+            let message = format!("{:?} is not the name of a file in the folder", file.name);
+            return Err(damaged(message));
         }
         Ok(manifest)
     }
 }
 
-/// Ends a manifest with the hash of all the lines before, so that no byte is left uncovered.
-pub(crate) fn seal(mut body: Vec<u8>) -> Vec<u8> {
+/// Appends the SHA-256 of `body` as the last field, so that every byte is covered by a hash.
+fn seal(mut body: Vec<u8>) -> Vec<u8> {
     body.extend(format!("  \"manifest_sha256\": \"{}\"\n}}\n", sha256(&body)).bytes());
     body
+}
+
+/// Replaces the hash at the end of a manifest by the true hash of the lines before it.
+pub(super) fn reseal(bytes: &[u8]) -> Vec<u8> {
+    seal(bytes[..bytes.len().saturating_sub(seal(Vec::new()).len())].to_vec())
 }
 
 /// Indented JSON that ends with a new line.

@@ -11,7 +11,7 @@ mod persist;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use folder::{Folder, Outputs, Stored};
+pub(crate) use folder::{Folder, Outputs, StoredFolder};
 
 #[doc(hidden)]
 pub use crate::job::embed;

@@ -76,7 +76,7 @@ fn a_saved_trainer_keeps_its_grid_and_its_cycles() {
         trainer.advance(10).unwrap();
         let mut resumed = Trainer::resume(&problem, &settings, &trainer.save().unwrap()).unwrap();
         assert_eq!((resumed.grid(), resumed.planned()), (grid, planned));
-        [&mut trainer, &mut resumed].into_iter().for_each(|own| own.advance(30).unwrap());
+        [&mut trainer, &mut resumed].into_iter().for_each(|trainer| trainer.advance(30).unwrap());
         assert_eq!(resumed.history(), trainer.history());
     }
 }

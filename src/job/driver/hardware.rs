@@ -1,4 +1,4 @@
-//! The choice of what does the arithmetic. It is no part of the problem.
+//! The device and instruction set to compute on, which are not part of the problem.
 
 use crate::{Device, InstructionSet, Settings};
 
@@ -23,7 +23,7 @@ macro_rules! hardware_methods {
             self
         }
 
-        /// Limits the instructions of the CPU kernels. The results are the same.
+        /// Limits the instruction set of the CPU kernels. Results do not depend on it.
         pub fn instruction_set(mut self, instruction_set: crate::InstructionSet) -> Self {
             self.hardware.instruction_set = Some(instruction_set);
             self

@@ -1,4 +1,4 @@
-//! The one driver of `run`, `sample`, `fit` and `fill`.
+//! The driver that `run`, `sample`, `join`, `fit`, `fill` and `verify` share.
 //!
 //! A command reads its inputs through a [`ProblemSource`] into a [`Task`]. [`execute`] locks a
 //! folder, lets the task compute into it and commits the manifest. [`replay`] runs the same
@@ -12,4 +12,4 @@ pub use crate::sample::Progress;
 pub(super) use crate::sample::Watcher;
 pub(super) use hardware::{Hardware, hardware_methods};
 pub(super) use source::ProblemSource;
-pub(super) use task::{Destination, Task, execute, replay};
+pub(super) use task::{Destination, Task, execute, never_cancelling, replay};

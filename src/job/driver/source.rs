@@ -4,7 +4,7 @@ use serde_json::Value;
 
 use crate::error::Result;
 use crate::formats::{Document, Input, Inputs, limits};
-use crate::store::Stored;
+use crate::store::StoredFolder;
 use crate::store::manifest::{Command, MANIFEST, TaskRecord};
 
 /// A problem file with its overrides applied. Further files are read through `inputs`.
@@ -19,14 +19,14 @@ impl ProblemSource {
         ProblemSource::read(input, Inputs::default())?.with_overrides(overrides)
     }
 
-    /// The source whose `inputs` are copies.
-    pub fn copied(inputs: Inputs, overrides: &[String]) -> Result<Self> {
+    /// Reads the problem from `inputs` that are stored copies of the original files.
+    pub fn from_copies(inputs: Inputs, overrides: &[String]) -> Result<Self> {
         ProblemSource::read(&Input::COPY, inputs)?.with_overrides(overrides)
     }
 
-    /// The source of a finished folder, read from its copies.
-    pub fn stored(stored: &Stored) -> Result<Self> {
-        let source = ProblemSource::copied(stored.inputs(), &stored.task().overrides)?;
+    /// Reads the problem from a finished folder's copies, and checks it against the manifest.
+    pub fn from_folder(stored: &StoredFolder) -> Result<Self> {
+        let source = ProblemSource::from_copies(stored.inputs(), &stored.task().overrides)?;
         if source.document.json() != &stored.task().problem {
             let message = "the problem here is not the problem file with its overrides";
             return Err(stored.mismatch(MANIFEST, message));

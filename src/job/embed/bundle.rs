@@ -10,10 +10,10 @@ use crate::formats::problem::settings_json;
 use crate::formats::safetensors::{MODEL, SavedModel};
 use crate::job::driver::{self, Destination, Hardware, ProblemSource};
 use crate::job::run::{LoadedProblem, ModelFile, PathTotals, chunks, train};
-use crate::job::sample::{SampleTask, for_sampling};
+use crate::job::sample::{SampleTask, load_for_sampling};
 use crate::job::{Run, Summary};
 use crate::sample::{Phase, Progress, cancellable, check_count};
-use crate::store::Stored;
+use crate::store::StoredFolder;
 use crate::weights::normalised;
 
 /// A sampler with the files that define it.
@@ -27,13 +27,13 @@ pub struct Bundle {
 pub struct Drawn {
     /// Paths × times × coordinates.
     pub states: Vec<f64>,
-    /// One for each path.
+    /// The log weight of each path.
     pub log_weights: Vec<f64>,
-    /// One for each path, or none.
+    /// The hitting time of each path. Empty if the problem has no region to reach.
     pub hitting_times: Vec<f64>,
-    /// Likewise.
+    /// The index of the route nearest to each path. Empty if there are no routes.
     pub nearest_routes: Vec<usize>,
-    /// The reasons to distrust them that their weights do not show.
+    /// Reasons to distrust the paths that the weights do not reveal.
     pub warnings: Vec<String>,
 }
 
@@ -49,16 +49,16 @@ impl Bundle {
 
     /// The sampler of a folder that `run`, `sample` or `join` wrote.
     pub fn open(folder: &Path) -> Result<Bundle> {
-        let stored = Stored::open(folder)?.of_paths()?;
-        Bundle::restore((ProblemSource::stored(&stored)?, ModelFile::of(&stored)?))
+        let stored = StoredFolder::open(folder)?.require_paths()?;
+        Bundle::restore((ProblemSource::from_folder(&stored)?, ModelFile::of(&stored)?))
     }
 
-    /// The sampler that [`Bundle::to_bytes`] gave.
+    /// Restores a sampler from the output of [`Bundle::to_bytes`].
     pub fn from_bytes(bytes: &[u8]) -> Result<Bundle> {
         Bundle::restore(unpack(bytes)?)
     }
 
-    /// All that another process needs to draw the same paths.
+    /// Serialises everything that another process needs to draw the same paths.
     pub fn to_bytes(&self) -> Vec<u8> {
         pack(&self.loaded.source, &self.model)
     }
@@ -68,22 +68,22 @@ impl Bundle {
         Ok(Bundle { sampler: loaded.restore(&model)?, loaded, model })
     }
 
-    /// The sampler itself.
+    /// The trained sampler.
     pub fn sampler(&self) -> &Sampler {
         &self.sampler
     }
 
-    /// Its settings, as JSON in the problem file's words.
+    /// The sampler's settings, as JSON with the keys of a problem file.
     pub fn settings(&self) -> String {
         settings_json(&self.sampler.settings()).to_string()
     }
 
-    /// The paths that a run of its problem file draws.
+    /// The number of paths that `run` would draw for the problem file.
     pub fn usual_paths(&self) -> usize {
         self.loaded.file.sampling.suited_to(&self.sampler).paths
     }
 
-    /// Draws `count` paths, numbered from `first` on. They may all be without weight.
+    /// Draws `count` paths, numbered from `first` on. All their weights may be zero.
     pub fn draw(
         &self,
         first: u64,
@@ -108,8 +108,8 @@ impl Bundle {
         Ok(Drawn { states, log_weights, hitting_times, nearest_routes, warnings })
     }
 
-    /// The estimate from the log weights of paths from `first` on. If none has any weight, the
-    /// error says why.
+    /// The estimate from the log weights of the paths numbered from `first` on. If every weight is
+    /// zero, the error says why.
     pub fn estimate(&self, first: u64, log_weights: &[f64]) -> Result<crate::Estimate> {
         self.sampler.check_survival(first, log_weights)?;
         self.sampler.estimate_from(log_weights)
@@ -120,7 +120,7 @@ impl Bundle {
         self.sampler.shares(&drawn.nearest_routes, normalised(&drawn.log_weights))
     }
 
-    /// Writes the folder that `sample` would.
+    /// Writes the folder that the `sample` command would write.
     pub fn write(
         &self,
         out: &Path,
@@ -129,7 +129,7 @@ impl Bundle {
         watch: impl FnMut(Progress) -> ControlFlow<()>,
     ) -> Result<Summary> {
         let (source, model) = unpack(&self.to_bytes())?;
-        let loaded = for_sampling(source, overrides, Hardware::default())?;
+        let loaded = load_for_sampling(source, overrides, Hardware::default())?;
         let task = SampleTask::new(&loaded, model, first)?;
         driver::execute(&task, &Destination::New(out.into()), &mut cancellable(watch))
     }

@@ -7,23 +7,23 @@ use crate::formats::limits;
 use crate::job::Run;
 use crate::job::run::SUMMARY;
 use crate::sample::check_count;
-use crate::store::Stored;
+use crate::store::StoredFolder;
 use crate::weights::Estimate;
 
-/// Does `work` on threads of its own, or on one a core for zero. They have ended when it returns,
-/// so a process may fork or unload the library afterwards.
+/// Runs `work` in a new pool of `threads` threads, or one per core if that is zero. The threads are
+/// joined before the call returns, so the process may then fork or unload the library.
 pub fn on_threads<R: Send>(threads: usize, work: impl FnOnce() -> Result<R> + Send) -> Result<R> {
-    const MOST: usize = 1024;
-    /// That of a process's main thread.
-    const STACK: usize = 8 << 20;
+    const MAX_THREADS: usize = 1024;
+    /// The usual stack size of a process's main thread.
+    const STACK_BYTES: usize = 8 << 20;
     let place = || Place::key("threads");
-    if threads > MOST {
-        let cure = format!("ask for at most {MOST}");
+    if threads > MAX_THREADS {
+        let cure = format!("ask for at most {MAX_THREADS}");
         return Err(Error::input(place(), format!("{threads} threads are out of range"), cure));
     }
-    let mut started = Vec::new();
+    let mut handles = Vec::new();
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).spawn_handler(|thread| {
-        started.push(std::thread::Builder::new().stack_size(STACK).spawn(|| thread.run())?);
+        handles.push(std::thread::Builder::new().stack_size(STACK_BYTES).spawn(|| thread.run())?);
         Ok(())
     });
     let pool = pool.build().map_err(|error| {
@@ -31,7 +31,7 @@ pub fn on_threads<R: Send>(threads: usize, work: impl FnOnce() -> Result<R> + Se
         Error::new(ErrorKind::Io, place(), message, "ask for fewer")
     });
     let result = pool.and_then(|pool| pool.install(work));
-    started.into_iter().for_each(|thread| drop(thread.join()));
+    handles.into_iter().for_each(|thread| drop(thread.join()));
     result
 }
 
@@ -40,9 +40,9 @@ pub fn check(run: &Run) -> Result<()> {
     run.load().map(drop)
 }
 
-/// A finished folder's `summary.json`, if its hash and the manifest's format are right.
+/// The bytes of a finished folder's `summary.json`, checked against the manifest.
 pub fn summary(folder: &Path) -> Result<Vec<u8>> {
-    Stored::open(folder)?.read(SUMMARY, limits::MANIFEST_FILE)
+    StoredFolder::open(folder)?.read(SUMMARY, limits::MANIFEST_FILE)
 }
 
 /// The indices that [`Paths::resample`](crate::Paths::resample) chooses.

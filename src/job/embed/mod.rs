@@ -1,4 +1,4 @@
-//! What the bindings share. It changes with them, and is no part of the stable API.
+//! Support for the C and Python bindings. This module is not part of the stable API.
 
 mod bundle;
 mod calls;

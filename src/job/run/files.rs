@@ -1,6 +1,6 @@
 //! The names of a run's arrays.
 
-/// These two are stems, since paths may also be written as CSV.
+/// `PATHS` and `UNWEIGHTED` have no extension, since paths are written as `.npy` and `.csv`.
 pub(crate) const PATHS: &str = "paths";
 pub(crate) const UNWEIGHTED: &str = "unweighted_paths";
 pub(crate) const LOG_WEIGHTS: &str = "log_weights.npy";

@@ -8,10 +8,10 @@ use crate::formats::limits;
 use crate::formats::problem::ProblemFile;
 use crate::formats::safetensors::{MODEL, SavedModel, in_file};
 use crate::job::driver::{Hardware, ProblemSource};
-use crate::store::Stored;
+use crate::store::StoredFolder;
 use crate::{Sampler, Settings};
 
-/// The bytes of a model, and what errors call them.
+/// The bytes of a model file, and the path that errors give for it.
 #[derive(Clone)]
 pub(crate) struct ModelFile {
     pub path: PathBuf,
@@ -19,7 +19,7 @@ pub(crate) struct ModelFile {
 }
 
 impl ModelFile {
-    pub fn of(stored: &Stored) -> Result<Self> {
+    pub fn of(stored: &StoredFolder) -> Result<Self> {
         let bytes = stored.read(MODEL, limits::TENSOR_FILE)?;
         Ok(ModelFile { path: stored.path().join(MODEL), bytes })
     }

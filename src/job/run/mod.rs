@@ -1,19 +1,21 @@
-//! `run`: from a problem file to a folder of weighted paths. `sample` and `join` write their results through it.
+//! `run`: from a problem file to a folder of weighted paths, whose layout `sample` and `join`
+//! share.
 
 pub(super) mod files;
 mod loaded;
 mod means;
 mod molecule;
 mod page;
-pub(super) mod results;
+mod results;
 mod routes;
 mod start;
-pub(super) mod summary;
+mod summary;
 mod totals;
 mod training;
 
 pub(super) use loaded::{LoadedProblem, ModelFile};
 pub use means::HittingTimeSummary;
+pub(super) use results::ResultWriter;
 pub use routes::{RouteSummary, SearchSummary};
 pub use start::Run;
 pub(super) use start::RunTask;

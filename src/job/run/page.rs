@@ -1,14 +1,14 @@
-//! What a run puts in its report.
+//! Gathering the contents of a run's report.
 
 use serde_json::Value;
 
 use super::{LoadedProblem, Summary};
 use crate::report::{
-    Curve, Page, PathReport, RouteReport, RunReport, SummaryFigures, plain, statement,
+    Curve, Page, PathReport, RouteReport, RunReport, SummaryFigures, plain_text, statement,
 };
-use crate::{Iteration, Sampler};
+use crate::{Iteration, MeanEstimate, Sampler};
 
-/// `settings` are those in force, as the manifest has them.
+/// The report of a run. `settings` are the ones used, as the manifest records them.
 pub(super) fn page(
     loaded: &LoadedProblem,
     sampler: &Sampler,
@@ -20,22 +20,24 @@ pub(super) fn page(
     let (model, start) = (loaded.file.problem.model(), loaded.file.problem.start());
     let curve = |label: &str, value: fn(&Iteration) -> f64| Curve {
         label: label.into(),
-        points: (1..).zip(history).map(|(number, at)| [f64::from(number), value(at)]).collect(),
+        points: (1..)
+            .zip(history)
+            .map(|(number, iteration)| [f64::from(number), value(iteration)])
+            .collect(),
     };
     let curves = [
-        curve("Mean log weight", |at| at.mean_log_weight),
-        curve("Spread of the log weights", |at| at.spread),
+        curve("Mean log weight", |iteration| iteration.mean_log_weight),
+        curve("Spread of the log weights", |iteration| iteration.spread),
     ];
-    let potential = |x, y| {
-        model
-            .potential(sampler.problem().start_time(), &[&[x, y], &start[2..]].concat())
-            .unwrap_or(f64::NAN)
-    };
+    let time = sampler.problem().start_time();
+    let potential =
+        |x, y| model.potential(time, &[&[x, y], &start[2..]].concat()).unwrap_or(f64::NAN);
     let in_plane = model.dim() >= 2 && loaded.file.molecule.is_none();
 
-    let facts = ["train", "sample"].map(|table| (table.into(), plain(&settings[table])));
+    let facts = ["train", "sample"].map(|table| (table.into(), plain_text(&settings[table])));
     let Summary { log_density, log_density_se, ess_fraction, kl_to_bridge, kl_to_base, .. } =
         *summary;
+    let bias = summary.log_density_bias.zip(summary.log_density_bias_se);
     let shares: Vec<f64> = summary.routes.iter().map(|route| route.share).collect();
     RunReport {
         title: loaded.source.inputs.problem_name(),
@@ -50,7 +52,7 @@ pub(super) fn page(
         },
         warnings: &summary.warnings,
         chain: &summary.chain().unwrap_or_default(),
-        bias: summary.log_density_bias.zip(summary.log_density_bias_se),
+        bias: bias.map(|(mean, standard_error)| MeanEstimate { mean, standard_error }),
         routes: RouteReport {
             search: sampler.search(),
             shares: &shares,

@@ -7,24 +7,22 @@ use serde_json::Value;
 use super::files::{HITTING_TIMES, LOG_WEIGHTS, PATHS, TIMES, UNWEIGHTED};
 use super::means::{self, HittingTimeSummary, hitting_quantiles};
 use super::routes::{self, SearchSummary};
-use super::summary::{SUMMARY, Summary};
-use super::totals::{PathTotals, chunks, each_path};
-use super::{LoadedProblem, page};
+use super::totals::{PathTotals, chunks, paths_and_log_weights};
+use super::{LoadedProblem, SUMMARY, Summary, page};
 use crate::error::{Error, ErrorKind, Place, Result};
 use crate::formats::problem::{Correction, Formats, SCHEMES, Sampling, settings_json};
 use crate::job::driver::{Progress, Watcher};
 use crate::job::export::PathFiles;
 use crate::job::shards::Shards;
 use crate::report::{PathReport, PathSketch};
-use crate::sample::Phase;
-use crate::sample::{Averager, resampled};
+use crate::sample::{Averager, Phase, resampled};
 use crate::store::Outputs;
 use crate::store::manifest::{Command, TaskRecord};
 use crate::weights::normalised;
 use crate::{Metrics, Metropolis, Paths, Placement, Sampler, Search};
 
 /// Draws from a trained sampler what the `[sample]` table asks for.
-pub(crate) struct Results<'a> {
+pub(crate) struct ResultWriter<'a> {
     loaded: &'a LoadedProblem,
     sampler: &'a Sampler,
     sampling: Sampling,
@@ -34,7 +32,7 @@ pub(crate) struct Results<'a> {
     shards: Option<&'a Shards>,
 }
 
-impl<'a> Results<'a> {
+impl<'a> ResultWriter<'a> {
     pub(crate) fn new(
         loaded: &'a LoadedProblem,
         sampler: &'a Sampler,
@@ -42,32 +40,33 @@ impl<'a> Results<'a> {
         train_seconds: f64,
     ) -> Result<Self> {
         let sampling = loaded.file.sampling.suited_to(sampler);
-        let at_once = chunks(sampler, sampling.paths).next().map_or(0, |chunk| chunk.len());
-        Ok(Results {
+        let chunk_length = chunks(sampler, sampling.paths).next().map_or(0, |chunk| chunk.len());
+        let placement = sampler.placement_of(chunk_length)?;
+        Ok(ResultWriter {
             loaded,
             sampler,
             sampling,
             first_path,
             train_seconds,
-            placement: sampler.placement_of(at_once)?,
+            placement,
             shards: None,
         })
     }
 
-    /// The same results, from paths that `shards` hold already.
+    /// Reads the paths from `shards`, if given, instead of drawing them.
     pub(crate) fn read_from(self, shards: Option<&'a Shards>) -> Self {
-        Results { shards, ..self }
+        ResultWriter { shards, ..self }
     }
 
     fn paths(&self, chunk: &Range<usize>) -> Result<Paths> {
-        let first = self.number(chunk.start);
+        let first = self.path_number(chunk.start);
         match self.shards {
-            Some(shards) => shards.read(self.sampler.problem(), first..self.number(chunk.end)),
+            Some(shards) => shards.read(self.sampler.problem(), first..self.path_number(chunk.end)),
             None => self.sampler.sample_from(first, chunk.len()),
         }
     }
 
-    /// Gets the paths a chunk at a time, and writes each to the `files` while `add` looks at it.
+    /// Draws or reads the paths in chunks. Each chunk goes to `files` and to `add` in parallel.
     fn stream(
         &self,
         mut files: Option<&mut PathFiles>,
@@ -80,9 +79,11 @@ impl<'a> Results<'a> {
             watch(Progress { placement, ..phase.at(chunk.start, self.sampling.paths) })?;
             let paths = self.paths(&chunk)?;
             let write = |files: &mut PathFiles| {
-                chunk.zip(each_path(&paths)).try_for_each(|(index, (path, log_weight))| {
-                    files.push(self.number(index), path, log_weight)
-                })
+                chunk.zip(paths_and_log_weights(&paths)).try_for_each(
+                    |(index, (path, log_weight))| {
+                        files.push(self.path_number(index), path, log_weight)
+                    },
+                )
             };
             let mut written = Ok(());
             rayon::in_place_scope(|scope| {
@@ -100,17 +101,18 @@ impl<'a> Results<'a> {
         let times = problem.times();
         let mut sketch = PathSketch::new(&times, problem.model().state());
         let mut files =
-            sampling.formats.map(|_| self.files(out, PATHS, sampling.paths)).transpose()?;
+            sampling.formats.map(|_| self.open_files(out, PATHS, sampling.paths)).transpose()?;
         let mut averager = Averager::new(self.sampler, &sampling.means)?;
         let mut totals = PathTotals::new(self.loaded, self.sampler, sampling.paths);
         if let Some(shards) = self.shards {
-            (totals.reflections, totals.lost) = shards.reflections_and_lost();
+            (totals.reflections, totals.lost) = (shards.reflections(), shards.lost_paths());
         }
         self.stream(files.as_mut(), watch, |paths| {
-            each_path(paths).for_each(|(path, log_weight)| sketch.add(path, log_weight));
+            paths_and_log_weights(paths)
+                .for_each(|(path, log_weight)| sketch.add(path, log_weight));
             averager.add(paths).and_then(|()| totals.add(paths))
         })?;
-        // Closing waits for the disk.
+        // Closing waits for the disk, so the metrics are computed meanwhile.
         let (closed, metrics) = rayon::join(
             || files.map_or(Ok(()), |files| files.close(out)),
             || self.sampler.metrics_on(&sampling.metrics, sampling.metric_paths),
@@ -119,10 +121,8 @@ impl<'a> Results<'a> {
         let PathTotals { log_weights, hitting_times, recorder, .. } = &totals;
         self.sampler.check_survival(self.first_path, log_weights)?;
         let arrays = [(LOG_WEIGHTS, log_weights), (TIMES, &times), (HITTING_TIMES, hitting_times)];
-        for (name, values) in arrays.into_iter().filter(|array| !array.1.is_empty()) {
-            let mut array = out.array(name, &[values.len()])?;
-            array.extend(values.iter().copied())?;
-            out.close_array(array)?;
+        for (name, values) in arrays.into_iter().filter(|(_, values)| !values.is_empty()) {
+            out.write_array(name, &[values.len()], values)?;
         }
 
         let estimates = averager.estimates();
@@ -136,33 +136,32 @@ impl<'a> Results<'a> {
             folder: out.path().into(),
             ..self.summarise(log_weights, metrics?)?
         };
-        let (found, shares) = (
-            self.sampler.search().map_or(&[][..], Search::routes),
-            self.sampler.shares(&totals.nearest_routes, normalised(log_weights)),
-        );
-        summary.routes = routes::write(problem, found, &shares, out)?;
+        let routes = self.sampler.search().map_or(&[][..], Search::routes);
+        let shares = self.sampler.shares(&totals.nearest_routes, normalised(log_weights));
+        summary.routes = routes::write(problem, routes, &shares, out)?;
         summary.warnings.extend(totals.warnings());
-        self.unweight(log_weights, &mut summary, out, watch)?;
+        self.write_unweighted(log_weights, &mut summary, out, watch)?;
         summary.molecule = recorder.as_ref().map(|recorder| recorder.finish(out)).transpose()?;
         out.write(SUMMARY, summary.to_json())?;
         let levels = std::array::from_fn(|percent| (percent as f64 + 0.5) / 100.0);
-        let hitting =
+        let hitting_percentiles =
             problem.target().map(|_| hitting_quantiles(hitting_times, log_weights, levels));
-        let drawn = PathReport {
+        let path_report = PathReport {
             problem,
             sketch: &sketch,
             means: &sampling.means,
             estimates: &estimates,
-            hitting,
+            hitting_percentiles,
         };
-        let mut page = page::page(self.loaded, self.sampler, &self.settings(), &summary, drawn);
+        let mut page =
+            page::page(self.loaded, self.sampler, &self.settings(), &summary, path_report);
         recorder.as_ref().inspect(|recorder| recorder.describe(&mut page));
         out.write("report.html", page.html())?;
         Ok(summary)
     }
 
     /// Writes the paths of equal weight, if any are asked for.
-    fn unweight(
+    fn write_unweighted(
         &self,
         log_weights: &[f64],
         summary: &mut Summary,
@@ -173,8 +172,8 @@ impl<'a> Results<'a> {
             Some((Correction::Resample, count)) => {
                 summary.distinct_paths = Some(self.resample(log_weights, count, out, watch)?);
             }
-            Some((Correction::Metropolis(how), count)) => {
-                summary.acceptance = Some(self.metropolis(how, count, out, watch)?);
+            Some((Correction::Metropolis(metropolis), count)) => {
+                summary.acceptance = Some(self.metropolis(metropolis, count, out, watch)?);
                 if self.sampler.particles() > 1 {
                     summary.warnings.push(
                         "Metropolis chains move single particles, whose weights are uneven here, so \
@@ -188,7 +187,7 @@ impl<'a> Results<'a> {
         Ok(())
     }
 
-    /// The settings in force, given or chosen, in the problem file's words.
+    /// The settings that were used, whether given or chosen, with the keys of a problem file.
     fn settings(&self) -> Value {
         let sampling = &self.sampling;
         let mut settings = settings_json(&self.sampler.settings());
@@ -198,9 +197,9 @@ impl<'a> Results<'a> {
         sample["metric_paths"] = sampling.metric_paths.into();
         if let Some((correction, paths)) = sampling.unweighted {
             sample["unweighted_paths"] = paths.into();
-            if let Correction::Metropolis(how) = correction {
-                sample["moves"] = how.moves.into();
-                sample["correlation"] = how.correlation.into();
+            if let Correction::Metropolis(metropolis) = correction {
+                sample["moves"] = metropolis.moves.into();
+                sample["correlation"] = metropolis.correlation.into();
             }
         }
         settings
@@ -213,7 +212,7 @@ impl<'a> Results<'a> {
             None => self.placement.to_string(),
         };
         let record = self.loaded.source.record(command, self.settings(), self.loaded.seed());
-        record.on(&device, &self.sampler.settings())
+        record.with_hardware(&device, &self.sampler.settings())
     }
 
     fn summarise(&self, log_weights: &[f64], metrics: Metrics) -> Result<Summary> {
@@ -226,6 +225,7 @@ impl<'a> Results<'a> {
             let cure = "raise bridge.steps, or check the model's scale";
             return Err(Error::new(ErrorKind::Numerical, Place::key("model"), message, cure));
         }
+        let scheme = SCHEMES.iter().find(|(_, scheme)| *scheme == problem.scheme());
         Ok(Summary {
             log_density: estimate.log_density,
             log_density_se: estimate.log_density_se,
@@ -240,10 +240,7 @@ impl<'a> Results<'a> {
             log_density_bias: estimate.log_density_bias,
             log_density_bias_se: estimate.log_density_bias_se,
             steps: Some(problem.steps()),
-            scheme: SCHEMES
-                .iter()
-                .find(|pair| pair.1 == problem.scheme())
-                .map(|pair| pair.0.into()),
+            scheme: scheme.map(|&(name, _)| name.into()),
             variables: problem
                 .chain()
                 .changes()
@@ -261,7 +258,8 @@ impl<'a> Results<'a> {
         })
     }
 
-    /// Gets the chosen paths again, so that they need not be held in memory. Returns how many differ.
+    /// Resamples `count` paths, and returns how many are distinct. The chosen paths are drawn or
+    /// read a second time, so that they need not be held in memory.
     fn resample(
         &self,
         log_weights: &[f64],
@@ -269,16 +267,16 @@ impl<'a> Results<'a> {
         out: &mut Outputs<'_>,
         watch: Watcher<'_>,
     ) -> Result<usize> {
-        // Each shard gets its own offset into the weights.
+        // The seed depends on `first_path`, so that shards resample independently.
         let chosen =
             resampled(log_weights, count, self.loaded.seed().wrapping_add(self.first_path));
-        let (mut files, mut written) = (self.files(out, UNWEIGHTED, count)?, 0);
+        let (mut files, mut written) = (self.open_files(out, UNWEIGHTED, count)?, 0);
         for chunk in chunks(self.sampler, log_weights.len()) {
             watch(Phase::Correcting.at(written, count))?;
             let paths = self.paths(&chunk)?;
-            for (index, (path, _)) in chunk.zip(each_path(&paths)) {
+            for (index, (path, _)) in chunk.zip(paths_and_log_weights(&paths)) {
                 while chosen.get(written) == Some(&index) {
-                    files.push(self.number(written), path, 0.0)?;
+                    files.push(self.path_number(written), path, 0.0)?;
                     written += 1;
                 }
             }
@@ -287,30 +285,35 @@ impl<'a> Results<'a> {
         Ok(chosen.chunk_by(usize::eq).count())
     }
 
-    /// Returns the share of moves accepted.
+    /// Writes `count` paths from Metropolis chains, and returns the acceptance rate.
     fn metropolis(
         &self,
-        how: Metropolis,
+        metropolis: Metropolis,
         count: usize,
         out: &mut Outputs<'_>,
         watch: Watcher<'_>,
     ) -> Result<f64> {
-        let (mut files, mut accepted) = (self.files(out, UNWEIGHTED, count)?, 0.0);
+        let (mut files, mut accepted) = (self.open_files(out, UNWEIGHTED, count)?, 0.0);
         for chunk in chunks(self.sampler, count) {
             watch(Phase::Correcting.at(chunk.start, count))?;
             let (paths, share) =
-                self.sampler.metropolis(self.number(chunk.start), chunk.len(), how)?;
-            // Counts are whole, so their sum does not depend on the chunks.
-            accepted += (share * (chunk.len() * how.moves) as f64).round();
-            for (index, (path, log_weight)) in chunk.zip(each_path(&paths)) {
-                files.push(self.number(index), path, log_weight)?;
+                self.sampler.metropolis(self.path_number(chunk.start), chunk.len(), metropolis)?;
+            // Rounding to a whole count makes the sum independent of the chunking.
+            accepted += (share * (chunk.len() * metropolis.moves) as f64).round();
+            for (index, (path, log_weight)) in chunk.zip(paths_and_log_weights(&paths)) {
+                files.push(self.path_number(index), path, log_weight)?;
             }
         }
         files.close(out)?;
-        Ok(accepted / (count as f64 * how.moves as f64))
+        Ok(accepted / (count as f64 * metropolis.moves as f64))
     }
 
-    fn files(&self, out: &Outputs<'_>, stem: &'static str, paths: usize) -> Result<PathFiles<'_>> {
+    fn open_files(
+        &self,
+        out: &Outputs<'_>,
+        stem: &'static str,
+        paths: usize,
+    ) -> Result<PathFiles<'_>> {
         let mut files = PathFiles::new(out, stem, self.sampler.problem(), paths)?;
         if self.sampling.formats == Some(Formats::NpyAndCsv) {
             files.add_csv(out)?;
@@ -318,7 +321,7 @@ impl<'a> Results<'a> {
         Ok(files)
     }
 
-    fn number(&self, index: usize) -> u64 {
+    fn path_number(&self, index: usize) -> u64 {
         self.first_path + index as u64
     }
 }

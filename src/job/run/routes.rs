@@ -7,25 +7,25 @@ use crate::store::Outputs;
 use crate::{Problem, Route, Search};
 
 /// The most points of a route's path in a summary.
-const POINTS: usize = 21;
+const MAX_POINTS: usize = 21;
 
 /// One of the [routes](crate::Route) of a run.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct RouteSummary {
-    /// The share of the weight on the paths that keep closest to it.
+    /// The share of the weight on the paths for which this route is the nearest.
     pub share: f64,
     /// See [`Route::action`].
     pub action: f64,
     /// See [`Route::starts`].
     pub starts: usize,
-    /// Evenly spaced times.
+    /// The times of `path`, at evenly spaced steps.
     pub times: Vec<f64>,
-    /// Its likeliest path at those times. `routes.npy` has every step.
+    /// The route's most likely path at `times`. `routes.npy` has every step.
     pub path: Vec<Vec<f64>>,
 }
 
-/// What the [search](Search) of a run did.
+/// The outcome of a run's [search](Search) for routes.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct SearchSummary {
@@ -55,12 +55,10 @@ pub(super) fn write(
     out: &mut Outputs<'_>,
 ) -> Result<Vec<RouteSummary>> {
     if !routes.is_empty() {
-        let mut array =
-            out.array("routes.npy", &[routes.len(), problem.steps() + 1, problem.model().dim()])?;
-        routes.iter().try_for_each(|route| array.extend(route.path().iter().copied()))?;
-        out.close_array(array)?;
+        let shape = [routes.len(), problem.steps() + 1, problem.model().dim()];
+        out.write_array("routes.npy", &shape, routes.iter().flat_map(Route::path))?;
     }
-    let parts = problem.steps().min(POINTS - 1);
+    let parts = problem.steps().min(MAX_POINTS - 1);
     let steps = (0..=parts).map(|part| part * problem.steps() / parts);
     let describe = |(route, &share): (&Route, &f64)| RouteSummary {
         share,

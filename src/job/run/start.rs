@@ -1,9 +1,9 @@
-//! From a problem file to a finished folder.
+//! The builder and the task of `run`.
 
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 
-use super::results::Results;
+use super::results::ResultWriter;
 use super::{LoadedProblem, Summary, training};
 use crate::error::{Error, Place, Result};
 use crate::formats::Input;
@@ -15,7 +15,7 @@ use crate::job::driver::{
 use crate::sample::cancellable;
 use crate::store::folder::{Contents, numbered_paths};
 use crate::store::manifest::{Command, TaskRecord};
-use crate::store::{Folder, Outputs, Stored};
+use crate::store::{Folder, Outputs, StoredFolder};
 
 /// Trains on a problem file and writes its paths, as `driftbridge run` does.
 ///
@@ -57,14 +57,14 @@ impl Run {
         self.set(format!("train.seed={seed}"))
     }
 
-    /// Writes to this folder, which must be new or empty. Without it, the file `NAME.toml` gets
-    /// the first free one of `NAME-run`, `NAME-run-2` and so on, in the working folder.
+    /// Sets the output folder, which must be new or empty. By default, the file `NAME.toml` gets
+    /// the first free one of `NAME-run`, `NAME-run-2` and so on, in the working directory.
     pub fn out(mut self, folder: impl Into<PathBuf>) -> Self {
         self.out = Some(folder.into());
         self
     }
 
-    /// Goes on from wherever the same run in the folder stopped, be that its start or its end.
+    /// Resumes the same run in the output folder, even if it had not begun or has finished.
     pub fn resume(mut self) -> Self {
         self.resume = true;
         self
@@ -72,20 +72,17 @@ impl Run {
 
     hardware_methods!();
 
-    /// Does the run.
+    /// Trains, draws the paths and writes the folder.
     pub fn execute(&self) -> Result<Summary> {
         self.execute_with(|_| {})
     }
 
-    /// Does the run, and tells `watch` how it goes.
-    pub fn execute_with(&self, mut watch: impl FnMut(Progress)) -> Result<Summary> {
-        self.execute_watched(|progress| {
-            watch(progress);
-            ControlFlow::Continue(())
-        })
+    /// Executes the run, and reports progress to `watch`.
+    pub fn execute_with(&self, watch: impl FnMut(Progress)) -> Result<Summary> {
+        self.execute_watched(driver::never_cancelling(watch))
     }
 
-    /// The same with a `watch` that may cancel it.
+    /// Executes the run, and reports progress to `watch`, which may cancel the work.
     pub fn execute_watched(
         &self,
         watch: impl FnMut(Progress) -> ControlFlow<()>,
@@ -98,7 +95,7 @@ impl Run {
             None => Destination::Numbered(stem),
             Some(path) if !self.resume => Destination::New(path),
             Some(path) => match Contents::of(&path)? {
-                Contents::Finished => return finished(&loaded.source, &path),
+                Contents::Finished => return finished_summary(&loaded.source, &path),
                 Contents::Unfinished => Destination::Unfinished(path),
                 Contents::Nothing | Contents::Foreign => Destination::New(path),
             },
@@ -114,7 +111,7 @@ impl Run {
 /// Trains a model and draws paths from it.
 pub(crate) struct RunTask<'a> {
     pub loaded: &'a LoadedProblem,
-    /// In a replay, the stored time of training, which is reported in place of the measured one.
+    /// The stored training time, which a replay reports in place of the measured one.
     pub train_seconds: Option<f64>,
 }
 
@@ -128,7 +125,7 @@ impl Task for RunTask<'_> {
     fn compute(&self, out: &mut Outputs<'_>, watch: Watcher<'_>) -> Result<(Summary, TaskRecord)> {
         let trained = training::train(self.loaded, out.folder(), watch)?;
         let seconds = self.train_seconds.unwrap_or(trained.seconds);
-        let results = Results::new(self.loaded, &trained.sampler, 0, seconds)?;
+        let results = ResultWriter::new(self.loaded, &trained.sampler, 0, seconds)?;
         out.write(MODEL, SavedModel::encode(&trained.sampler))?;
         let summary = results.write(out, watch)?;
         let mut record = results.record(Command::Run, Some(&trained.placement));
@@ -140,12 +137,12 @@ impl Task for RunTask<'_> {
 }
 
 /// The summary of a folder in which the same run is already finished.
-fn finished(source: &ProblemSource, path: &Path) -> Result<Summary> {
-    let stored = Stored::open_checked(path)?;
-    let same = stored.task().command == Command::Run
+fn finished_summary(source: &ProblemSource, path: &Path) -> Result<Summary> {
+    let stored = StoredFolder::open_checked(path)?;
+    let is_same_run = stored.task().command == Command::Run
         && &stored.task().problem == source.document.json()
         && stored.referenced_hashes() == source.inputs.referenced_hashes();
-    if !same {
+    if !is_same_run {
         let message = "the folder holds the finished results of another problem, seed or setting";
         let cure = "choose a new or empty folder with --out";
         return Err(Error::input(Place::File(path.into()), message, cure));

@@ -12,71 +12,71 @@ use crate::MeanEstimate;
 use crate::error::Result;
 use crate::formats::integrity::check_format;
 use crate::formats::limits;
-use crate::store::Stored;
+use crate::store::StoredFolder;
 use crate::store::manifest::pretty;
 
 pub(crate) const SUMMARY: &str = "summary.json";
 const FORMAT: &str = "driftbridge-summary";
 const FORMAT_VERSION: u64 = 1;
 
-/// What a run found. The figures are those of [`Estimate`](crate::Estimate) and
+/// The results of a run. The figures come from [`Estimate`](crate::Estimate) and
 /// [`Metrics`](crate::Metrics).
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Summary {
     /// The log of the density or the probability of all the conditions together.
     pub log_density: f64,
-    /// Its Monte Carlo standard error.
+    /// The Monte Carlo standard error of `log_density`.
     pub log_density_se: f64,
-    /// How much of it is due to the time step. A model of version 0.1.0 has no such figure.
+    /// The time-step bias of `log_density`. A model of version 0.1.0 has no such estimate.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub log_density_bias: Option<f64>,
-    /// That figure's standard error.
+    /// The standard error of `log_density_bias`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub log_density_bias_se: Option<f64>,
-    /// The chain's steps. A folder of version 0.1.0 states neither this nor the next.
+    /// The number of time steps. A folder of version 0.1.0 has neither `steps` nor `scheme`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub steps: Option<usize>,
-    /// Its scheme, as a problem file names it.
+    /// The integration scheme, as a problem file names it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub scheme: Option<String>,
-    /// The formulas of the variables that it steps in, unless those are the states.
+    /// The formulas of the transformed variables that the scheme steps in. Empty if there are none.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub variables: Vec<String>,
     /// The mean log weight.
     pub mean_log_weight: f64,
     /// The effective sample size over the number of paths.
     pub ess_fraction: f64,
-    /// The gap: the KL divergence from the sampler to the bridge.
+    /// The KL divergence from the sampler to the bridge, also called the gap.
     pub kl_to_bridge: f64,
     /// The KL divergence from the learned process to the base process.
     pub kl_to_base: f64,
-    /// The iterations that trained the model.
+    /// The number of training iterations.
     pub iterations: usize,
     /// The wall time of training, over all resumptions. It is zero for a [`Sample`](crate::store::Sample).
     pub train_seconds: f64,
     /// The number of weighted paths.
     pub paths: usize,
-    /// The number of the first of them.
+    /// The number of the first path.
     pub first_path: u64,
     /// How often a coordinate was reflected at a bound.
     pub reflections: u64,
-    /// The particles that exploded or left the domain of a formula, and so have no weight.
+    /// The number of particles that exploded or left a formula's domain, and so have weight zero.
     #[serde(default)]
     pub lost_paths: usize,
     /// How many particles each path was chosen from.
     #[serde(default = "one")]
     pub particles: usize,
-    /// What the search for routes did, if the settings asked for one.
+    /// The outcome of the search for routes, if the settings asked for one.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub search: Option<SearchSummary>,
-    /// The routes that it found, by rising action.
+    /// The routes that the search found, in order of increasing action.
     #[serde(default)]
     pub routes: Vec<RouteSummary>,
     /// The means at the end and the integrals that `[sample.means]` asks for, by name.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub means: BTreeMap<String, MeanEstimate>,
-    /// When paths first reach their region, if they have one.
+    /// The first hitting time of the region, if the problem has one to reach.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub hitting_time: Option<HittingTimeSummary>,
     /// The mean over paths of the highest potential.
@@ -85,7 +85,7 @@ pub struct Summary {
     /// The Pareto shape of the weights' tail.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub pareto_k: Option<f64>,
-    /// The share of Metropolis moves that were accepted.
+    /// The acceptance rate of the Metropolis moves.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub acceptance: Option<f64>,
     /// How many different paths resampling chose.
@@ -125,10 +125,10 @@ impl Summary {
 
     /// The summary in a finished folder.
     pub fn read(folder: impl AsRef<Path>) -> Result<Summary> {
-        Summary::of(&Stored::open(folder.as_ref())?)
+        Summary::of(&StoredFolder::open(folder.as_ref())?)
     }
 
-    pub(crate) fn of(stored: &Stored) -> Result<Summary> {
+    pub(crate) fn of(stored: &StoredFolder) -> Result<Summary> {
         let unreadable = |error| stored.mismatch(SUMMARY, format!("this is no summary: {error}"));
         let bytes = stored.read(SUMMARY, limits::MANIFEST_FILE)?;
         let tree: Value = serde_json::from_slice(&bytes).map_err(unreadable)?;

@@ -1,4 +1,4 @@
-//! The library's form of `fit` and `fill`.
+//! The builder of `fit` and `fill`.
 
 use std::ops::ControlFlow;
 use std::path::PathBuf;
@@ -24,7 +24,7 @@ pub struct Job {
 }
 
 impl Job {
-    /// `model` is a TOML file with a `[model]` table, and `series` a CSV file.
+    /// A job for `model`, a TOML file with a `[model]` table, and `series`, a CSV file.
     pub fn new(model: impl Into<PathBuf>, series: impl Into<PathBuf>) -> Self {
         Job {
             model: Input::File(model.into()),
@@ -34,7 +34,7 @@ impl Job {
         }
     }
 
-    /// The job with these `settings`, which are JSON as in a manifest.
+    /// A job whose `settings` are JSON, as in a manifest.
     #[doc(hidden)]
     pub fn of(model: Input, series: Input, settings: &str) -> Result<Self> {
         let settings = serde_json::from_str(settings).map_err(|error| {
@@ -45,7 +45,8 @@ impl Job {
         Ok(Job { model, series, out: None, settings })
     }
 
-    /// A new or empty folder. Unset, it is named after the model file, as in `cir-fit`.
+    /// Sets the output folder, which must be new or empty. By default it is named after the model
+    /// file, as in `cir-fit`.
     pub fn out(mut self, folder: impl Into<PathBuf>) -> Self {
         self.out = Some(folder.into());
         self
@@ -57,13 +58,13 @@ impl Job {
         self
     }
 
-    /// How the series file is read.
+    /// Sets how the series file is read.
     pub fn read_options(mut self, read: ReadOptions) -> Self {
         self.settings.read = read;
         self
     }
 
-    /// The seed, the effort and the like.
+    /// Sets the seed, the effort and the other numerical options.
     pub fn options(mut self, options: Options) -> Self {
         self.settings.options = options;
         self
@@ -85,12 +86,12 @@ impl Job {
         self.execute(Command::Fill, &mut |_| Ok(()))
     }
 
-    /// [`Job::fit`] with a `watch` that hears of its progress, and may cancel it.
+    /// Runs [`Job::fit`], and reports progress to `watch`, which may cancel the work.
     pub fn fit_watched(&self, watch: impl FnMut(Progress) -> ControlFlow<()>) -> Result<Outcome> {
         self.execute(Command::Fit, &mut cancellable(watch))
     }
 
-    /// The same for [`Job::fill`].
+    /// Runs [`Job::fill`], and reports progress to `watch`, which may cancel the work.
     pub fn fill_watched(&self, watch: impl FnMut(Progress) -> ControlFlow<()>) -> Result<Outcome> {
         self.execute(Command::Fill, &mut cancellable(watch))
     }

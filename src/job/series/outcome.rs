@@ -1,4 +1,4 @@
-//! What a fit or a fill found, and its `summary.json`.
+//! The results of a fit or a fill, and their `summary.json`.
 
 use std::path::PathBuf;
 
@@ -12,7 +12,7 @@ use crate::store::manifest::pretty;
 const FORMAT: &str = "driftbridge-series-summary";
 const FORMAT_VERSION: u64 = 1;
 
-/// What a [`Job`](super::Job) found and wrote.
+/// The results of a [`Job`](super::Job).
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Outcome {
@@ -20,11 +20,11 @@ pub struct Outcome {
     pub folder: PathBuf,
     /// The series as it was read.
     pub series: Series,
-    /// The model's name for each of its columns.
+    /// The model's name for each column of the series.
     pub columns: Vec<String>,
-    /// `None` after [`Job::no_fit`](super::Job::no_fit).
+    /// The fit, or `None` after [`Job::no_fit`](super::Job::no_fit).
     pub fit: Option<Fit>,
-    /// `None` after [`Job::fit`](super::Job::fit).
+    /// The fill, or `None` after [`Job::fit`](super::Job::fit).
     pub fill: Option<Fill>,
 }
 
@@ -32,17 +32,17 @@ impl Outcome {
     /// The reasons to distrust the reading of the series, the fit or the fill.
     pub fn warnings(&self) -> Vec<&str> {
         let of_fit = self.fit.iter().flat_map(|fit| &fit.warnings);
-        let mut all: Vec<&str> = Vec::new();
+        let mut distinct: Vec<&str> = Vec::new();
         let of_fill = self.fill.iter().flat_map(Fill::warnings);
         for warning in self.series.warnings().iter().chain(of_fit).chain(of_fill) {
-            if !all.contains(&warning.as_str()) {
-                all.push(warning);
+            if !distinct.contains(&warning.as_str()) {
+                distinct.push(warning);
             }
         }
-        all
+        distinct
     }
 
-    /// The warnings as the command and the folder give them.
+    /// The warnings, with command-line flags in place of the library's options.
     pub(crate) fn warnings_with_flags(&self) -> Vec<String> {
         self.warnings().into_iter().map(with_flags).collect()
     }
@@ -69,13 +69,13 @@ impl Outcome {
         summary
     }
 
-    /// Each individual's name and number of rows, and after a fill its stretch of the times.
+    /// Each individual's name and number of rows, and its index range in a fill's times.
     fn individuals(&self) -> Value {
         let mut filled = self.fill.iter().flat_map(Fill::individuals).peekable();
         let describe = |individual: &Individual| {
             let mut entry = json!({ "name": individual.name, "rows": individual.rows.len() });
-            if let Some(own) = filled.next_if(|each| each.name == individual.name) {
-                entry["times"] = json!([own.rows.start, own.rows.end]);
+            if let Some(part) = filled.next_if(|part| part.name == individual.name) {
+                entry["times"] = json!([part.rows.start, part.rows.end]);
             }
             entry
         };
@@ -85,25 +85,25 @@ impl Outcome {
 
 fn describe_fit(fit: &Fit, summary: &mut Value) {
     let by_name = |value: &dyn Fn(&Parameter) -> Option<f64>| -> Map<String, Value> {
-        fit.parameters.iter().map(|each| (each.name.clone(), json!(value(each)))).collect()
+        fit.parameters
+            .iter()
+            .map(|parameter| (parameter.name.clone(), json!(value(parameter))))
+            .collect()
     };
-    let errors = |value: fn(Errors) -> f64| json!(by_name(&|each| each.errors.map(value)));
+    let errors =
+        |value: fn(Errors) -> f64| json!(by_name(&|parameter| parameter.errors.map(value)));
     let rows =
         |matrix: ArrayView2<f64>| matrix.outer_iter().map(|row| row.to_vec()).collect::<Vec<_>>();
-    summary["estimate"] = json!(by_name(&|each| Some(each.estimate)));
+    summary["estimate"] = json!(by_name(&|parameter| Some(parameter.estimate)));
     summary["standard_error"] = errors(|errors| errors.standard);
     summary["monte_carlo_error"] = errors(|errors| errors.monte_carlo);
     summary["time_step_bias"] = errors(|errors| errors.time_step_bias);
     summary["covariance"] = json!(fit.covariance().map(rows));
     summary["correlation"] = json!(fit.correlation().map(|matrix| rows(matrix.view())));
-    let interval = |each: &Parameter| Some((each.name.clone(), json!(each.interval?)));
-    if let Some(intervals) = fit
-        .parameters
-        .iter()
-        .map(interval)
-        .collect::<Option<Map<_, _>>>()
-        .filter(|all| !all.is_empty())
-    {
+    let interval =
+        |parameter: &Parameter| Some((parameter.name.clone(), json!(parameter.interval?)));
+    let intervals: Option<Map<_, _>> = fit.parameters.iter().map(interval).collect();
+    if let Some(intervals) = intervals.filter(|intervals| !intervals.is_empty()) {
         summary["profile_interval"] = json!(intervals);
     }
     summary["log_likelihood"] = json!(fit.log_likelihood);

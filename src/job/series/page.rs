@@ -8,7 +8,7 @@ use crate::report::{Page, statement};
 use crate::series::{Errors, Fit, Parameter, StateSpace};
 
 impl Parameter {
-    /// A figure to two digits of the standard error, and one more.
+    /// Formats `value` to the decimal place of the standard error's third significant digit.
     fn rounded(&self, value: f64) -> String {
         match self.errors.map(|errors| 2.0 - libm::log10(errors.standard).floor()) {
             Some(decimals @ -3.0..=8.0) => format!("{value:.*}", decimals as usize),
@@ -16,15 +16,16 @@ impl Parameter {
         }
     }
 
-    /// The estimate and its three errors.
-    pub(crate) fn columns(&self) -> [String; 4] {
-        let error =
-            |of: fn(Errors) -> f64| self.errors.map_or("-".into(), |own| self.rounded(of(own)));
+    /// The estimate, standard error, Monte Carlo error and time-step bias, as cells of a table.
+    pub(crate) fn table_row(&self) -> [String; 4] {
+        let error = |field: fn(Errors) -> f64| {
+            self.errors.map_or("-".into(), |errors| self.rounded(field(errors)))
+        };
         [
             self.rounded(self.estimate),
-            error(|own| own.standard),
-            error(|own| own.monte_carlo),
-            error(|own| own.time_step_bias),
+            error(|errors| errors.standard),
+            error(|errors| errors.monte_carlo),
+            error(|errors| errors.time_step_bias),
         ]
     }
 
@@ -35,7 +36,7 @@ impl Parameter {
 }
 
 impl Fit {
-    /// The figures that are about the whole fit.
+    /// Labelled figures of the fit as a whole.
     pub(crate) fn facts(&self) -> [(&'static str, String); 4] {
         let Fit { log_likelihood, log_likelihood_se, intervals, paths, steps, .. } = self;
         let (bias, error) = (self.log_likelihood_bias, self.log_likelihood_bias_se);
@@ -53,18 +54,17 @@ impl Fit {
     }
 }
 
-/// `file` is the model file as JSON.
+/// The report as HTML. `file` is the model file as JSON.
 pub(super) fn html(outcome: &Outcome, space: &StateSpace, file: &Value) -> String {
     let (model, plots) = (space.model(), SeriesPlots { outcome, space });
     let verb = if outcome.fill.is_some() { "Fill" } else { "Fit" };
     let mut page = Page::new(&format!("{verb} of {}", model.state().join(", ")));
     let mut lines = statement(file);
     let is_start = |key: &str| key == "model.parameters" && outcome.fit.is_some();
-    lines.retain(|line| !line.0.starts_with("bridge."));
-    lines
-        .iter_mut()
-        .filter(|line| is_start(&line.0))
-        .for_each(|line| line.0 = "starting values".into());
+    lines.retain(|(key, _)| !key.starts_with("bridge."));
+    for (key, _) in lines.iter_mut().filter(|(key, _)| is_start(key)) {
+        *key = "starting values".into();
+    }
     page.section("The model").table(&lines);
     if !outcome.warnings().is_empty() {
         page.section("Warnings");
@@ -82,28 +82,29 @@ pub(super) fn html(outcome: &Outcome, space: &StateSpace, file: &Value) -> Strin
 }
 
 fn estimates(page: &mut Page, fit: &Fit) {
-    /// Of more parameters, only the largest correlations are shown.
-    const MOST_PAIRS: usize = 28;
+    /// The most correlations shown, largest first. This is every pair of eight parameters.
+    const MAX_PAIRS: usize = 28;
     let row = |parameter: &Parameter| {
-        let [estimate, standard, monte_carlo, bias] = parameter.columns();
+        let [estimate, standard, monte_carlo, bias] = parameter.table_row();
         let interval =
             parameter.interval_text().map(|text| format!(", 95% profile interval {text}"));
         let errors = format!("(Monte Carlo error {monte_carlo}, step bias {bias})");
-        (
-            parameter.name.clone(),
-            format!("{estimate} ± {standard} {errors}{}", interval.unwrap_or_default()),
-        )
+        let text = format!("{estimate} ± {standard} {errors}{}", interval.unwrap_or_default());
+        (parameter.name.clone(), text)
     };
     page.section("Estimates and standard errors");
     page.table(&fit.parameters.iter().map(row).collect::<Vec<_>>());
     page.section("Likelihood").table(&fit.facts());
-    let Some(correlation) = fit.correlation().filter(|all| all.len() > 1) else { return };
+    let Some(correlation) = fit.correlation().filter(|matrix| matrix.len() > 1) else { return };
     let mut pairs: Vec<_> =
-        correlation.indexed_iter().filter(|((i, j), own)| i < j && own.is_finite()).collect();
+        correlation.indexed_iter().filter(|((i, j), value)| i < j && value.is_finite()).collect();
     pairs.sort_by(|a, b| b.1.abs().total_cmp(&a.1.abs()));
-    let row = |&((i, j), own): &((usize, usize), &f64)| {
-        (format!("{} and {}", fit.parameters[i].name, fit.parameters[j].name), format!("{own:.3}"))
+    let row = |&((i, j), value): &((usize, usize), &f64)| {
+        (
+            format!("{} and {}", fit.parameters[i].name, fit.parameters[j].name),
+            format!("{value:.3}"),
+        )
     };
     page.section("Correlations of the estimates")
-        .table(&pairs.iter().take(MOST_PAIRS).map(row).collect::<Vec<_>>());
+        .table(&pairs.iter().take(MAX_PAIRS).map(row).collect::<Vec<_>>());
 }

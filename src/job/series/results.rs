@@ -5,10 +5,10 @@ use serde_json::{Value, json};
 use super::{Outcome, page};
 use crate::error::Result;
 use crate::job::export::{csv_bytes, text_cell};
-use crate::series::{Fill, Fit, Moment, Series, StateSpace};
+use crate::series::{Fill, Fit, Individual, Moment, Series, StateSpace};
 use crate::store::Outputs;
 
-/// `problem` is the model file as JSON.
+/// Writes every output of a fit or a fill. `problem` is the model file as JSON.
 pub(super) fn write(
     outcome: &Outcome,
     space: &StateSpace,
@@ -25,22 +25,24 @@ pub(super) fn write(
             fitted["model"]["parameters"][&parameter.name] = json!(parameter.estimate);
         }
         out.write("fitted.toml", toml::to_string(&fitted).expect("it was read from TOML"))?;
-        out.write("residuals.csv", residuals(fit, outcome))?;
+        out.write("residuals.csv", residuals_csv(fit, outcome))?;
     }
     if let Some(fill) = &outcome.fill {
-        let mut times = out.array("times.npy", &[fill.times().len()])?;
-        times.extend(fill.times().iter().copied())?;
-        out.close_array(times)?;
-        let mut paths = out.array("paths.npy", fill.paths().shape())?;
-        paths.extend(fill.paths().iter().copied())?;
-        out.close_array(paths)?;
-        out.write("bands.csv", bands(fill, &outcome.series, space.model().state()))?;
+        out.write_array("times.npy", &[fill.times().len()], fill.times())?;
+        out.write_array("paths.npy", fill.paths().shape(), fill.paths())?;
+        out.write("bands.csv", bands_csv(fill, &outcome.series, space.model().state()))?;
     }
     out.write("report.html", page::html(outcome, space, problem))
 }
 
-/// One row for each of the series', with an empty cell where there is no residual.
-fn residuals(fit: &Fit, Outcome { series, columns, .. }: &Outcome) -> Vec<u8> {
+/// The name of the individual to whom `row` belongs, if the series has individuals.
+fn individual_cell(individuals: &[Individual], row: usize) -> Option<String> {
+    let index = individuals.partition_point(|individual| individual.rows.end <= row);
+    individuals.get(index).map(|individual| text_cell(&individual.name).into())
+}
+
+/// `residuals.csv`: a row for each row of the series, with empty cells for missing residuals.
+fn residuals_csv(fit: &Fit, Outcome { series, columns, .. }: &Outcome) -> Vec<u8> {
     let (residuals, individuals) = (fit.residuals(), series.individuals());
     let mut header = vec!["time".to_owned(), "label".into()];
     header.extend(individuals.first().map(|_| "individual".into()));
@@ -48,21 +50,16 @@ fn residuals(fit: &Fit, Outcome { series, columns, .. }: &Outcome) -> Vec<u8> {
     let record = |row: usize| {
         let mut record =
             vec![format!("{:?}", series.times()[row]), text_cell(series.label(row)).into()];
-        let owner = individuals.get(individuals.partition_point(|each| each.rows.end <= row));
-        record.extend(owner.map(|individual| text_cell(&individual.name).into()));
-        record.extend(
-            residuals
-                .row(row)
-                .iter()
-                .map(|own| if own.is_nan() { String::new() } else { format!("{own:.4}") }),
-        );
+        record.extend(individual_cell(individuals, row));
+        let cell = |value: &f64| if value.is_nan() { String::new() } else { format!("{value:.4}") };
+        record.extend(residuals.row(row).iter().map(cell));
         record
     };
     csv_bytes(std::iter::once(header).chain((0..series.times().len()).map(record)))
 }
 
-/// One row for each time, with five quantiles of each state.
-fn bands(fill: &Fill, series: &Series, states: &[String]) -> Vec<u8> {
+/// `bands.csv`: a row for each time of the fill, with five quantiles of each state.
+fn bands_csv(fill: &Fill, series: &Series, states: &[String]) -> Vec<u8> {
     let mut header = ["time", "label", "kind"].map(String::from).to_vec();
     let individuals = fill.individuals();
     header.extend(individuals.first().map(|_| "individual".into()));
@@ -80,8 +77,7 @@ fn bands(fill: &Fill, series: &Series, states: &[String]) -> Vec<u8> {
         };
         let label = text_cell(row.map_or("", |row| series.label(row)));
         let mut record = vec![format!("{:?}", fill.times()[index]), label.into(), kind.into()];
-        let owner = individuals.get(individuals.partition_point(|each| each.rows.end <= index));
-        record.extend(owner.map(|individual| text_cell(&individual.name).into()));
+        record.extend(individual_cell(individuals, index));
         let values = quantiles.slice(ndarray::s![.., index, ..]).reversed_axes();
         record.extend(values.iter().map(|value| format!("{value:?}")));
         record

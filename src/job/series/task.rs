@@ -10,10 +10,10 @@ use crate::formats::problem::read_state_space;
 use crate::job::driver::{ProblemSource, Task, Watcher};
 use crate::series::{Options, Series, StateSpace, check_size, draw, estimate};
 use crate::store::manifest::{Command, MANIFEST, TaskRecord};
-use crate::store::{Outputs, Stored};
+use crate::store::{Outputs, StoredFolder};
 use crate::table::{ReadOptions, SIZE_LIMIT, has_column};
 
-/// What the manifest keeps of a job, beside the two files.
+/// The settings of a fit or a fill, as the manifest records them.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct SeriesSettings {
@@ -43,23 +43,24 @@ impl SeriesTask {
             |name: &str| has_column(text.as_ref().map_err(Error::clone)?, name, &settings.read);
         let space = read_state_space(&source.document.root(), is_column)
             .map_err(|error| source.document.locate(error))?;
-        let read = &space.columns()[..space.columns().len() - space.covariates.len()];
-        let series = Series::from_text(&text?, read, &space.covariates, &settings.read)?;
+        let observed = &space.columns()[..space.columns().len() - space.covariates.len()];
+        let series = Series::from_text(&text?, observed, &space.covariates, &settings.read)?;
         Ok(SeriesTask { command, source, space, series, settings })
     }
 
     /// The task that wrote a folder.
-    pub fn stored(stored: &Stored, source: ProblemSource) -> Result<Self> {
+    pub fn from_folder(stored: &StoredFolder, source: ProblemSource) -> Result<Self> {
         let settings = SeriesSettings::deserialize(&stored.task().settings).map_err(|error| {
             stored.mismatch(MANIFEST, format!("the settings are damaged: {error}"))
         })?;
         SeriesTask::new(stored.task().command, source, &Input::COPY, settings)
     }
 
-    /// Adds the reader's first warning to a failure, which a misread file may have caused.
-    fn with_doubt(&self, error: Error) -> Error {
-        let doubt = self.series.warnings().first().filter(|_| error.kind() != ErrorKind::Cancelled);
-        let Some(warning) = doubt else { return error };
+    /// Appends the series reader's first warning to an error, which a misread file may have caused.
+    fn with_read_warning(&self, error: Error) -> Error {
+        let warning =
+            self.series.warnings().first().filter(|_| error.kind() != ErrorKind::Cancelled);
+        let Some(warning) = warning else { return error };
         let cure = format!("{}; note too that {warning}", error.cure());
         Error::new(error.kind(), error.place().clone(), error.message(), cure)
     }
@@ -86,13 +87,15 @@ impl Task for SeriesTask {
         }
         if command == Command::Fit || !self.settings.no_fit {
             let fit = estimate(&self.space, series, options, watch);
-            outcome.fit = Some(fit.map_err(|error| self.with_doubt(error))?);
+            outcome.fit = Some(fit.map_err(|error| self.with_read_warning(error))?);
         }
         if command == Command::Fill {
             let model = outcome.fit.as_ref().map_or(self.space.model(), |fit| &fit.model);
             let space = &self.space.clone().with_model(model.clone());
-            outcome.fill =
-                Some(draw(space, series, options, watch).map_err(|error| self.with_doubt(error))?);
+            outcome.fill = Some(
+                draw(space, series, options, watch)
+                    .map_err(|error| self.with_read_warning(error))?,
+            );
         }
         results::write(&outcome, &self.space, self.source.document.json(), out)?;
         Ok((outcome, self.source.record(command, json!(self.settings), options.seed)))

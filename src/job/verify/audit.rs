@@ -1,4 +1,5 @@
-//! Checks of a run's stored numbers that need no replay, and so hold for a folder of any version.
+//! Checks of a run's stored numbers that need no replay, and so work on a folder of any version.
+//! Weights are recomputed on the plain tape: the formulas, evaluated without the fast kernels.
 
 use ndarray::Array2;
 use rayon::prelude::*;
@@ -6,19 +7,18 @@ use rayon::prelude::*;
 use crate::error::Result;
 use crate::formats::limits;
 use crate::job::driver::Watcher;
-use crate::job::run::Summary;
 use crate::job::run::files::{LOG_WEIGHTS, PATHS};
-use crate::job::run::summary::SUMMARY;
+use crate::job::run::{SUMMARY, Summary};
 use crate::sample::Phase;
-use crate::store::Stored;
+use crate::store::StoredFolder;
 use crate::store::manifest::MANIFEST;
 use crate::{End, Estimate, Precision, Problem, Sampler};
 
-/// Tape operations spent on recomputing weights, unless all are asked for.
+/// The budget of tape operations for recomputing weights, unless all are asked for.
 const AUDIT_OPERATIONS: usize = 300_000_000;
-/// No weight is recomputed unasked if one takes more than this.
-const DEAREST_PATH: usize = 30 * AUDIT_OPERATIONS;
-/// How far a figure of the summary may be from the stored weights' own, relative above 1.
+/// If one path costs more operations than this, weights are recomputed only on request.
+const MAX_PATH_OPERATIONS: usize = 30 * AUDIT_OPERATIONS;
+/// The tolerance on |stated − recomputed| / max(1, |recomputed|) for the summary's figures.
 const SUMMARY_TOLERANCE: f64 = 1e-7;
 
 /// Which paths have their weights recomputed.
@@ -28,7 +28,7 @@ pub(crate) enum AuditScope {
     All,
 }
 
-/// The agreement between the stored paths and the plain tape.
+/// How many weights were recomputed, and the largest errors in a log weight and in a state.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct WeightAudit {
     pub weights: usize,
@@ -38,7 +38,7 @@ pub(crate) struct WeightAudit {
 
 /// Checks the paths and weights against the stored model, and the summary against the weights.
 pub(crate) fn audit(
-    stored: &Stored,
+    stored: &StoredFolder,
     sampler: &Sampler,
     summary: &Summary,
     scope: AuditScope,
@@ -51,13 +51,14 @@ pub(crate) fn audit(
         return Err(stored.mismatch(SUMMARY, "the number of paths is out of range"));
     }
     let log_weights = stored.open_array(LOG_WEIGHTS, &[summary.paths])?.values(summary.paths)?;
-    let found = recompute_weights(stored, sampler, summary.first_path, &log_weights, scope, watch)?;
+    let report =
+        recompute_weights(stored, sampler, summary.first_path, &log_weights, scope, watch)?;
     check_summary(stored, summary, &log_weights)?;
-    Ok(found)
+    Ok(report)
 }
 
 fn recompute_weights(
-    stored: &Stored,
+    stored: &StoredFolder,
     sampler: &Sampler,
     first_path: u64,
     log_weights: &[f64],
@@ -65,41 +66,35 @@ fn recompute_weights(
     watch: Watcher<'_>,
 ) -> Result<WeightAudit> {
     let (auditor, problem, paths) = (sampler.auditor()?, sampler.problem(), log_weights.len());
-    let (shape, paths_name) =
-        ([paths, problem.steps() + 1, problem.model().dim()], format!("{PATHS}.npy"));
+    let (times, dim) = (problem.steps() + 1, problem.model().dim());
+    let (shape, paths_name) = ([paths, times, dim], format!("{PATHS}.npy"));
     let mut states =
         stored.has(&paths_name).then(|| stored.open_array(&paths_name, &shape)).transpose()?;
     let count = match scope {
-        AuditScope::EvenlySpaced if auditor.cost() > DEAREST_PATH => 0,
+        AuditScope::EvenlySpaced if auditor.cost() > MAX_PATH_OPERATIONS => 0,
         AuditScope::EvenlySpaced => (AUDIT_OPERATIONS / auditor.cost()).clamp(1, paths),
         AuditScope::All => paths,
     };
-    let (tolerance, mut found) = (tolerance(sampler), WeightAudit::default());
-    while found.weights < count {
-        watch(Phase::Auditing.at(found.weights, count))?;
+    let (tolerance, mut report) = (tolerance(sampler), WeightAudit::default());
+    while report.weights < count {
+        watch(Phase::Auditing.at(report.weights, count))?;
         let mut batch = Vec::new();
-        for chosen in (found.weights..count).take(rayon::current_num_threads()) {
+        for chosen in (report.weights..count).take(rayon::current_num_threads()) {
             let index = chosen as u64 * paths as u64 / count as u64;
+            let number = first_path.wrapping_add(index);
             let path = match &mut states {
                 Some(states) => states.row(index)?,
-                None => sampler
-                    .sample_from(first_path.wrapping_add(index), 1)?
-                    .states()
-                    .iter()
-                    .copied()
-                    .collect(),
+                None => sampler.sample_from(number, 1)?.states().iter().copied().collect(),
             };
-            if !has_the_ends_of(problem, &path) {
+            if !has_valid_ends(problem, &path) {
                 let message = format!("path {index} does not start and end where the problem says");
                 return Err(stored.mismatch(&paths_name, message));
             }
-            if log_weights[index as usize] == f64::NEG_INFINITY
-                && auditor.is_weightless(first_path.wrapping_add(index))?
-            {
-                found.weights += 1;
+            if log_weights[index as usize] == f64::NEG_INFINITY && auditor.is_weightless(number)? {
+                report.weights += 1;
                 continue;
             }
-            let path = Array2::from_shape_vec((shape[1], shape[2]), path);
+            let path = Array2::from_shape_vec((times, dim), path);
             batch.push((index, path.expect("a row is one path")));
         }
         let audit = |(index, path): &(u64, Array2<f64>)| {
@@ -125,15 +120,15 @@ fn recompute_weights(
                 );
                 return Err(stored.mismatch(LOG_WEIGHTS, message));
             }
-            found.weights += 1;
-            found.weight_error = found.weight_error.max(weight_error);
-            found.state_error = found.state_error.max(state_error);
+            report.weights += 1;
+            report.weight_error = report.weight_error.max(weight_error);
+            report.state_error = report.state_error.max(state_error);
         }
     }
-    Ok(found)
+    Ok(report)
 }
 
-fn has_the_ends_of(problem: &Problem, path: &[f64]) -> bool {
+fn has_valid_ends(problem: &Problem, path: &[f64]) -> bool {
     (problem.lead() > 0 || path.starts_with(problem.start()))
         && match problem.end() {
             End::Pinned(end) => {
@@ -143,7 +138,7 @@ fn has_the_ends_of(problem: &Problem, path: &[f64]) -> bool {
         }
 }
 
-fn check_summary(stored: &Stored, summary: &Summary, log_weights: &[f64]) -> Result<()> {
+fn check_summary(stored: &StoredFolder, summary: &Summary, log_weights: &[f64]) -> Result<()> {
     let estimate = Estimate::of(log_weights);
     for (name, stated, found) in [
         ("log_density", summary.log_density, estimate.log_density),
@@ -161,8 +156,8 @@ fn check_summary(stored: &Stored, summary: &Summary, log_weights: &[f64]) -> Res
     Ok(())
 }
 
-/// How far the network's rounding may move a state, in standard deviations of its step, or a log
-/// weight. Beyond ±1000 a log weight's tolerance grows with it.
+/// The error that the network's rounding may cause in a state (in standard deviations of its step)
+/// or in a log weight. For log weights it is scaled by max(1, |log w| / 1000).
 fn tolerance(sampler: &Sampler) -> f64 {
     if sampler.settings().precision == Some(Precision::F64) { 1e-8 } else { 1e-3 }
 }

@@ -11,7 +11,7 @@ use crate::job::run::{LoadedProblem, ModelFile, RunTask, Summary};
 use crate::job::sample::SampleTask;
 use crate::job::series::SeriesTask;
 use crate::sample::cancellable;
-use crate::store::Stored;
+use crate::store::StoredFolder;
 use crate::store::manifest::Command;
 
 /// Verifies a finished folder, as `driftbridge verify` does.
@@ -27,16 +27,16 @@ pub struct Verify {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Replay {
-    /// All of it.
+    /// Everything was replayed.
     Whole,
-    /// All but the training, which another version of driftbridge began.
+    /// Everything but the training was replayed, as another version of driftbridge began that.
     WithoutTraining,
-    /// Nothing, because another version of driftbridge wrote the folder.
+    /// Nothing was replayed, as another version of driftbridge wrote the folder.
     Skipped,
 }
 
 impl Replay {
-    /// The word for it in the command's JSON.
+    /// The variant's name in the command's JSON.
     #[doc(hidden)]
     pub fn name(self) -> &'static str {
         match self {
@@ -47,15 +47,15 @@ impl Replay {
     }
 }
 
-/// What a verification that passed has checked.
+/// The extent and the largest errors of a verification that passed.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Verified {
-    /// The files that match their hashes.
+    /// The number of files whose hashes were checked.
     pub files: usize,
-    /// How much was replayed.
+    /// How much of the folder was replayed.
     pub replay: Replay,
-    /// The paths whose weights were recomputed on the plain tape. A fit or a fill has none.
+    /// The number of weights recomputed on the plain tape. Zero for a fit or a fill.
     pub weights: usize,
     /// The largest difference between a stored log weight and the plain tape's.
     pub weight_error: f64,
@@ -64,7 +64,7 @@ pub struct Verified {
     pub state_error: f64,
 }
 
-/// A verification that passed, with what the command says about it.
+/// A verification that passed, with the further facts that the command prints.
 #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "the command prints the other fields"))]
 pub(crate) struct Verification {
     pub verified: Verified,
@@ -95,26 +95,22 @@ impl Verify {
         self.execute_with(|_| {})
     }
 
-    /// Verifies the folder, and tells `watch` how it goes.
-    pub fn execute_with(&self, mut watch: impl FnMut(Progress)) -> Result<Verified> {
-        self.execute_watched(|progress| {
-            watch(progress);
-            ControlFlow::Continue(())
-        })
+    /// Verifies the folder, and reports progress to `watch`.
+    pub fn execute_with(&self, watch: impl FnMut(Progress)) -> Result<Verified> {
+        self.execute_watched(driver::never_cancelling(watch))
     }
 
-    /// The same with a `watch` that may cancel it.
+    /// Verifies the folder, and reports progress to `watch`, which may cancel the work.
     pub fn execute_watched(
         &self,
         watch: impl FnMut(Progress) -> ControlFlow<()>,
     ) -> Result<Verified> {
-        let mut watch = cancellable(watch);
-        Ok(self.verification(&mut watch)?.verified)
+        Ok(self.verification(&mut cancellable(watch))?.verified)
     }
 
     pub(crate) fn verification(&self, watch: Watcher<'_>) -> Result<Verification> {
-        let stored = Stored::open_checked(&self.folder)?;
-        let (source, record) = (ProblemSource::stored(&stored)?, stored.task());
+        let stored = StoredFolder::open_checked(&self.folder)?;
+        let (source, record) = (ProblemSource::from_folder(&stored)?, stored.task());
         let replay = match (stored.version(), record.command, &record.trained_by[..]) {
             (VERSION, Command::Run, [_, ..]) => Replay::WithoutTraining,
             (VERSION, ..) => Replay::Whole,
@@ -124,7 +120,7 @@ impl Verify {
             Command::Run | Command::Sample => self.check_run(&stored, source, replay, watch)?,
             Command::Fit | Command::Fill => {
                 if replay == Replay::Whole {
-                    driver::replay(&SeriesTask::stored(&stored, source)?, &stored, watch)?;
+                    driver::replay(&SeriesTask::from_folder(&stored, source)?, &stored, watch)?;
                 }
                 WeightAudit::default()
             }
@@ -140,7 +136,7 @@ impl Verify {
 
     fn check_run(
         &self,
-        stored: &Stored,
+        stored: &StoredFolder,
         source: ProblemSource,
         replay: Replay,
         watch: Watcher<'_>,

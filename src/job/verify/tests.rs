@@ -1,7 +1,7 @@
 use super::audit::{AuditScope, audit};
 use crate::job::run::files::LOG_WEIGHTS;
 use crate::job::{Run, load};
-use crate::store::Stored;
+use crate::store::StoredFolder;
 
 /// A replay would stop these before the audit, unless the kernels themselves were wrong.
 #[test]
@@ -10,7 +10,7 @@ fn the_plain_tape_alone_catches_a_wrong_weight_or_state() {
     let problem =
         concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/store/run-1/input-problem.toml");
     let summary = Run::new(problem).out(scratch.path()).execute().unwrap();
-    let stored = Stored::open(scratch.path()).unwrap();
+    let stored = StoredFolder::open(scratch.path()).unwrap();
     let sampler = load(scratch.path()).unwrap();
     let audit = || audit(&stored, &sampler, &summary, AuditScope::All, &mut |_| Ok(()));
     for (name, from_end, change, words) in [

@@ -1,4 +1,4 @@
-//! The state of a folder, as the names in it show.
+//! The state of an output folder, judged from the names of its files.
 
 use std::path::Path;
 use std::{fs, io};
@@ -7,10 +7,11 @@ use crate::error::{Error, ErrorKind, Place, Result};
 use crate::store::manifest::MANIFEST;
 
 pub(crate) const CHECKPOINT: &str = "checkpoint.safetensors";
-/// Marks a folder as driftbridge's, and unfinished. The process that writes there holds a lock on it.
+/// The file that marks an unfinished folder. The writing process holds an OS lock on it.
 pub(super) const MARKER: &str = "unfinished.lock";
-/// Exists while a process writes to the folder, to keep out those that cannot see its lock.
+/// The entry that exists during writing, to exclude processes that cannot see the OS lock.
 pub(super) const CLAIM: &str = "writer.lock";
+/// The suffix of a file that is still being written.
 pub(super) const PARTIAL: &str = ".partial";
 
 /// What a folder holds.
@@ -18,9 +19,10 @@ pub(super) const PARTIAL: &str = ".partial";
 pub(crate) enum Contents {
     /// Nothing, or only the locks and partial files of a job that was stopped.
     Nothing,
-    /// Work of a job that was stopped.
+    /// A checkpoint or other files from a job that was stopped.
     Unfinished,
     Finished,
+    /// Files, but neither a manifest nor the marker.
     Foreign,
 }
 
@@ -31,10 +33,10 @@ impl Contents {
             names => names.map_err(|error| write_error(path, &error))?,
         };
         let has = |wanted: &str| names.iter().any(|name| name == wanted);
-        let leftover = |name: &String| {
+        let is_leftover = |name: &String| {
             has(MARKER) && (name == MARKER || name == CLAIM || name.ends_with(PARTIAL))
         };
-        Ok(if names.iter().all(leftover) {
+        Ok(if names.iter().all(is_leftover) {
             Contents::Nothing
         } else if has(MANIFEST) {
             Contents::Finished

@@ -1,9 +1,9 @@
 //! Keeping a second process out of a folder, on file systems with locks and without.
 //!
-//! A writer locks the marker file, and the system frees that lock when the writer dies. It also
-//! creates a claim, which succeeds only if there is none. A writer that holds the lock makes its
-//! claim a file, so the next holder knows that such a claim is stale. A writer that cannot lock
-//! makes it a directory, which only the user can tell from a live one.
+//! A writer locks the marker file, and the OS frees that lock if the writer dies. The writer also
+//! creates the claim, which fails if one exists. With the lock, the claim is a file, so the next
+//! lock holder knows that a leftover file is stale. Without locks, the claim is a directory, and
+//! only the user can tell whether it is stale.
 
 use std::fs::{self, File, TryLockError};
 use std::io;
@@ -20,7 +20,7 @@ pub(super) struct Lock {
 }
 
 impl Lock {
-    /// `try_lock` is the file system's answer to a request for the lock.
+    /// Locks `folder`. `try_lock` is [`File::try_lock`], except in tests.
     pub(super) fn acquire(
         folder: &Path,
         try_lock: fn(&File) -> std::result::Result<(), TryLockError>,
@@ -30,7 +30,7 @@ impl Lock {
         let (marker, claim) = (marker.map_err(|e| write_error(folder, &e))?, folder.join(CLAIM));
         let claimed = match try_lock(&marker) {
             Ok(()) => {
-                // This leaves a directory alone.
+                // A claim that is a file is stale. A directory may be live, and survives this.
                 let _ = fs::remove_file(&claim);
                 File::create_new(&claim).map(drop)
             }

@@ -10,5 +10,5 @@ mod writable;
 
 pub(crate) use contents::{CHECKPOINT, Contents};
 pub(crate) use outputs::{OutputArray, OutputFile, Outputs};
-pub(crate) use stored::Stored;
+pub(crate) use stored::StoredFolder;
 pub(crate) use writable::{Folder, numbered_paths};

@@ -7,16 +7,16 @@ use std::path::{Path, PathBuf};
 use sha2::{Digest, Sha256};
 
 use super::contents::write_error;
-use super::{Folder, Stored};
+use super::{Folder, StoredFolder};
 use crate::error::{Error, ErrorKind, Place, Result};
 use crate::formats::Inputs;
 use crate::formats::integrity::FileRecord;
 use crate::formats::npy::{self, ArrayLayout};
 use crate::store::manifest::{MANIFEST, Manifest, TaskRecord};
 
-const BUFFER: usize = 1 << 18;
+const BUFFER_BYTES: usize = 1 << 18;
 
-/// Receives a job's files. A run and its replay share all their code through this.
+/// The sink for a job's files, which lets a run and its replay share all their code.
 pub(crate) struct Outputs<'a> {
     target: Target<'a>,
     closed: Vec<FileRecord>,
@@ -24,15 +24,15 @@ pub(crate) struct Outputs<'a> {
 
 enum Target<'a> {
     Write(&'a Folder),
-    Compare(&'a Stored),
+    Compare(&'a StoredFolder),
 }
 
 impl<'a> Outputs<'a> {
-    pub(crate) fn to(folder: &'a Folder) -> Self {
+    pub(crate) fn writing_to(folder: &'a Folder) -> Self {
         Outputs { target: Target::Write(folder), closed: Vec::new() }
     }
 
-    pub(crate) fn against(stored: &'a Stored) -> Self {
+    pub(crate) fn comparing_with(stored: &'a StoredFolder) -> Self {
         Outputs { target: Target::Compare(stored), closed: Vec::new() }
     }
 
@@ -53,11 +53,11 @@ impl<'a> Outputs<'a> {
 
     pub(crate) fn write(&mut self, name: &str, bytes: impl AsRef<[u8]>) -> Result<()> {
         let mut file = self.file(name)?;
-        file.write_all(bytes.as_ref()).map_err(|error| file.failed(error))?;
+        file.write_all(bytes.as_ref()).map_err(|error| file.explain(error))?;
         self.close(file)
     }
 
-    /// Starts a file. It counts once it is given to [`Outputs::close`].
+    /// Opens an output file. The manifest lists it only after [`Outputs::close`].
     pub(crate) fn file(&self, name: &str) -> Result<OutputFile> {
         let (path, backing) = match self.target {
             Target::Write(folder) => {
@@ -67,39 +67,51 @@ impl<'a> Outputs<'a> {
                 (path, Backing::Disk(file))
             }
             Target::Compare(stored) => {
-                let file = BufReader::with_capacity(BUFFER, stored.open_file(name)?);
+                let file = BufReader::with_capacity(BUFFER_BYTES, stored.open_file(name)?);
                 (stored.path().join(name), Backing::Stored(file))
             }
         };
         let sink = Sink { backing, hasher: Sha256::new(), length: 0 };
-        let sink = BufWriter::with_capacity(BUFFER, sink);
+        let sink = BufWriter::with_capacity(BUFFER_BYTES, sink);
         Ok(OutputFile { name: name.into(), path, layout: None, sink })
     }
 
     pub(crate) fn close(&mut self, mut file: OutputFile) -> Result<()> {
         let finished = file.sink.flush().and_then(|()| file.sink.get_mut().finish());
-        finished.map_err(|error| file.failed(error))?;
+        finished.map_err(|error| file.explain(error))?;
         let sink = file.sink.get_mut();
         let sha256 = format!("{:x}", sink.hasher.finalize_reset());
         self.closed.push(FileRecord { name: file.name, bytes: sink.length, sha256 });
         Ok(())
     }
 
-    /// Starts a NumPy array of `f64`, filled in row-major order.
+    /// Opens a NumPy array of `f64`, to be filled in row-major order.
     pub(crate) fn array(&self, name: &str, shape: &[usize]) -> Result<OutputArray> {
         let mut file = self.file(name)?;
         let header = npy::header(shape);
-        file.write_all(&header).map_err(|error| file.failed(error))?;
+        file.write_all(&header).map_err(|error| file.explain(error))?;
         file.layout = Some(ArrayLayout::new(&header, shape));
-        Ok(OutputArray { file, missing: shape.iter().product() })
+        Ok(OutputArray { file, unwritten: shape.iter().product() })
+    }
+
+    /// Writes a whole NumPy array from its `values` in row-major order.
+    pub(crate) fn write_array<'v>(
+        &mut self,
+        name: &str,
+        shape: &[usize],
+        values: impl IntoIterator<Item = &'v f64>,
+    ) -> Result<()> {
+        let mut array = self.array(name, shape)?;
+        array.extend(values.into_iter().copied())?;
+        self.close_array(array)
     }
 
     pub(crate) fn close_array(&mut self, array: OutputArray) -> Result<()> {
-        assert_eq!(array.missing, 0, "{} was not filled to its shape", array.file.name);
+        assert_eq!(array.unwritten, 0, "{} was not filled to its shape", array.file.name);
         self.close(array.file)
     }
 
-    /// Copies the inputs, gives every file its name, and writes the manifest last.
+    /// Copies the inputs, renames the partial files, and publishes the manifest last.
     ///
     /// A replay has nothing to commit.
     pub(crate) fn commit(mut self, task: TaskRecord, inputs: &Inputs) -> Result<()> {
@@ -109,7 +121,7 @@ impl<'a> Outputs<'a> {
             self.write(&record.copy.name, bytes)?;
         }
         let inputs = inputs.files().map(|(record, _)| record.clone()).collect();
-        // A full disk must fail before the first file gets its name.
+        // The manifest is written before any rename, so that a full disk publishes nothing.
         self.write(MANIFEST, Manifest::new(task, inputs, outputs).encode())?;
         let names = self.closed.iter().map(|file| file.name.as_str());
         folder.publish(names.filter(|&name| name != MANIFEST))?;
@@ -130,8 +142,8 @@ pub(crate) struct OutputFile {
 }
 
 impl OutputFile {
-    /// Explains an error that writing to this file gave.
-    pub(crate) fn failed(&self, error: io::Error) -> Error {
+    /// Turns an I/O error on this file into ours. In a replay, it locates the first difference.
+    pub(crate) fn explain(&self, error: io::Error) -> Error {
         let Backing::Stored(_) = &self.sink.get_ref().backing else {
             return write_error(&self.path, &error);
         };
@@ -152,7 +164,7 @@ impl OutputFile {
     }
 
     fn line_at(&self, offset: u64) -> Option<usize> {
-        [".json", ".csv", ".html"].iter().find(|&text| self.name.ends_with(text))?;
+        [".json", ".csv", ".html"].iter().find(|&suffix| self.name.ends_with(suffix))?;
         let before = BufReader::new(File::open(&self.path).ok()?.take(offset));
         Some(1 + before.bytes().map_while(io::Result::ok).filter(|&byte| byte == b'\n').count())
     }
@@ -171,21 +183,21 @@ impl Write for OutputFile {
 /// One `.npy` file being written.
 pub(crate) struct OutputArray {
     file: OutputFile,
-    missing: usize,
+    unwritten: usize,
 }
 
 impl OutputArray {
     pub(crate) fn extend(&mut self, values: impl IntoIterator<Item = f64>) -> Result<()> {
         for value in values {
             let written = self.file.sink.write_all(&value.to_le_bytes());
-            written.map_err(|error| self.file.failed(error))?;
-            self.missing -= 1;
+            written.map_err(|error| self.file.explain(error))?;
+            self.unwritten -= 1;
         }
         Ok(())
     }
 }
 
-/// Hashes bytes on their way. A difference is `InvalidData`, with `length` stopped at it.
+/// Hashes bytes while writing or comparing them. A mismatch is `InvalidData`, at offset `length`.
 struct Sink {
     backing: Backing,
     hasher: Sha256,
@@ -211,20 +223,21 @@ impl Sink {
 
 impl Write for Sink {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let taken = match &mut self.backing {
+        let accepted = match &mut self.backing {
             Backing::Disk(file) => file.write(bytes)?,
             Backing::Stored(file) => {
-                let same = file.fill_buf()?.iter().zip(bytes).take_while(|(a, b)| a == b).count();
-                if same == 0 && !bytes.is_empty() {
+                let matching =
+                    file.fill_buf()?.iter().zip(bytes).take_while(|(a, b)| a == b).count();
+                if matching == 0 && !bytes.is_empty() {
                     return Err(io::ErrorKind::InvalidData.into());
                 }
-                file.consume(same);
-                same
+                file.consume(matching);
+                matching
             }
         };
-        self.hasher.update(&bytes[..taken]);
-        self.length += taken as u64;
-        Ok(taken)
+        self.hasher.update(&bytes[..accepted]);
+        self.length += accepted as u64;
+        Ok(accepted)
     }
 
     fn flush(&mut self) -> io::Result<()> {

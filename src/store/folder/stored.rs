@@ -17,21 +17,21 @@ use crate::text::{SizeLimit, read_bytes};
 
 /// A folder that a command has finished.
 #[derive(Debug)]
-pub(crate) struct Stored {
+pub(crate) struct StoredFolder {
     path: PathBuf,
     manifest: Manifest,
 }
 
-impl Stored {
-    /// Opens a folder to use it. Damage is bad input.
+impl StoredFolder {
+    /// Opens a folder for use. A damaged manifest is an input error.
     pub(crate) fn open(path: &Path) -> Result<Self> {
-        Stored::decode(path, &manifest_bytes(path)?)
+        StoredFolder::decode(path, &manifest_bytes(path)?)
     }
 
-    /// Opens a folder and checks every file's hash. Damage is a failed verification.
+    /// Opens a folder and checks every file's hash. Any damage is a verification error.
     pub(crate) fn open_checked(path: &Path) -> Result<Self> {
         let bytes = manifest_bytes(path)?;
-        let checked = Stored::decode(path, &bytes).and_then(|stored| {
+        let checked = StoredFolder::decode(path, &bytes).and_then(|stored| {
             stored.manifest.files().try_for_each(|file| stored.check_hash(file))?;
             Ok(stored)
         });
@@ -42,11 +42,14 @@ impl Stored {
     }
 
     fn decode(path: &Path, bytes: &[u8]) -> Result<Self> {
-        Ok(Stored { path: path.into(), manifest: Manifest::decode(&path.join(MANIFEST), bytes)? })
+        Ok(StoredFolder {
+            path: path.into(),
+            manifest: Manifest::decode(&path.join(MANIFEST), bytes)?,
+        })
     }
 
     /// Refuses the folder of a fit or a fill.
-    pub(crate) fn of_paths(self) -> Result<Self> {
+    pub(crate) fn require_paths(self) -> Result<Self> {
         if matches!(self.task().command, Command::Run | Command::Sample) {
             return Ok(self);
         }
@@ -75,12 +78,12 @@ impl Stored {
         Inputs::from_copies(&self.path, self.manifest.inputs.iter().map(copy).collect())
     }
 
-    /// The hashes of the files that its problem file names.
+    /// The hashes of the files that the problem file refers to.
     pub(crate) fn referenced_hashes(&self) -> Vec<&str> {
         referenced_hashes(&self.manifest.inputs)
     }
 
-    /// The files that the manifest covers, itself included.
+    /// The number of files that the manifest covers, itself included.
     pub(crate) fn file_count(&self) -> usize {
         self.manifest.files().count() + 1
     }
@@ -94,7 +97,7 @@ impl Stored {
         self.outputs().iter().any(|file| file.name == name)
     }
 
-    /// A whole file, if it has the hash that the manifest gives.
+    /// Reads a whole file, and checks its hash against the manifest.
     pub(crate) fn read(&self, name: &str, limit: SizeLimit) -> Result<Vec<u8>> {
         let bytes = read_bytes(&self.path.join(name), limit)?;
         self.record(name)?.check(&self.path.join(name), &FileRecord::of(name, &bytes))?;
@@ -116,7 +119,7 @@ impl Stored {
         ArrayReader::new(&self.path.join(name), self.open_file(name)?, shape)
     }
 
-    /// A failed verification of one file.
+    /// The verification error for the file `name`.
     pub(crate) fn mismatch(&self, name: &str, message: impl Into<String>) -> Error {
         Error::new(ErrorKind::Verification, Place::File(self.path.join(name)), message, RESTORE)
     }
@@ -127,15 +130,11 @@ impl Stored {
     }
 
     fn check_hash(&self, record: &FileRecord) -> Result<()> {
-        let mut hasher = Sha256::new();
+        let (path, mut hasher) = (self.path.join(&record.name), Sha256::new());
         let mut file = io::BufReader::with_capacity(1 << 18, self.open_file(&record.name)?);
-        let bytes = io::copy(&mut file, &mut hasher)
-            .map_err(|error| unreadable(&self.path.join(&record.name), &error))?;
+        let bytes = io::copy(&mut file, &mut hasher).map_err(|error| unreadable(&path, &error))?;
         let sha256 = format!("{:x}", hasher.finalize());
-        record.check(
-            &self.path.join(&record.name),
-            &FileRecord { name: record.name.clone(), bytes, sha256 },
-        )
+        record.check(&path, &FileRecord { name: record.name.clone(), bytes, sha256 })
     }
 }
 

@@ -29,7 +29,7 @@ fn a_crash_without_locks_names_what_to_delete() {
     let folder = tempfile::tempdir().unwrap();
     let claim = folder.path().join(CLAIM);
     drop(Lock::acquire(folder.path(), no_locks).unwrap());
-    let error = Folder::take(folder.path(), Contents::Nothing).unwrap_err();
+    let error = Folder::acquire(folder.path(), Contents::Nothing).unwrap_err();
     assert!(error.cure().contains(&format!("delete {}", claim.display())), "{error}");
     fs::remove_dir(claim).unwrap();
     Lock::acquire(folder.path(), no_locks).unwrap();
@@ -39,6 +39,6 @@ fn a_crash_without_locks_names_what_to_delete() {
 fn a_crash_with_locks_needs_no_cure() {
     let folder = tempfile::tempdir().unwrap();
     drop(Lock::acquire(folder.path(), File::try_lock).unwrap());
-    drop(Folder::take(folder.path(), Contents::Nothing).unwrap());
+    drop(Folder::acquire(folder.path(), Contents::Nothing).unwrap());
     assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 0);
 }

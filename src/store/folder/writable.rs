@@ -1,4 +1,4 @@
-//! An output folder. Files get their names only when whole, and nothing there is overwritten.
+//! An output folder. Files are written under partial names and renamed once complete.
 
 use std::fs::{self, File};
 use std::io::{self, Write};
@@ -25,15 +25,15 @@ impl Folder {
                 Err(error) if error.kind() == io::ErrorKind::AlreadyExists => continue,
                 made => made.map_err(|error| write_error(&path, &error))?,
             }
-            let mut folder = Folder::take(&path, Contents::Nothing)?;
+            let mut folder = Folder::acquire(&path, Contents::Nothing)?;
             folder.created = true;
             return Ok(folder);
         }
         unreachable!("the names do not end")
     }
 
-    /// Takes a folder if it holds what is `expected`.
-    pub(crate) fn take(path: &Path, expected: Contents) -> Result<Self> {
+    /// Creates the folder if need be and locks it, unless its contents are not as `expected`.
+    pub(crate) fn acquire(path: &Path, expected: Contents) -> Result<Self> {
         let check = || match Contents::of(path)? {
             found if found == expected => Ok(()),
             found => Err(occupied(path, found)),
@@ -48,10 +48,10 @@ impl Folder {
         Ok(folder)
     }
 
-    /// Removes what a run left if it was stopped just after it had finished.
+    /// Removes the marker and checkpoint of a run that was killed just after its manifest.
     pub(crate) fn remove_leftovers(path: &Path) {
         if path.join(MARKER).exists() {
-            drop(Folder::take(path, Contents::Finished));
+            drop(Folder::acquire(path, Contents::Finished));
         }
     }
 
@@ -71,13 +71,13 @@ impl Folder {
         self.path.join(format!("{name}{PARTIAL}"))
     }
 
-    /// Gives whole files their names.
+    /// Renames complete partial files to their final names.
     pub(super) fn publish<'a>(&self, names: impl IntoIterator<Item = &'a str>) -> Result<()> {
         for name in names {
             let path = self.path.join(name);
             fs::rename(self.partial(name), &path).map_err(|error| write_error(&path, &error))?;
         }
-        // This makes the names outlast a power cut, on the systems that can open a folder.
+        // Syncing the folder makes the renames survive a power cut, where the OS allows it.
         let _ = File::open(&self.path).and_then(|folder| folder.sync_all());
         Ok(())
     }
@@ -85,7 +85,7 @@ impl Folder {
 
 impl Drop for Folder {
     fn drop(&mut self) {
-        // What cannot be removed here is harmless, and goes when the folder is next taken.
+        // Failures are ignored: leftovers are harmless, and the next writer removes them.
         let remove = |name: &str| drop(fs::remove_file(self.path.join(name)));
         let names = names_in(&self.path).unwrap_or_default();
         names.iter().filter(|name| name.ends_with(PARTIAL)).for_each(|name| remove(name));
@@ -96,7 +96,7 @@ impl Drop for Folder {
             _ => {}
         }
         if self.created {
-            // This succeeds only on an empty folder.
+            // `remove_dir` fails unless the folder is empty.
             let _ = fs::remove_dir(&self.path);
         }
     }
@@ -114,14 +114,14 @@ pub(crate) fn numbered_paths(stem: &Path) -> impl Iterator<Item = PathBuf> {
 }
 
 fn occupied(path: &Path, contents: Contents) -> Error {
-    let other = "choose a new or empty folder with --out";
+    let use_another = "choose a new or empty folder with --out";
     let (message, cure) = match contents {
         Contents::Unfinished => (
             "the folder holds a run that is not finished",
             "add --resume to finish it, or choose another folder with --out",
         ),
-        Contents::Finished => ("the folder holds finished results, which are kept", other),
-        Contents::Foreign => ("the folder is not empty", other),
+        Contents::Finished => ("the folder holds finished results, which are kept", use_another),
+        Contents::Foreign => ("the folder is not empty", use_another),
         Contents::Nothing => ("the folder was emptied by another program", "try again"),
     };
     Error::input(Place::File(path.into()), message, cure)
