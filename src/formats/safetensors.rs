@@ -9,6 +9,7 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::integrity::{RESTORE, check_format, sha256};
+use super::molecule::Hydrogens;
 use super::problem::{read_settings, settings_json};
 use super::{Document, Tensors};
 use crate::error::{Error, Place, Result};
@@ -20,16 +21,22 @@ pub(crate) const CHECKPOINT_FORMAT: &str = "driftbridge-checkpoint";
 const FORMAT_VERSION: u64 = 2;
 /// All metadata is JSON under one key, as the order of several keys would vary from run to run.
 const METADATA: &str = "driftbridge";
+/// How the metadata of an underdamped model names [`Hydrogens::ByElement`].
+const BY_ELEMENT: &str = "by-element";
 
 /// A trained sampler, apart from its problem.
 pub(crate) struct SavedModel {
     pub settings: Settings,
+    pub hydrogens: Hydrogens,
     pub tensors: Tensors,
 }
 
 impl SavedModel {
     pub(crate) fn encode(sampler: &Sampler) -> Vec<u8> {
-        let details = json!({ "settings": settings_json(&sampler.settings()) });
+        let mut details = json!({ "settings": settings_json(&sampler.settings()) });
+        if sampler.problem().model().mechanics().is_some() {
+            details["hydrogens"] = BY_ELEMENT.into();
+        }
         encode((MODEL_FORMAT, FORMAT_VERSION), details, &sampler.save())
     }
 
@@ -39,6 +46,10 @@ impl SavedModel {
         let settings = read_settings(&document.root(), Settings::new());
         Ok(SavedModel {
             settings: settings.map_err(|error| in_file(path, &error, RESTORE))?,
+            hydrogens: match details["hydrogens"].as_str() {
+                Some(BY_ELEMENT) => Hydrogens::ByElement,
+                _ => Hydrogens::ByMass,
+            },
             tensors,
         })
     }

@@ -58,9 +58,9 @@ impl Join {
         }
         let shards = Shards::new(opened, self.first_path, self.paths)?;
         let (first, count) = (shards.first(), format!("sample.paths={}", shards.count()));
-        let loaded =
-            load_for_sampling(ProblemSource::from_folder(first)?, &[count], Hardware::default())?;
-        let mut task = SampleTask::new(&loaded, ModelFile::of(first)?, self.first_path)?;
+        let (source, model) = (ProblemSource::from_folder(first)?, ModelFile::of(first)?);
+        let loaded = load_for_sampling(source, &model, &[count], Hardware::default())?;
+        let mut task = SampleTask::new(&loaded, model, self.first_path)?;
         task.shards = Some(shards).filter(Shards::have_states);
         driver::execute(&task, &Destination::New(self.out.clone()), &mut watch)
     }

@@ -69,12 +69,9 @@ impl Sample {
     ) -> Result<Summary> {
         let mut watch = cancellable(watch);
         let stored = StoredFolder::open(&self.run)?.require_paths()?;
-        let loaded = load_for_sampling(
-            ProblemSource::from_folder(&stored)?,
-            &self.overrides,
-            self.hardware,
-        )?;
-        let task = SampleTask::new(&loaded, ModelFile::of(&stored)?, self.first_path)?;
+        let (source, model) = (ProblemSource::from_folder(&stored)?, ModelFile::of(&stored)?);
+        let loaded = load_for_sampling(source, &model, &self.overrides, self.hardware)?;
+        let task = SampleTask::new(&loaded, model, self.first_path)?;
         driver::execute(&task, &Destination::New(self.out.clone()), &mut watch)
     }
 }
@@ -82,6 +79,7 @@ impl Sample {
 /// Builds the problem of a trained model. Only `[sample]` keys may be among the `overrides`.
 pub(crate) fn load_for_sampling(
     source: ProblemSource,
+    model: &ModelFile,
     overrides: &[String],
     hardware: Hardware,
 ) -> Result<LoadedProblem> {
@@ -90,7 +88,7 @@ pub(crate) fn load_for_sampling(
         let cure = "leave this out, or train again with `run`";
         return Err(Error::input(Place::key(format!("--set {other}")), message, cure));
     }
-    LoadedProblem::new(source.with_overrides(overrides)?, hardware)
+    LoadedProblem::new(source.with_overrides(overrides)?, Some(model), hardware)
 }
 
 /// Draws paths from a stored model.
@@ -133,6 +131,6 @@ impl Task for SampleTask<'_> {
 /// The sampler in a folder that `run` or `sample` wrote, to draw from in memory.
 pub fn load(folder: impl AsRef<Path>) -> Result<Sampler> {
     let stored = StoredFolder::open(folder.as_ref())?.require_paths()?;
-    let loaded = LoadedProblem::new(ProblemSource::from_folder(&stored)?, Hardware::default())?;
-    loaded.restore(&ModelFile::of(&stored)?)
+    let (source, model) = (ProblemSource::from_folder(&stored)?, ModelFile::of(&stored)?);
+    LoadedProblem::new(source, Some(&model), Hardware::default())?.restore(&model)
 }

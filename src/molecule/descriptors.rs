@@ -1,7 +1,6 @@
 //! The slow motions of a molecule, from which an importance function judges a path.
 
 use super::field::ForceField;
-use super::topology::HEAVY;
 use super::variables::CollectiveVariable;
 use super::vector::{Vector, cross, difference, dot};
 use crate::sde::{Descriptors, cholesky};
@@ -79,7 +78,7 @@ impl ForceField {
     /// Those that turn heavy atoms on both sides. The ones that divide the molecule most evenly come first.
     fn heavy_rotors(&self) -> Vec<Rotor> {
         let beyond = |atom, except| {
-            self.heaviest_neighbour(atom, except).filter(|&own| self.masses()[own] >= HEAVY)
+            self.heaviest_neighbour(atom, except).filter(|&own| !self.is_hydrogen(own))
         };
         let about = |[b, c]: [usize; 2]| self.rotor([beyond(b, c)?, b, c, beyond(c, b)?]);
         let mut rotors: Vec<_> = self.bonds().filter_map(about).collect();

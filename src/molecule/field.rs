@@ -42,6 +42,8 @@ impl Energy {
 pub struct ForceField {
     pub(super) terms: ForceFieldBuilder,
     pub(super) skeleton: Vec<Link>,
+    /// Each atom's mass before any was moved to hydrogens. It ranks atoms, and moves none.
+    pub(super) natural_masses: Vec<f64>,
     energy: OnceLock<Kernel>,
     forces: OnceLock<Kernel>,
     hessian: OnceLock<Kernel>,
@@ -50,11 +52,14 @@ pub struct ForceField {
 impl ForceFieldBuilder {
     /// The force field of the terms added so far.
     pub fn build(&self) -> ForceField {
-        let (energy, forces, hessian) = Default::default();
+        let (natural_masses, energy, forces, hessian) = Default::default();
         let springs = self.bonds.iter().map(|bond| (bond.atoms, bond.rest));
         let links = springs.chain(self.constraints.iter().copied());
         let skeleton = chemical_bonds(links, self.masses.len());
-        ForceField { terms: self.clone(), skeleton, energy, forces, hessian }
+        let mut field =
+            ForceField { terms: self.clone(), skeleton, natural_masses, energy, forces, hessian };
+        field.identify_hydrogens(|_| None);
+        field
     }
 }
 

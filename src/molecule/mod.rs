@@ -27,6 +27,7 @@
 mod bonded;
 mod cmap;
 mod descriptors;
+mod elements;
 mod field;
 mod fourier;
 pub(crate) mod geometry;

@@ -4,9 +4,6 @@ use super::field::ForceField;
 use super::geometry::{Position, dihedral, signed_volume};
 use crate::error::Result;
 
-/// Hydrogen stays below this, in daltons, even when it is given some of its neighbour's mass.
-pub(crate) const HEAVY: f64 = 5.0;
-
 /// The neighbours of an atom with four bonds.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Centre([usize; 4]);
@@ -31,12 +28,6 @@ impl ForceField {
         others.sort_unstable();
         others.dedup();
         others
-    }
-
-    /// The heaviest of them but one.
-    pub(crate) fn heaviest_neighbour(&self, atom: usize, except: usize) -> Option<usize> {
-        let others = self.neighbours(atom).into_iter().filter(|&other| other != except);
-        others.max_by(|&i, &j| self.masses()[i].total_cmp(&self.masses()[j]))
     }
 
     pub(crate) fn centre(&self, atom: usize) -> Option<Centre> {

@@ -10,7 +10,7 @@ use ndarray::Array2;
 
 use super::manifest::{Manifest, reseal};
 use crate::error::Result;
-use crate::formats::molecule::{openmm, pdb};
+use crate::formats::molecule::{Hydrogens, openmm, pdb};
 use crate::formats::npy::ArrayReader;
 use crate::formats::problem::{ProblemFile, read_state_space};
 use crate::formats::safetensors::{self, CHECKPOINT_FORMAT, Checkpoint, SavedModel};
@@ -29,7 +29,8 @@ pub(super) fn name() -> &'static Path {
 
 fn read(document: &Document) -> Result<ProblemFile> {
     let mut inputs = Inputs::from_copies(name(), Vec::new());
-    ProblemFile::read(document, &mut inputs).map_err(|error| document.locate(error))
+    ProblemFile::read(document, &mut inputs, Hydrogens::ByElement)
+        .map_err(|error| document.locate(error))
 }
 
 fn fixture() -> Result<ProblemFile> {
@@ -62,7 +63,7 @@ pub fn problem_file(bytes: &[u8]) -> Result<()> {
 
 /// Loads a model of the fixtures' problem, and draws a path.
 pub fn model(bytes: &[u8]) -> Result<()> {
-    let SavedModel { settings, tensors } = SavedModel::decode(name(), bytes)?;
+    let SavedModel { settings, tensors, .. } = SavedModel::decode(name(), bytes)?;
     Sampler::restore(&fixture()?.problem, &settings, &tensors)?.sample(1).map(drop)
 }
 

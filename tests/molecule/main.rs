@@ -8,6 +8,8 @@ mod dynamics;
 mod files;
 mod geometry;
 #[cfg(feature = "files")]
+mod hydrogens;
+#[cfg(feature = "files")]
 mod reference;
 #[cfg(feature = "files")]
 mod runs;

@@ -12,4 +12,4 @@ pub(crate) mod turning;
 mod underdamped;
 
 pub use read::{read_structure, read_system};
-pub(crate) use setup::Setup;
+pub(crate) use setup::{Hydrogens, Setup};

@@ -55,6 +55,18 @@ impl Atom {
         let is_symbol = SYMBOLS.split(' ').any(|known| known.eq_ignore_ascii_case(symbol));
         if is_symbol && (charge.is_empty() || charge.contains(['+', '-'])) { symbol } else { "" }
     }
+
+    /// Whether the atom is hydrogen, if its element says so, or else a name like `1HB` or `CA`.
+    /// An atom with no bond or several may have a name like `HG` for another element.
+    pub(super) fn is_hydrogen(&self, bonds: usize) -> Option<bool> {
+        let initial = self.name().chars().find(|letter| !letter.is_ascii_digit());
+        match (self.element(), initial.map(|letter| letter.to_ascii_uppercase())) {
+            ("", Some('H')) => Some(bonds == 1),
+            ("", Some('C' | 'N' | 'O' | 'P' | 'S')) => Some(false),
+            ("", _) => None,
+            (symbol, _) => Some(["H", "h", "D", "d"].contains(&symbol)),
+        }
+    }
 }
 
 /// Atoms in the file's order.

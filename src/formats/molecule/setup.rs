@@ -33,6 +33,15 @@ enum Dynamics {
     Underdamped,
 }
 
+/// How hydrogens are told from other atoms. That decides the atoms of an RMSD, the chosen dihedrals
+/// and the inputs of the importance function, so a stored model must keep the rule of its training.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Hydrogens {
+    ByElement,
+    /// The rule of underdamped models that version 0.2.0 stored.
+    ByMass,
+}
+
 /// What the paths must end at.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Target {
@@ -126,12 +135,32 @@ fn with_target(
     }
 }
 
+/// Finds the hydrogens of `field` by the `rule`. The warning is for a rule that may spoil a region.
+fn identify_hydrogens(
+    field: &mut ForceField,
+    rule: Hydrogens,
+    start: &Structure,
+    molecule: &TomlTable,
+) -> Option<String> {
+    let atoms = start.atoms.iter().enumerate();
+    let told: Vec<_> = atoms.map(|(i, atom)| atom.is_hydrogen(field.neighbours(i).len())).collect();
+    field.identify_hydrogens(|atom| told[atom]);
+    let is_wrong = rule == Hydrogens::ByMass && field.identify_hydrogens_by_mass();
+    let chooses_atoms = molecule.get("rmsds").is_some() || molecule.get("dihedrals").is_none();
+    (is_wrong && chooses_atoms).then(|| {
+        "this model of version 0.2.0 tells hydrogen by its mass, which is wrong for this system, so its \
+         RMSDs and chosen dihedrals may have the wrong atoms: train it again with `run`"
+            .into()
+    })
+}
+
 impl Setup {
     /// Reads the files that `molecule` names. `bridge` gives the horizon, the steps and any regions.
     pub(crate) fn read(
         molecule: &TomlTable,
         bridge: &TomlTable,
         inputs: &mut Inputs,
+        hydrogens: Hydrogens,
     ) -> Result<Setup> {
         let dynamics = check_keys(molecule, bridge)?;
         let (example, constraints) = match dynamics {
@@ -148,27 +177,32 @@ impl Setup {
         let ends = if minimise == Some(true) { Ends::Minimised } else { Ends::AsGiven };
 
         let system = molecule.require("system", "system = \"system.xml\"")?;
-        let field = openmm::parse(&inputs.referenced(&system, FILE_SIZE)?, constraints)?;
+        let mut field = openmm::parse(&inputs.referenced(&system, FILE_SIZE)?, constraints)?;
         let mut warnings = Vec::new();
-        let mut read = |item: &Item| {
+        let mut read = |item: &Item, field: &ForceField| {
             let structure = pdb::parse(&inputs.referenced(item, FILE_SIZE)?)?;
             warnings.extend(checks::unused(&structure, item.key()));
-            checks::fits_system(&structure, &field, item.key()).map(|()| structure)
+            checks::fits_system(&structure, field, item.key()).map(|()| structure)
         };
-        let mut structure = |name| {
+        let mut structure = |name, field: &ForceField| {
             let mut structure =
-                read(&molecule.require(name, &format!("{name} = \"{name}.pdb\""))?)?;
+                read(&molecule.require(name, &format!("{name} = \"{name}.pdb\""))?, field)?;
             if ends == Ends::Minimised {
                 structure.positions = field.minimise(&structure.positions)?;
             }
             Ok::<_, Error>(structure)
         };
-        let start = structure("start")?;
+        let start = structure("start", &field)?;
+        let rule = if dynamics == Dynamics::Underdamped { hydrogens } else { Hydrogens::ByElement };
+        let misidentified = identify_hydrogens(&mut field, rule, &start, molecule);
         let has_end = dynamics == Dynamics::Overdamped || molecule.get("end").is_some();
-        let end =
-            has_end.then(|| matched(molecule, &field, &start, &structure("end")?)).transpose()?;
+        let end = has_end
+            .then(|| matched(molecule, &field, &start, &structure("end", &field)?))
+            .transpose()?;
         let (end, relabelled) = end.map_or((None, Vec::new()), |(end, atoms)| (Some(end), atoms));
-        let mut variables = underdamped::variables(molecule, &field, &mut read)?;
+        let mut variables =
+            underdamped::variables(molecule, &field, &mut |item| read(item, &field))?;
+        warnings.extend(misidentified);
 
         let ranking = end.as_ref().map(|end| Ranking::new(&start, end, &field));
         let turning = ranking.iter().flat_map(Ranking::turning).cloned().collect();

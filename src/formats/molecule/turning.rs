@@ -3,7 +3,6 @@
 use super::dihedrals::{Dihedral, NEAR};
 use super::pdb::Structure;
 use crate::molecule::geometry::distance;
-use crate::molecule::topology::HEAVY;
 use crate::molecule::{ForceField, Position};
 
 /// The cosine of 170°. A dihedral over a straighter angle is mostly noise.
@@ -102,9 +101,9 @@ impl Molecule<'_> {
 
     /// The dihedral through the heaviest neighbour at each end of the bond.
     fn any(&self, [b, c]: [usize; 2]) -> Option<(Rotor, Dihedral)> {
-        let mass = |atom: usize| self.field.masses()[atom];
         let (a, d) = (self.field.heaviest_neighbour(b, c)?, self.field.heaviest_neighbour(c, b)?);
-        let rotor = if mass(a).min(mass(d)) < HEAVY { Rotor::Hydrogens } else { Rotor::HeavyAtoms };
+        let has_hydrogen = self.field.is_hydrogen(a) || self.field.is_hydrogen(d);
+        let rotor = if has_hydrogen { Rotor::Hydrogens } else { Rotor::HeavyAtoms };
         (a != d).then(|| (rotor, self.dihedral(format!("{a}-{b}-{c}-{d}"), [a, b, c, d])))
     }
 

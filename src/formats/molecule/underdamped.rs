@@ -4,7 +4,6 @@ use super::dihedrals::{Dihedral, NEAR, VARIABLES};
 use super::pdb::Structure;
 use crate::error::{Place, Result};
 use crate::formats::{Item, TomlTable};
-use crate::molecule::topology::HEAVY;
 use crate::molecule::{CollectiveVariable, ForceField, Position};
 
 /// Those of `[molecule]`, and of `[bridge]`.
@@ -55,7 +54,7 @@ fn rmsd(
         }
         Err(_) => (structure(item)?, None),
     };
-    let heavy = (0..field.masses().len()).filter(|&atom| field.masses()[atom] >= HEAVY);
+    let heavy = (0..field.masses().len()).filter(|&atom| !field.is_hydrogen(atom));
     let placed = |atom: usize| (atom, reference.positions.get(atom).copied().unwrap_or_default());
     Ok(CollectiveVariable::Rmsd(
         atoms.unwrap_or_else(|| heavy.collect()).into_iter().map(placed).collect(),

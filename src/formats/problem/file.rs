@@ -4,6 +4,7 @@ use super::model::{self, read_model};
 use super::sampling::{self, Sampling};
 use super::{bridge, train};
 use crate::error::Result;
+use crate::formats::molecule::Hydrogens;
 use crate::formats::{Document, Inputs, TomlTable, molecule};
 use crate::{Problem, Settings};
 
@@ -16,7 +17,11 @@ pub(crate) struct ProblemFile {
 }
 
 impl ProblemFile {
-    pub(crate) fn read(document: &Document, inputs: &mut Inputs) -> Result<Self> {
+    pub(crate) fn read(
+        document: &Document,
+        inputs: &mut Inputs,
+        hydrogens: Hydrogens,
+    ) -> Result<Self> {
         let root = document.root();
         check_key_tables(&root)?;
         root.only(&["model", "molecule", "initial", "bridge", "observe", "train", "sample"])?;
@@ -28,7 +33,7 @@ impl ProblemFile {
             (Some(molecule), None) => {
                 root.only(&["molecule", "bridge", "train", "sample"])?;
                 let bridge = root.require("bridge", "[bridge]")?.table()?;
-                let setup = molecule::Setup::read(&molecule.table()?, &bridge, inputs)?;
+                let setup = molecule::Setup::read(&molecule.table()?, &bridge, inputs, hydrogens)?;
                 (setup.problem().clone(), setup.settings(), Some(setup))
             }
             (None, _) => {

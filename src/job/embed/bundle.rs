@@ -64,7 +64,7 @@ impl Bundle {
     }
 
     fn restore((source, model): (ProblemSource, ModelFile)) -> Result<Bundle> {
-        let loaded = LoadedProblem::new(source, Hardware::default())?;
+        let loaded = LoadedProblem::new(source, Some(&model), Hardware::default())?;
         Ok(Bundle { sampler: loaded.restore(&model)?, loaded, model })
     }
 
@@ -129,7 +129,7 @@ impl Bundle {
         watch: impl FnMut(Progress) -> ControlFlow<()>,
     ) -> Result<Summary> {
         let (source, model) = unpack(&self.to_bytes())?;
-        let loaded = load_for_sampling(source, overrides, Hardware::default())?;
+        let loaded = load_for_sampling(source, &model, overrides, Hardware::default())?;
         let task = SampleTask::new(&loaded, model, first)?;
         driver::execute(&task, &Destination::New(out.into()), &mut cancellable(watch))
     }

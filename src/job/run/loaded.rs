@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use crate::error::{Error, ErrorKind, Place, Result};
 use crate::formats::integrity::RESTORE;
 use crate::formats::limits;
+use crate::formats::molecule::Hydrogens;
 use crate::formats::problem::ProblemFile;
 use crate::formats::safetensors::{MODEL, SavedModel, in_file};
 use crate::job::driver::{Hardware, ProblemSource};
@@ -32,8 +33,16 @@ pub(crate) struct LoadedProblem {
 }
 
 impl LoadedProblem {
-    pub fn new(mut source: ProblemSource, hardware: Hardware) -> Result<Self> {
-        let file = ProblemFile::read(&source.document, &mut source.inputs)
+    /// The problem for new training, or as it was when a stored `model` was trained on it.
+    pub fn new(
+        mut source: ProblemSource,
+        model: Option<&ModelFile>,
+        hardware: Hardware,
+    ) -> Result<Self> {
+        // A damaged model is reported when it is restored.
+        let saved = model.and_then(|model| SavedModel::decode(&model.path, &model.bytes).ok());
+        let hydrogens = saved.map_or(Hydrogens::ByElement, |saved| saved.hydrogens);
+        let file = ProblemFile::read(&source.document, &mut source.inputs, hydrogens)
             .map_err(|error| source.document.locate(error))?;
         let file = ProblemFile { settings: hardware.apply(file.settings), ..file };
         Ok(LoadedProblem { source, file, hardware })
@@ -44,7 +53,7 @@ impl LoadedProblem {
     }
 
     pub fn restore(&self, ModelFile { path, bytes }: &ModelFile) -> Result<Sampler> {
-        let SavedModel { settings, tensors } = SavedModel::decode(path, bytes)?;
+        let SavedModel { settings, tensors, .. } = SavedModel::decode(path, bytes)?;
         let covariance = self.file.settings.covariance.or(settings.covariance);
         let settings = self.hardware.apply(Settings { covariance, ..settings });
         let locate = |error: Error| match error.kind() {

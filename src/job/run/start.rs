@@ -104,7 +104,7 @@ impl Run {
     }
 
     pub(crate) fn load(&self) -> Result<LoadedProblem> {
-        LoadedProblem::new(ProblemSource::open(&self.input, &self.overrides)?, self.hardware)
+        LoadedProblem::new(ProblemSource::open(&self.input, &self.overrides)?, None, self.hardware)
     }
 }
 

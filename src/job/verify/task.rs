@@ -141,7 +141,8 @@ impl Verify {
         replay: Replay,
         watch: Watcher<'_>,
     ) -> Result<WeightAudit> {
-        let (loaded, summary) = (&LoadedProblem::new(source, self.hardware)?, Summary::of(stored)?);
+        let (model, summary) = (ModelFile::of(stored)?, Summary::of(stored)?);
+        let loaded = &LoadedProblem::new(source, Some(&model), self.hardware)?;
         match (replay, stored.task().command) {
             (Replay::Skipped, _) => {}
             (Replay::Whole, Command::Run) => {
@@ -149,12 +150,12 @@ impl Verify {
                 driver::replay(&task, stored, watch)?;
             }
             _ => {
-                let mut task = SampleTask::new(loaded, ModelFile::of(stored)?, summary.first_path)?;
+                let mut task = SampleTask::new(loaded, model.clone(), summary.first_path)?;
                 task.train_seconds = summary.train_seconds;
                 driver::replay(&task, stored, watch)?;
             }
         }
-        audit(stored, &loaded.restore(&ModelFile::of(stored)?)?, &summary, self.scope, watch)
+        audit(stored, &loaded.restore(&model)?, &summary, self.scope, watch)
     }
 }
 
