@@ -79,6 +79,20 @@ impl ForceField {
         self.terms.constraints.iter().copied()
     }
 
+    /// The force field without the springs whose length or angle the constraints fix, if it has any.
+    /// OpenMM's `flexibleConstraints` keeps such springs, but they cannot vibrate.
+    #[cfg(feature = "files")]
+    pub(crate) fn without_constrained_springs(&self) -> Option<ForceField> {
+        let is_held = |a, b| self.constraints().any(|(pair, _)| pair == [a, b] || pair == [b, a]);
+        let mut terms = self.terms.clone();
+        terms.bonds.retain(|bond| !is_held(bond.atoms[0], bond.atoms[1]));
+        terms
+            .angles
+            .retain(|angle| (0..3).any(|i| !is_held(angle.atoms[i], angle.atoms[(i + 1) % 3])));
+        let springs = |terms: &ForceFieldBuilder| terms.bonds.len() + terms.angles.len();
+        (springs(&terms) < springs(&self.terms)).then(|| terms.build())
+    }
+
     /// The energy of each structure.
     pub fn energies(&self, structures: &[Position]) -> Result<Vec<Energy>> {
         let kernel = self.energy.get_or_init(|| {

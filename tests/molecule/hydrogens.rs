@@ -123,3 +123,34 @@ fn a_stored_model_keeps_the_hydrogens_that_it_was_trained_with() {
     assert!(!warns(&Sample::new(folder("run"), folder("new")).execute().unwrap()));
     assert!(same_weights(&folder("run"), &folder("new")));
 }
+
+/// With `flexibleConstraints=True` a System has the constraints of a rigid one, and all the springs.
+/// OpenMM 8.6.1 runs both kinds at 4 fs, and neither at 7 fs.
+#[test]
+fn springs_on_constraints_do_not_limit_the_step() {
+    let springs = fs::read_to_string(example("alanine/system.xml")).unwrap();
+    let flexible = |rigid: &str| {
+        let [start, end] = ["<Constraints>", "<Forces>"].map(|tag| rigid.find(tag).unwrap());
+        springs.replace("<Constraints/>", &rigid[start..end])
+    };
+    let [bonds, angles] = ["obc2", "hangles"].map(|name| {
+        fs::read_to_string(fixture(&format!("molecules/alanine-{name}/system.xml"))).unwrap()
+    });
+    let run = |system: &str, step, steps| {
+        let scratch = tempdir().unwrap();
+        let summary = plain_paths(scratch.path(), system, step, steps).execute();
+        summary.map(|summary| (summary, array(&scratch.path().join("run/paths.npy"))))
+    };
+    let refusal = |system: &str, step| run(system, step, 1000).unwrap_err();
+
+    let (summary, _) = run(&flexible(&bonds), 0.004, 50).unwrap();
+    let figures = molecule(&summary);
+    assert!(summary.log_density == 0.0 && figures["bonds_kept_fraction"] == 1.0, "{figures}");
+    assert!(refusal(&flexible(&bonds), 0.007).message().contains("steps are too few"));
+    assert!(refusal(&springs, 0.004).message().contains("steps are too few"));
+
+    // The cure names the number of steps that the fastest vibration needs.
+    assert_eq!(refusal(&flexible(&angles), 0.007).cure(), refusal(&angles, 0.007).cure());
+    let [with, without] = [&flexible(&angles), &angles].map(|own| run(own, 0.004, 10).unwrap().1);
+    assert!(with.iter().zip(&without).all(|(a, b)| (a - b).abs() < 1e-4));
+}

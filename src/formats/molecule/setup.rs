@@ -227,10 +227,12 @@ impl Setup {
         };
         let problem =
             builder.start(start.positions.as_flattened()).horizon(horizon).steps(steps).build()?;
-        stability::check_step(&field, ("start", &start.positions), friction, &problem)?;
+        let unconstrained = field.without_constrained_springs();
+        let moving = unconstrained.as_ref().unwrap_or(&field);
+        stability::check_step(moving, ("start", &start.positions), friction, &problem)?;
         match end.as_ref().filter(|_| target == Target::Pin) {
-            Some(end) => stability::check_step(&field, ("end", end), friction, &problem)?,
-            None => warnings.extend(stability::strained(&field, &start.positions)?),
+            Some(end) => stability::check_step(moving, ("end", end), friction, &problem)?,
+            None => warnings.extend(stability::strained(moving, &start.positions)?),
         }
         let window = molecule.optional("smoothing", |item| read_window(item, steps))?;
         let window = window.unwrap_or((steps / 150) | 1);
