@@ -7,23 +7,25 @@ use super::options::ReadOptions;
 use super::rows::Kind;
 use crate::error::{Error, Place, Result};
 
-fn same(a: &str, b: &str) -> bool {
+fn same_name(a: &str, b: &str) -> bool {
     a.to_lowercase() == b.to_lowercase()
 }
 
 /// Whether a header cell is one that the reader looks for.
 pub(super) fn is_known(name: &str, states: &[&str], options: &ReadOptions) -> bool {
     let given = options.columns.iter().chain(&options.time_column).chain(&options.group);
-    Heading::new(name, []).marks_the_header()
-        || given.map(String::as_str).chain(states.iter().copied()).any(|known| same(name, known))
+    let mut known = given.map(String::as_str).chain(states.iter().copied());
+    Heading::new(name, []).marks_the_header() || known.any(|known| same_name(name, known))
 }
 
-/// The column that matches `name` best. `option` is the way to choose between equals.
+/// The column that best matches `name`. An ambiguity is an error that recommends `option`.
 fn named(table: &Table, name: &str, option: &str) -> Result<Option<usize>> {
     let matches: [&dyn Fn(usize) -> bool; 4] = [
         &|column| table.name(column) == name,
-        &|column| same(table.name(column), name),
-        &|column| same(&table.full_name(column), name) || same(bare(table.name(column)), name),
+        &|column| same_name(table.name(column), name),
+        &|column| {
+            same_name(&table.full_name(column), name) || same_name(bare(table.name(column)), name)
+        },
         // A unit such as `s` or `m` must not pass for a state's name.
         &|column| name.len() > 2 && table.other_names(column).any(|other| other == name),
     ];
@@ -32,12 +34,12 @@ fn named(table: &Table, name: &str, option: &str) -> Result<Option<usize>> {
             [] => {}
             [column] => return Ok(Some(column)),
             ref several => {
-                let each = several
+                let choices = several
                     .iter()
                     .map(|&c| format!("{} for {}", c + 1, quoted(&table.full_name(c))));
                 return Err(table.header_error(
                     format!("{} columns are named {}", several.len(), quoted(name)),
-                    format!("choose one by its number with {option}: {}", listed(each)),
+                    format!("choose one by its number with {option}: {}", listed(choices)),
                 ));
             }
         }
@@ -62,23 +64,23 @@ fn given(table: &Table, name: &str, option: &str) -> Result<usize> {
 
 /// The column that an option gives, or the several that it lists with commas.
 pub(super) fn given_list(table: &Table, names: &str, option: &str) -> Result<Vec<usize>> {
-    const MOST: usize = 6;
+    const MAX_COLUMNS: usize = 6;
     match given(table, names, option) {
-        Err(_) if (1..MOST).contains(&names.matches(',').count()) => {
+        Err(_) if (1..MAX_COLUMNS).contains(&names.matches(',').count()) => {
             names.split(',').map(|name| given(table, name.trim(), option)).collect()
         }
         single => Ok(vec![single?]),
     }
 }
 
-/// The columns that names and options settle, before the time is looked for.
-pub(super) struct Named {
+/// The columns that names and options determine, before the search for the time.
+pub(super) struct NamedColumns {
     states: Vec<Option<usize>>,
     pub group: Vec<usize>,
 }
 
-impl Named {
-    pub fn find(table: &Table, states: &[&str], options: &ReadOptions) -> Result<Named> {
+impl NamedColumns {
+    pub fn find(table: &Table, states: &[&str], options: &ReadOptions) -> Result<NamedColumns> {
         const OPTION: &str = "ReadOptions::columns";
         let states = if options.columns.is_empty() {
             let of_state = |state: &&str| {
@@ -88,8 +90,8 @@ impl Named {
             };
             states.iter().map(of_state).collect::<Result<_>>()?
         } else if options.columns.len() == states.len() {
-            let each = options.columns.iter().map(|name| given(table, name, OPTION).map(Some));
-            each.collect::<Result<_>>()?
+            let columns = options.columns.iter().map(|name| given(table, name, OPTION).map(Some));
+            columns.collect::<Result<_>>()?
         } else {
             return Err(Error::input(
                 Place::key(OPTION),
@@ -99,10 +101,10 @@ impl Named {
         };
         let group =
             options.group.as_ref().map(|names| given_list(table, names, "ReadOptions::group"));
-        Ok(Named { states, group: group.transpose()?.unwrap_or_default() })
+        Ok(NamedColumns { states, group: group.transpose()?.unwrap_or_default() })
     }
 
-    /// The columns that are still without a use.
+    /// The columns that are assigned to neither a state nor the group.
     pub fn free(&self, table: &Table) -> Vec<usize> {
         let is_free = |c: &usize| !self.states.contains(&Some(*c)) && !self.group.contains(c);
         (0..table.kinds().len()).filter(is_free).collect()
@@ -113,7 +115,7 @@ impl Named {
         self.states.iter().filter(|column| column.is_none()).count()
     }
 
-    /// Each state's column. Those without one take the remaining columns of numbers, in order.
+    /// Each state's column. Unmatched states take the remaining numeric columns, in order.
     ///
     /// `time` holds the time, and the columns `like_time` hold row numbers or the time again.
     pub fn states(
@@ -134,12 +136,9 @@ impl Named {
         if self.unmatched() > 0 && numbers.len() != self.unmatched() {
             let lacking = names.iter().zip(&self.states).filter(|(_, column)| column.is_none());
             let lacking: Vec<&str> = lacking.map(|(&state, _)| state).collect();
+            let (lacking, others) = (lacking.join(" or "), titles(table, numbers));
             return Err(table.header_error(
-                format!(
-                    "no column is named {}, and the other columns of numbers are: {}",
-                    lacking.join(" or "),
-                    titles(table, numbers)
-                ),
+                format!("no column is named {lacking}, and the other columns of numbers are: {others}"),
                 "give each state a column of numbers, named after it or chosen with ReadOptions::columns",
             ));
         }
@@ -149,8 +148,8 @@ impl Named {
         let used = [&states[..], time, &self.group].concat();
         if let Some(index) = (0..used.len()).find(|&index| used[..index].contains(&used[index])) {
             let message = format!("column {} is chosen twice", table.title(used[index]));
-            return Err(table
-                .header_error(message, "give each state, the time and the group its own column"));
+            let cure = "give each state, the time and the group its own column";
+            return Err(table.header_error(message, cure));
         }
         Ok(states)
     }

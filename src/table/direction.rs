@@ -4,7 +4,7 @@ use super::findings::Findings;
 use super::layout::Table;
 use super::options::TimeDirection::{self, Backward, Forward};
 
-/// A column's numbers as times, which are the negatives of ages.
+/// Converts a column's numbers to times. Ages before present are negated.
 pub(super) fn times(
     table: &Table,
     column: usize,
@@ -23,17 +23,17 @@ pub(super) fn times(
 fn guess(table: &Table, column: usize, numbers: &[f64], findings: &mut Findings) -> TimeDirection {
     let heading = table.heading(column);
     // Some archives give the past a minus sign already.
-    let positive = 2 * numbers.iter().filter(|&&number| number >= 0.0).count() > numbers.len();
-    if heading.is_age() && positive {
+    let is_positive = 2 * numbers.iter().filter(|&&number| number >= 0.0).count() > numbers.len();
+    if heading.is_age() && is_positive {
         return Backward;
     }
-    let is_told = table.speaks_of_ages();
-    if !heading.is_age() && !((heading.may_be_age() || is_told) && positive) {
+    let preamble_mentions_ages = table.mentions_ages();
+    if !heading.is_age() && !((heading.may_be_age() || preamble_mentions_ages) && is_positive) {
         return Forward;
     }
-    // An age beside a depth is a core's, and otherwise as likely a living thing's.
+    // An age beside a depth belongs to a core. Otherwise it may as well be an organism's.
     let is_geological =
-        positive && (heading.has_unit_of_age() || !heading.is_depth() && table.has_depths());
+        is_positive && (heading.has_unit_of_age() || !heading.is_depth() && table.has_depths());
     let (direction, read, other) = match is_geological {
         true => (Backward, "backward, as ages before present do", "forward"),
         false => (Forward, "forward", "backward, as ages before present do"),

@@ -1,4 +1,4 @@
-//! What the reader tells of a file that it could read.
+//! The notes and warnings about a file that was read successfully.
 
 #[derive(Default)]
 pub(super) struct Findings {

@@ -14,7 +14,7 @@ const SHORT_UNITS: &str = "ms msec sec secs second seconds min mins minute minut
                            day days week weeks month months";
 const YEARS: &str = "year years yr yrs jahr";
 const GEOLOGICAL_UNITS: &str = "ka kyr kyrs ky kya ma myr myrs mya";
-/// Units that are too short to tell from a state's name, but in brackets or after a name.
+/// Units so short that they could be states' names. They count only in brackets or after a name.
 const UNIT_LETTERS: &str = "s h d y us ns ps fs";
 const STEPS: &str = "step steps frame iteration iter generation cycle tick";
 const ROW_NUMBERS: &str = "index idx row rownames rowid unnamed obs no nr id";
@@ -36,7 +36,7 @@ const PARTS: [(Part, &str); 9] = [
     (Part::Second, "second sec ss"),
 ];
 
-fn among(word: &str, vocabulary: &str) -> bool {
+fn is_in(word: &str, vocabulary: &str) -> bool {
     vocabulary.split(' ').any(|known| known == word)
 }
 
@@ -51,11 +51,8 @@ fn words(text: &str) -> Vec<String> {
         }
         spaced.extend(c.to_lowercase());
     }
-    spaced
-        .split(|c: char| !c.is_alphanumeric())
-        .filter(|word| !word.is_empty())
-        .map(Into::into)
-        .collect()
+    let words = spaced.split(|c: char| !c.is_alphanumeric());
+    words.filter(|word| !word.is_empty()).map(Into::into).collect()
 }
 
 /// A name without the unit in brackets after it.
@@ -67,41 +64,41 @@ pub(super) struct Heading {
     /// The words of the bare name.
     name: Vec<String>,
     /// The words in brackets, and in the other rows of the header.
-    beside: Vec<String>,
+    annotations: Vec<String>,
     /// The bare name in its own case. `T` is mostly a temperature, and `X` R's row numbers.
     bare: String,
 }
 
 impl Heading {
     pub fn new<'a>(name: &str, other_rows: impl IntoIterator<Item = &'a str>) -> Heading {
-        let mut beside = words(name.find(['(', '[']).map_or("", |bracket| &name[bracket..]));
-        beside.extend(other_rows.into_iter().flat_map(words));
-        Heading { name: words(bare(name)), beside, bare: bare(name).into() }
+        let mut annotations = words(name.find(['(', '[']).map_or("", |bracket| &name[bracket..]));
+        annotations.extend(other_rows.into_iter().flat_map(words));
+        Heading { name: words(bare(name)), annotations, bare: bare(name).into() }
     }
 
     fn is(&self, vocabulary: &str) -> bool {
-        among(&self.name.concat(), vocabulary)
+        is_in(&self.name.concat(), vocabulary)
     }
 
     fn name_has(&self, vocabulary: &str) -> bool {
-        self.name.iter().any(|word| among(word, vocabulary))
+        self.name.iter().any(|word| is_in(word, vocabulary))
     }
 
     fn all_words(&self) -> impl Iterator<Item = &str> {
-        self.name.iter().chain(&self.beside).map(String::as_str)
+        self.name.iter().chain(&self.annotations).map(String::as_str)
     }
 
     fn has(&self, vocabulary: &str) -> bool {
-        self.all_words().any(|word| among(word, vocabulary))
+        self.all_words().any(|word| is_in(word, vocabulary))
     }
 
     pub fn is_empty(&self) -> bool {
         self.name.is_empty()
     }
 
-    /// As `observation_date`, `TradeDate` and `datadate` do.
+    /// Whether the name is a date's, as `observation_date`, `TradeDate` and `datadate` are.
     pub fn names_a_date(&self) -> bool {
-        let is_date = |word: &String| word.ends_with("date") && !among(word, "update candidate");
+        let is_date = |word: &String| word.ends_with("date") && !is_in(word, "update candidate");
         self.is(DATES) || self.name_has(DATES) || self.name.iter().any(is_date)
     }
 
@@ -109,7 +106,7 @@ impl Heading {
         self.name_has(PERIODS)
     }
 
-    /// As `t` and `Time (s)` do.
+    /// Whether the name is that of the time itself, as `t` and `Time (s)` are.
     pub fn names_the_time(&self) -> bool {
         self.is(TIMES) && self.bare != "T"
     }
@@ -122,15 +119,17 @@ impl Heading {
             || self.is("year years days")
     }
 
-    /// As `elapsed_s`, `hours` and `when [min]` do, and some columns that are no time.
-    pub fn speaks_of_time(&self) -> bool {
+    /// Whether the heading hints at a time, as `elapsed_s`, `hours` and `when [min]` do. Some
+    /// columns that are not times also pass.
+    pub fn suggests_time(&self) -> bool {
         let units = [SHORT_UNITS, YEARS, GEOLOGICAL_UNITS];
-        let is_unit = |unit: &str| units.iter().chain([&UNIT_LETTERS]).any(|all| among(unit, all));
+        let is_unit =
+            |unit: &str| units.iter().chain([&UNIT_LETTERS]).any(|list| is_in(unit, list));
         self.is_surely_a_time()
             || self.is_age()
-            || units.iter().chain([&TIME_WORDS]).any(|all| self.name_has(all))
+            || units.iter().chain([&TIME_WORDS]).any(|list| self.name_has(list))
                 && !self.name_has("per")
-            || matches!(&self.beside[..], [unit] if is_unit(unit))
+            || matches!(&self.annotations[..], [unit] if is_unit(unit))
     }
 
     /// Whether a header row with this cell is likelier to be the one that names the columns.
@@ -169,7 +168,7 @@ impl Heading {
 
     /// Whether the column may count back from the present, as a bare `age` or a depth may.
     pub fn may_be_age(&self) -> bool {
-        let has_age = self.all_words().any(|word| among(word, "age ages gasage iceage"));
+        let has_age = self.all_words().any(|word| is_in(word, "age ages gasage iceage"));
         has_age && !self.has(SHORT_UNITS) && !self.has("ce ad")
             || self.has(GEOLOGICAL_UNITS)
             || self.is_depth()
@@ -182,31 +181,31 @@ impl Heading {
     }
 
     pub fn is_depth(&self) -> bool {
-        self.name.iter().any(|word| word.starts_with("depth") || among(word, "tiefe mbsf mcd"))
+        self.name.iter().any(|word| word.starts_with("depth") || is_in(word, "tiefe mbsf mcd"))
     }
 
     pub fn names_steps(&self) -> bool {
         self.is(STEPS)
     }
 
-    /// As data frames name their row numbers: `index`, `Unnamed: 0`, `...1`, `X`, or not at all.
+    /// Whether data frames name row numbers so: `index`, `Unnamed: 0`, `...1`, `X`, or no name.
     pub fn may_name_row_numbers(&self) -> bool {
         self.is_empty()
             || self.bare == "X"
             || self.is("1 x1 unnamed0 unnamed01")
-            || self.name.last().is_some_and(|word| among(word, ROW_NUMBERS))
+            || self.name.last().is_some_and(|word| is_in(word, ROW_NUMBERS))
     }
 
-    /// As `animal_id` and `Ticker` do, and `cell_count` does not.
+    /// Whether the name suggests an identifier: `animal_id` or `Ticker`, but not `cell_count`.
     pub fn names_individuals(&self) -> bool {
         let mut words =
-            self.name.iter().rev().skip_while(|word| among(word, "no nr number num code"));
-        words.next().is_some_and(|word| among(word, INDIVIDUALS)) || self.is(INDIVIDUALS)
+            self.name.iter().rev().skip_while(|word| is_in(word, "no nr number num code"));
+        words.next().is_some_and(|word| is_in(word, INDIVIDUALS)) || self.is(INDIVIDUALS)
     }
 
     /// Whether the column's values recur with the calendar.
     pub fn follows_the_calendar(&self) -> bool {
-        self.speaks_of_time() || self.name_has(CALENDAR) || self.part().is_some()
+        self.suggests_time() || self.name_has(CALENDAR) || self.part().is_some()
     }
 
     pub fn part(&self) -> Option<Part> {

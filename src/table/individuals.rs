@@ -8,7 +8,7 @@ use super::rows::{Kind, Row};
 use crate::error::{Error, Result};
 
 pub(super) struct Individuals {
-    /// In the order of their first rows.
+    /// The individuals' names, in order of first appearance.
     pub names: Vec<String>,
     /// Each row's index into `names`.
     pub of_row: Vec<usize>,
@@ -29,11 +29,11 @@ impl Individuals {
         Individuals { names, of_row }
     }
 
-    /// The warning about a last row that may be a total: it alone has an individual to itself, whose
-    /// name is a word.
-    pub fn lone_footer(&self, rows: &[&Row]) -> Option<String> {
+    /// Warns if the last row may be a total: its individual is the only one with a single row, and
+    /// is named by a word.
+    pub fn footer_warning(&self, rows: &[&Row]) -> Option<String> {
         let mut counts = vec![0_usize; self.names.len()];
-        self.of_row.iter().for_each(|&own| counts[own] += 1);
+        self.of_row.iter().for_each(|&individual| counts[individual] += 1);
         let (last, name) = (*self.of_row.last()?, self.names.last()?);
         let is_lone = last > 0 && counts.iter().position(|&count| count == 1) == Some(last);
         let is_word = name.chars().count() > 1 && !name.contains(|c: char| c.is_ascii_digit());
@@ -46,7 +46,7 @@ impl Individuals {
         })
     }
 
-    /// Each row with the same individual's row before it, when they are visited in `order`.
+    /// The pairs `[previous, row]` of one individual's consecutive rows, when visited in `order`.
     pub fn neighbours(&self, order: impl IntoIterator<Item = usize>) -> Vec<[usize; 2]> {
         let mut latest = vec![None; self.names.len()];
         let pair = |row: usize| latest[self.of_row[row]].replace(row).map(|before| [before, row]);
@@ -54,29 +54,24 @@ impl Individuals {
     }
 }
 
-/// Refuses a row that the `group` columns give to nobody.
+/// Refuses a row with an empty `group` cell, and warns of one that is marked as missing.
 pub(super) fn check_names(table: &Table, group: &[usize], findings: &mut Findings) -> Result<()> {
     let cells = || group.iter().flat_map(|&column| table.column(column));
     if let Some(cell) = cells().find(|cell| cell.text.is_empty()) {
-        return Err(table.error(
-            cell,
-            "leaves this row without an individual",
-            "fill it in or delete the row",
-        ));
+        let cure = "fill it in or delete the row";
+        return Err(table.error(cell, "leaves this row without an individual", cure));
     }
     if let Some(cell) = cells().find(|cell| cell.kind == Kind::Missing) {
         findings.warnings.push(format!(
-            "{} on line {} is taken as one individual's name by ReadOptions::group: if it means \
-             that the individual is unknown, delete those rows",
-            quoted(cell.text),
-            cell.line
+            "{cell} is taken as one individual's name by ReadOptions::group: if it means \
+             that the individual is unknown, delete those rows"
         ));
     }
     Ok(())
 }
 
 /// Rows that are being read as one series for each individual of `group`.
-pub(super) struct Pooled<'a> {
+pub(super) struct PooledRows<'a> {
     pub table: &'a Table<'a>,
     pub rows: &'a [&'a Row],
     pub group: &'a [usize],
@@ -86,8 +81,9 @@ pub(super) struct Pooled<'a> {
     pub positions: &'a [f64],
 }
 
-impl Pooled<'_> {
-    /// Each column that may hold names, with its individuals. Those named like it come first.
+impl PooledRows<'_> {
+    /// Each column that may identify individuals, with its split of the rows. Columns named like
+    /// identifiers come first.
     fn splits(&self) -> impl Iterator<Item = (usize, Individuals)> {
         let table = self.table;
         let may_hold_names = |&column: &usize| {
@@ -101,10 +97,8 @@ impl Pooled<'_> {
         let mut columns: Vec<usize> = (0..table.kinds().len()).filter(may_hold_names).collect();
         // An animal may wear several tags, and a tag pass to another animal.
         columns.sort_by_cached_key(|&column| {
-            (
-                !table.heading(column).names_individuals(),
-                table.name(column).to_lowercase().contains("tag"),
-            )
+            let is_tag = table.name(column).to_lowercase().contains("tag");
+            (!table.heading(column).names_individuals(), is_tag)
         });
         let known = Individuals::of(self.rows, self.group).names.len();
         let split =
@@ -114,26 +108,23 @@ impl Pooled<'_> {
         })
     }
 
-    /// The option that reads the individuals of `column` apart.
-    fn advice(&self, column: usize) -> String {
+    /// The advice to group the rows by `column`.
+    fn group_advice(&self, column: usize) -> String {
         let name = |&column: &usize| match self.table.name(column) {
             name if quoted(name) == format!("\"{name}\"") && !name.is_empty() => name.into(),
             _ => (column + 1).to_string(),
         };
-        let names: Vec<String> = self.group.iter().chain([&column]).map(name).collect();
-        format!(
-            "fit them as independent individuals with ReadOptions::group({:?})",
-            names.join(",")
-        )
+        let names = self.group.iter().chain([&column]).map(name).collect::<Vec<String>>().join(",");
+        format!("fit them as independent individuals with ReadOptions::group({names:?})")
     }
 
     fn refusal(&self, column: usize, split: &Individuals, sign: &str) -> Error {
         let (title, count) = (self.table.title(column), split.names.len());
         let message = format!("column {title} tells {count} individuals apart, and {sign}");
-        self.table.header_error(message, self.advice(column))
+        self.table.header_error(message, self.group_advice(column))
     }
 
-    /// The refusal of repeated times, if a column tells the rows with one time apart.
+    /// An error for repeated times that names the column which separates them, if there is one.
     pub fn explain_duplicates(&self) -> Option<Error> {
         let repeats = |split: &Individuals| {
             let keys =
@@ -148,7 +139,7 @@ impl Pooled<'_> {
         Some(self.refusal(column, &split, "they share times"))
     }
 
-    /// Looks for individuals whose times all differ. `order` sorts the rows by time.
+    /// Detects ungrouped individuals that share no times. `order` sorts the rows by time.
     pub fn check(
         &self,
         order: &[usize],
@@ -169,32 +160,27 @@ impl Pooled<'_> {
             let in_time = order.windows(2).map(|pair| [pair[0], pair[1]]);
             let switches: Vec<[usize; 2]> =
                 in_time.filter(|&[a, b]| split.of_row[a] != split.of_row[b]).collect();
-            let own = split.neighbours(order.iter().copied());
+            let within = split.neighbours(order.iter().copied());
             // A few switches may be large by chance.
             let factor = 1.5 + 6.0 / (switches.len() as f64).sqrt();
             let jumps = states
                 .iter()
-                .any(|values| mean_step(values, &switches) > factor * mean_step(values, &own));
+                .any(|values| mean_step(values, &switches) > factor * mean_step(values, &within));
             let restarts = !is_sorted
-                && own.len() >= 3 * split.names.len()
+                && within.len() >= 3 * split.names.len()
                 && is_monotone(&split.neighbours(0..self.rows.len()));
-            let (is_named, overlap) = (
-                self.table.heading(column).names_individuals(),
-                switches.len() >= split.names.len(),
-            );
+            let is_named = self.table.heading(column).names_individuals();
+            let overlap = switches.len() >= split.names.len();
             if overlap && jumps && (is_named || restarts) {
-                return Err(self.refusal(
-                    column,
-                    &split,
-                    "as one series their values jump to and fro",
-                ));
+                let sign = "as one series their values jump to and fro";
+                return Err(self.refusal(column, &split, sign));
             }
             if is_named || restarts || jumps {
                 findings.warnings.push(format!(
                     "the rows are read as one series, but column {} may tell {} individuals apart: if so, {}",
                     self.table.title(column),
                     split.names.len(),
-                    self.advice(column)
+                    self.group_advice(column)
                 ));
                 break;
             }

@@ -10,12 +10,12 @@ use super::rows::{self, Cell, Kind, Row};
 use crate::error::{Error, Place, Result};
 use crate::text::Text;
 
-/// In order of preference, when two split a file equally well.
+/// The separators, in order of preference when two split a file equally well.
 const SEPARATORS: [u8; 5] = *b";\t,| ";
-/// The rows that decide the separator.
+/// The number of rows from which the separator is chosen.
 const SAMPLE_ROWS: usize = 500;
 /// The most rows times columns. Only a very ragged file within the size limit has more.
-const MOST_CELLS: usize = 1 << 25;
+const MAX_CELLS: usize = 1 << 25;
 
 pub(super) struct Table<'a> {
     text: &'a Text,
@@ -23,19 +23,19 @@ pub(super) struct Table<'a> {
     kinds: Vec<Kind>,
     header: Option<Header>,
     body: Vec<Row>,
-    // Asked about every column that may be the time.
-    speaks_of_ages: OnceCell<bool>,
+    // The two answers are cached, as they are needed for every column that may be the time.
+    mentions_ages: OnceCell<bool>,
     has_depths: OnceCell<bool>,
 }
 
 impl<'a> Table<'a> {
-    /// `codes` are the user's marks of a missing value.
+    /// Finds the table in `text`. `codes` are the user's marks of a missing value.
     pub fn find(text: &'a Text, is_known: IsKnown, codes: &[String]) -> Result<Table<'a>> {
         let score = |&separator: &u8| {
             // A malformed row is reported once the separator is known.
             let sample =
                 rows::split(text, separator, codes).map_while(Result::ok).take(SAMPLE_ROWS);
-            Table::arrange(text, separator, sample.collect(), is_known).values()
+            Table::arrange(text, separator, sample.collect(), is_known).value_count()
         };
         let separator = SEPARATORS.into_iter().rev().max_by_key(score).unwrap_or(b',');
         let rows = rows::split(text, separator, codes).collect::<Result<_>>()?;
@@ -48,8 +48,8 @@ impl<'a> Table<'a> {
             let cure = "give a table with a header such as date,x and one observation a row";
             return refuse("the file has no rows of numbers".into(), cure);
         }
-        if rows.saturating_mul(columns) > MOST_CELLS {
-            let message = format!("{rows} rows of {columns} columns are over {MOST_CELLS} cells");
+        if rows.saturating_mul(columns) > MAX_CELLS {
+            let message = format!("{rows} rows of {columns} columns are over {MAX_CELLS} cells");
             return refuse(message, "delete the columns that are not needed");
         }
         table.check_widths()?;
@@ -65,30 +65,24 @@ impl<'a> Table<'a> {
         let body = rows.split_off(first);
         let mut header = Header::find(rows, kinds.len(), is_known);
         header.iter_mut().for_each(|header| header.align(&body, &kinds, separator));
-        // A remark that names too few columns is no header. Commas may have split the numbers.
+        // A comment with too few names is no header, unless commas may have split the numbers.
         header.take_if(|Header { names, .. }| {
-            names.is_remark && names.cells.len() < kinds.len() && separator != b','
+            names.is_comment && names.cells.len() < kinds.len() && separator != b','
         });
-        Table {
-            text,
-            separator,
-            kinds,
-            header,
-            body,
-            speaks_of_ages: OnceCell::new(),
-            has_depths: OnceCell::new(),
-        }
+        let (mentions_ages, has_depths) = (OnceCell::new(), OnceCell::new());
+        Table { text, separator, kinds, header, body, mentions_ages, has_depths }
     }
 
     /// How many numbers and dates stand under the header.
-    fn values(&self) -> usize {
+    fn value_count(&self) -> usize {
         let width = self.header.as_ref().map_or(usize::MAX, |header| header.names.cells.len());
         // Spaces also split the words of a row that another separator divides.
         let is_divided = |(text, kind): &(String, Kind)| {
             *kind == Kind::Words && text.bytes().any(|b| SEPARATORS[..4].contains(&b))
         };
         let clean = |row: &&Row| {
-            self.separator != b' ' || !row.clashes(&self.kinds) && !row.cells.iter().any(is_divided)
+            self.separator != b' '
+                || !row.has_stray_words(&self.kinds) && !row.cells.iter().any(is_divided)
         };
         let kinds = self.body.iter().filter(clean).flat_map(|row| row.kinds().take(width));
         // An undivided row such as `Jan,5.2` passes for a date.
@@ -97,8 +91,8 @@ impl<'a> Table<'a> {
     }
 
     /// Whether the text above the data counts years from the present.
-    pub fn speaks_of_ages(&self) -> bool {
-        *self.speaks_of_ages.get_or_init(|| {
+    pub fn mentions_ages(&self) -> bool {
+        *self.mentions_ages.get_or_init(|| {
             let mut above =
                 self.text.as_str().lines().take(self.body.first().map_or(0, |row| row.line - 1));
             above.any(|line| Heading::new(line, []).counts_from_the_present())
@@ -106,9 +100,8 @@ impl<'a> Table<'a> {
     }
 
     pub fn has_depths(&self) -> bool {
-        *self
-            .has_depths
-            .get_or_init(|| (0..self.kinds.len()).any(|column| self.heading(column).is_depth()))
+        let is_depth = |column| self.heading(column).is_depth();
+        *self.has_depths.get_or_init(|| (0..self.kinds.len()).any(is_depth))
     }
 
     pub fn separator(&self) -> u8 {
@@ -161,18 +154,18 @@ impl<'a> Table<'a> {
         &self.body
     }
 
-    /// Drops totals and remarks from the foot of the table, and returns their first line.
+    /// Drops totals and comments from the foot of the table, and returns their first line.
     pub fn drop_footer(&mut self, time_column: usize) -> Option<usize> {
-        let is_remark = |row: &Row| {
+        let is_comment = |row: &Row| {
             let time = row.cell(time_column).text;
             let has_digits = time.contains(|c: char| c.is_ascii_digit());
             let (has_words, has_values) =
                 (row.kinds().any(|kind| kind == Kind::Words), row.kinds().any(Kind::is_value));
-            // A mistyped date beside a value must not pass for a remark.
+            // A mistyped date beside a value must not pass for a comment.
             !time.starts_with(|c: char| c.is_ascii_digit())
                 && (!has_values || has_words && !has_digits)
         };
-        let kept = self.body.iter().rposition(|row| !is_remark(row))? + 1;
+        let kept = self.body.iter().rposition(|row| !is_comment(row))? + 1;
         self.body.drain(kept..).next().map(|row| row.line)
     }
 
@@ -234,12 +227,12 @@ fn column_kinds(rows: &[Row]) -> Vec<Kind> {
 
 fn first_data_row(rows: &[Row], kinds: &[Kind]) -> usize {
     let agrees = |row: &Row| row.kinds().zip(kinds).any(|(a, &b)| a == b && a.is_value());
-    let clashes = |row: &Row| row.clashes(kinds);
+    let has_stray_words = |row: &Row| row.has_stray_words(kinds);
     // A lone row of values, such as the date of an export, is a title.
     let opens = |&index: &usize| {
-        let lone = rows.get(index + 1).is_some_and(|next| clashes(next) && !agrees(next))
+        let lone = rows.get(index + 1).is_some_and(|next| has_stray_words(next) && !agrees(next))
             && rows[index].cells.len() < rows[index + 1].cells.len();
-        agrees(&rows[index]) && !clashes(&rows[index]) && !lone
+        agrees(&rows[index]) && !has_stray_words(&rows[index]) && !lone
     };
     let Some(clean) = (0..rows.len()).find(opens) else { return rows.len() };
     // Damaged or missing rows just above are data too, and must not pass for a header.

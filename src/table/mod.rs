@@ -1,10 +1,9 @@
 //! Reads a series from a table of text.
 //!
-//! A guess that changes the numbers is certain, or a warning or a refusal that names the option
-//! which settles it. The likelier of two readings is taken with a warning, and a toss-up is refused.
+//! Whenever a guess could change the numbers, the reader warns or refuses, and names the option
+//! that settles it. Of two interpretations it takes the likelier with a warning, and refuses a tie.
 
 mod candidates;
-mod clock;
 mod columns;
 mod date;
 mod direction;
@@ -13,16 +12,17 @@ mod header;
 mod heading;
 mod individuals;
 mod layout;
+mod model_time;
 mod number;
 mod numeric_date;
 mod options;
 mod outliers;
 mod part;
+mod probe;
+mod raw_times;
 mod read;
 mod rows;
 mod spelling;
-mod stamps;
-mod survey;
 mod time_column;
 mod time_parts;
 mod timeline;

@@ -2,17 +2,17 @@
 
 use super::options::DecimalMark;
 
-/// The letters of the words for a missing value, which vendors set in all kinds of punctuation.
+/// Words for a missing value. Only letters are compared, as vendors punctuate them freely.
 const MISSING: &str = "na nan nanind nat nareal nd null none nil missing blank empty unknown undefined \
                        unavailable notavailable notapplicable notreported nodata novalue";
-/// Marks that are missing only as they stand.
+/// Marks of a missing value that must match with their punctuation.
 const MISSING_MARKS: [&str; 9] =
     ["\\n", "#nv", "n/c", "n.v.", "k.a.", "1.#ind", "-1.#ind", "1.#qnan", "-1.#qnan"];
-/// A run of one of these, however long, marks a missing value too.
+/// Characters of which a run of any length marks a missing value.
 const FILLERS: [char; 8] = ['.', '…', '-', '–', '—', '*', '?', ':'];
 /// Marks that only ever group thousands.
 const GROUPING: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
-/// A sign comes before any that it ends with.
+/// Currency signs. `US$` comes before `$`, and so on, so that the longest one matches.
 #[rustfmt::skip]
 const CURRENCIES: [&str; 44] = [
     "US$", "AU$", "CA$", "HK$", "NZ$", "MX$", "A$", "C$", "R$", "S$", "$", "€", "£", "¥", "￥", "₹",
@@ -31,9 +31,9 @@ pub(super) fn is_missing(text: &str) -> bool {
 }
 
 fn is_word_for_missing(text: &str) -> bool {
-    const LONGEST: usize = 20;
+    const MAX_LENGTH: usize = 20;
     let letters = || text.chars().filter(|c| c.is_alphanumeric()).map(|c| c.to_ascii_lowercase());
-    text.len() <= LONGEST
+    text.len() <= MAX_LENGTH
         && !text.contains(|c: char| c.is_ascii_digit())
         && MISSING.split(' ').any(|word| word.chars().eq(letters()))
 }
@@ -103,10 +103,10 @@ pub(super) fn parse(text: &str, mark: DecimalMark) -> Option<f64> {
     if let [first, middle @ .., last] = &groups[..] {
         let has =
             |group: &str, count| group.len() == count && group.bytes().all(|b| b.is_ascii_digit());
-        let leads = (1..=3).contains(&first.len()) && !first.starts_with('0');
+        let head_fits = (1..=3).contains(&first.len()) && !first.starts_with('0');
         // India groups by two above the thousands.
         let lakhs = whole.contains(',') && middle.iter().all(|group| has(group, 2));
-        if !(leads && has(last, 3) && (lakhs || middle.iter().all(|group| has(group, 3)))) {
+        if !(head_fits && has(last, 3) && (lakhs || middle.iter().all(|group| has(group, 3)))) {
             return None;
         }
     }

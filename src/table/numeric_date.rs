@@ -5,14 +5,14 @@ use jiff::civil::{Date, DateTime, date};
 
 use super::heading::Heading;
 use super::options::TimeFormat;
-use super::spelling::{Form, Spelling, Style, TimeOfDay, packed_clock};
+use super::spelling::{Form, Spelling, Style, TimeOfDay, Ymd, packed_clock};
 
-/// The years that digits are taken for under a heading that does not speak of dates.
+/// The years that are plausible in a packed date if the heading does not name a date.
 const LIKELY_YEARS: std::ops::Range<i64> = 1700..2200;
 /// A spreadsheet's days from 1970 to 2050.
 const RECENT_DAYS: std::ops::Range<f64> = 25_569.0..54_789.0;
 
-/// What a time column's numbers are taken for, and what else they may be.
+/// The likeliest format of a time column's numbers, and a rival if there is doubt.
 pub(super) struct Guess {
     pub format: TimeFormat,
     pub rival: Option<TimeFormat>,
@@ -53,37 +53,37 @@ pub(super) fn guess(numbers: &[f64], heading: &Heading) -> Guess {
 
 /// Whether the numbers are much more evenly spaced as times of day, such as 950 and 1000.
 fn is_packed_clock(numbers: &[f64]) -> bool {
-    let even = |all: &[f64]| {
-        all.windows(3).filter(|three| three[1] - three[0] == three[2] - three[1]).count()
+    let even = |times: &[f64]| {
+        times.windows(3).filter(|three| three[1] - three[0] == three[2] - three[1]).count()
     };
     packed_clock(numbers).is_some_and(|seconds| {
         even(&seconds) >= even(numbers) + 2 && 4 * even(&seconds) >= 3 * numbers.len()
     })
 }
 
-/// The dates in a format. `Err` holds the index of a number that is none.
-pub(super) fn spell(
+/// Reads the numbers as dates in `format`. `Err` holds the index of one that is not a date.
+pub(super) fn parse(
     numbers: &[f64],
     format: TimeFormat,
     heading: &Heading,
 ) -> Result<Vec<Spelling>, usize> {
-    let each = |read: &dyn Fn(f64) -> Option<Spelling>| -> Result<Vec<Spelling>, usize> {
+    let parse_all = |read: &dyn Fn(f64) -> Option<Spelling>| -> Result<Vec<Spelling>, usize> {
         numbers.iter().enumerate().map(|(index, &number)| read(number).ok_or(index)).collect()
     };
     match format {
         TimeFormat::Number => Err(0),
-        TimeFormat::Unix => each(&|seconds| after(date(1970, 1, 1), seconds)),
+        TimeFormat::Unix => parse_all(&|seconds| from_epoch(date(1970, 1, 1), seconds)),
         TimeFormat::Spreadsheet => {
             // Excel counts a 29 February 1900, as day 60.
             let skips = !numbers.iter().any(|day| day.floor() == 60.0);
             let days = |day: f64| if skips && day < 60.0 { day + 1.0 } else { day };
-            each(&|day| after(date(1899, 12, 30), (days(day) * 86_400.0).round()))
+            parse_all(&|day| from_epoch(date(1899, 12, 30), (days(day) * 86_400.0).round()))
         }
         TimeFormat::Packed => {
             let likely = packing(numbers, heading).map(|(packing, _)| packing);
             let mut furthest = 0;
             for packing in likely.into_iter().chain(Packing::ALL) {
-                match each(&|number| packing.spell(number)) {
+                match parse_all(&|number| packing.parse(number)) {
                     Ok(spellings) => return Ok(spellings),
                     Err(index) => furthest = furthest.max(index),
                 }
@@ -93,14 +93,12 @@ pub(super) fn spell(
     }
 }
 
-fn after(epoch: Date, seconds: f64) -> Option<Spelling> {
+fn from_epoch(epoch: Date, seconds: f64) -> Option<Spelling> {
     let elapsed = SignedDuration::try_from_secs_f64(seconds).ok()?;
-    let moment = DateTime::from(epoch).checked_add(elapsed).ok().filter(|at| at.year() >= 100)?;
-    let since_midnight = moment.duration_since(moment.date().into());
-    Some(Spelling {
-        form: Form::of_date(moment.date()),
-        time: TimeOfDay { since_midnight, ..TimeOfDay::default() },
-    })
+    let instant = DateTime::from(epoch).checked_add(elapsed).ok().filter(|at| at.year() >= 100)?;
+    let since_midnight = instant.duration_since(instant.date().into());
+    let time = TimeOfDay { since_midnight, ..TimeOfDay::default() };
+    Some(Spelling { form: Form::of_date(instant.date()), time })
 }
 
 #[derive(Clone, Copy)]
@@ -131,28 +129,27 @@ enum Packing {
     Week,
 }
 
-/// The packing that all the numbers have, unless chance explains it as well.
+/// The packing that fits all the numbers, unless they may well fit it by chance.
 fn packing(numbers: &[f64], heading: &Heading) -> Option<(Packing, Certainty)> {
     let named = heading.names_a_date() || heading.names_a_period();
     let evidence = |packing: Packing| {
         let spellings: Vec<Spelling> =
-            numbers.iter().map(|&n| packing.spell(n)).collect::<Option<_>>()?;
+            numbers.iter().map(|&n| packing.parse(n)).collect::<Option<_>>()?;
         let fields = |index: usize| {
-            spellings.iter().map(move |each| match each.form {
-                Form::Settled(fields) | Form::Open { fields, .. } => fields[index],
+            spellings.iter().map(move |spelling| match spelling.form {
+                Form::Settled(Ymd { year, month, day }) => [year, month, day][index],
+                Form::Open { fields, .. } => fields[index],
                 Form::MonthAndNumber { .. } => 0,
             })
         };
         let varies = |index: usize| fields(index).min() != fields(index).max();
         let likely_year = |index| fields(index).any(|year| LIKELY_YEARS.contains(&year.into()));
+        let is_early = || fields(0).any(|year| year < 1700);
         // A count would run on where a calendar jumps to the next year.
         let jumps = varies(0) && varies(1) && numbers.len() >= 5;
         let (possible, certain) = match packing {
             Packing::Day => (named || likely_year(0), true),
-            Packing::Month => (
-                likely_year(0) || named && fields(0).any(|year| year < 1700) && jumps,
-                named || jumps,
-            ),
+            Packing::Month => (likely_year(0) || named && is_early() && jumps, named || jumps),
             Packing::MonthAfterPoint => {
                 (jumps && fields(1).any(|month| month > 10), numbers.len() > 12)
             }
@@ -183,7 +180,7 @@ impl Packing {
         Packing::Week,
     ];
 
-    fn spell(self, number: f64) -> Option<Spelling> {
+    fn parse(self, number: f64) -> Option<Spelling> {
         let scaled = match self {
             Packing::MonthAfterPoint => 100.0 * number,
             Packing::QuarterAfterPoint => 10.0 * number,
@@ -199,11 +196,8 @@ impl Packing {
         let day = |year, month: i16, day: i16| {
             Date::new(year, month as i8, day as i8).ok().map(Form::of_date)
         };
-        let open = |fields: [i16; 3], year_may_lead| Form::Open {
-            fields,
-            style: Style::Slashes,
-            year_may_lead,
-        };
+        let open =
+            |fields, year_may_lead| Form::Open { fields, style: Style::Slashes, year_may_lead };
         let mut time = TimeOfDay::default();
         let form = match (self, digits.len()) {
             (Packing::Day, 8 | 10 | 12 | 14) => {

@@ -1,4 +1,4 @@
-//! What a user may say about a series file.
+//! The options for reading a series file.
 
 use serde::{Deserialize, Serialize};
 
@@ -56,7 +56,7 @@ pub enum TimeDirection {
     Backward,
 }
 
-/// What a series file cannot say for itself. Most files need none of it.
+/// Options that settle what a series file leaves ambiguous. Most files need none.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct ReadOptions {
@@ -129,18 +129,15 @@ impl ReadOptions {
     }
 
     pub(super) fn check(&self) -> Result<()> {
-        const MOST_CODES: usize = 64;
+        const MAX_CODES: usize = 64;
         if let Some(dt) = self.dt.filter(|dt| !(dt.is_normal() && *dt > 0.0)) {
             let message = format!("the time between rows is {dt:?}");
-            return Err(Error::input(
-                Place::key("ReadOptions::dt"),
-                message,
-                "give a positive number",
-            ));
+            let cure = "give a positive number";
+            return Err(Error::input(Place::key("ReadOptions::dt"), message, cure));
         }
-        if self.missing.len() > MOST_CODES {
+        if self.missing.len() > MAX_CODES {
             let message = format!("{} codes are given", self.missing.len());
-            let cure = format!("give at most {MOST_CODES}");
+            let cure = format!("give at most {MAX_CODES}");
             return Err(Error::input(Place::key("ReadOptions::missing"), message, cure));
         }
         Ok(())

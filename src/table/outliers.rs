@@ -7,8 +7,8 @@ use super::number;
 use super::rows::Cell;
 use super::timeline::Timeline;
 
-/// Times the median step, which makes over 13 standard deviations of a Brownian motion's.
-const WILD: f64 = 20.0;
+/// A step is an outlier above this multiple of the median: over 13 σ for Brownian motion.
+const OUTLIER_FACTOR: f64 = 20.0;
 
 /// Whether archives use this number for "missing": nines as in -99.99, or a type's extreme.
 fn is_code(value: f64) -> bool {
@@ -29,7 +29,7 @@ fn median(numbers: impl Iterator<Item = f64>) -> Option<f64> {
     Some(*numbers.select_nth_unstable_by(middle, f64::total_cmp).1)
 }
 
-/// Warns of likely codes among a state's values, and takes the plain ones as missing.
+/// Warns of likely missing-value codes among a state's values, and sets the certain ones to NaN.
 pub(super) fn screen_codes(
     title: &str,
     cells: &[Cell],
@@ -47,27 +47,25 @@ pub(super) fn screen_codes(
     let Some(step) = median(steps) else { return };
     let (low, high) =
         others.iter().fold((f64::MAX, f64::MIN), |(low, high), &x| (low.min(x), high.max(x)));
-    /// A column with more such numbers than this is simply large.
-    const MOST_CODES: usize = 8;
-    for rows in codes.values().filter(|_| codes.len() <= MOST_CODES) {
+    /// A column with more distinct codes than this just holds large numbers.
+    const MAX_CODES: usize = 8;
+    for rows in codes.values().filter(|_| codes.len() <= MAX_CODES) {
         let code = values[rows[0]];
         let distance = (low - code).max(code - high);
         let only_negative = code < 0.0 && low >= 0.0;
         if distance <= (5.0 * step).min(high - low) && !only_negative {
             continue;
         }
-        let is_plain = others.len() >= 5
+        let is_certain = others.len() >= 5
             && (code <= -99.0 && (only_negative || distance > high - low)
                 || code >= 99.9 && distance > 3.0 * (high - low));
-        let (text, lines) = (
-            quoted(cells[rows[0]].text),
-            listed(rows.iter().map(|&row| cells[row].line.to_string())),
-        );
+        let text = quoted(cells[rows[0]].text);
+        let lines = listed(rows.iter().map(|&row| cells[row].line.to_string()));
         let written = if code.abs() < 1e15 { format!("{code}") } else { format!("{code:e}") };
         let found = format!(
             "{text} in column {title}, on line(s) {lines}, looks like a code for a missing value"
         );
-        findings.warnings.push(if is_plain {
+        findings.warnings.push(if is_certain {
             rows.iter().for_each(|&row| values[row] = f64::NAN);
             format!(
                 "{found}, and is read as one: confirm it with ReadOptions::missing([\"{written}\"]), \
@@ -82,18 +80,13 @@ pub(super) fn screen_codes(
 /// Warns of a code that stands as the earliest or latest time, far from the others.
 pub(super) fn screen_times(cells: &[Cell], timeline: &Timeline, findings: &mut Findings) {
     let Timeline { order, times, .. } = timeline;
-    let (Some(usual), [first, second, .., before, last]) =
-        (median(times.windows(2).map(|pair| (pair[1] - pair[0]).abs())), &times[..])
-    else {
-        return;
-    };
+    let usual = median(times.windows(2).map(|pair| (pair[1] - pair[0]).abs()));
+    let (Some(usual), [first, second, .., before, last]) = (usual, &times[..]) else { return };
     for (index, gap) in [(0, second - first), (times.len() - 1, last - before)] {
         let cell = cells[order[index]];
-        if gap > WILD * usual && number::either(cell.text).is_some_and(is_code) {
+        if gap > OUTLIER_FACTOR * usual && number::either(cell.text).is_some_and(is_code) {
             findings.warnings.push(format!(
-                "the time {} on line {} looks like a code for a missing value: if so, delete the row",
-                quoted(cell.text),
-                cell.line
+                "the time {cell} looks like a code for a missing value: if so, delete the row"
             ));
         }
     }
@@ -101,9 +94,12 @@ pub(super) fn screen_times(cells: &[Cell], timeline: &Timeline, findings: &mut F
 
 /// A change between neighbouring values of one individual.
 struct Step {
-    rows: [usize; 2],
-    /// The change by itself, and over the root of its duration.
-    sizes: [f64; 2],
+    from_row: usize,
+    to_row: usize,
+    /// |Δx|.
+    size: f64,
+    /// |Δx| / √Δt.
+    scaled: f64,
 }
 
 /// Warns of steps far larger than is usual both in the whole series and around them.
@@ -114,44 +110,44 @@ pub(super) fn screen_steps(
     timeline: &Timeline,
     findings: &mut Findings,
 ) {
-    const AROUND: usize = 10;
-    const FEWEST_STEPS: usize = 6;
+    const NEIGHBOURS: usize = 10;
+    const MIN_STEPS: usize = 6;
     let Timeline { order, times, runs } = timeline;
     let mut steps = Vec::new();
     for run in runs {
         let known = || run.clone().filter(|&index| !values[order[index]].is_nan());
         steps.extend(known().zip(known().skip(1)).map(|(from, to)| {
             let size = (values[order[to]] - values[order[from]]).abs();
-            Step {
-                rows: [order[from], order[to]],
-                sizes: [size, size / (times[to] - times[from]).sqrt()],
-            }
+            let scaled = size / (times[to] - times[from]).sqrt();
+            Step { from_row: order[from], to_row: order[to], size, scaled }
         }));
     }
-    steps.retain(|step| step.sizes[0] > 0.0);
-    if steps.len() < FEWEST_STEPS {
+    steps.retain(|step| step.size > 0.0);
+    if steps.len() < MIN_STEPS {
         return;
     }
-    let usual = |steps: &[Step]| {
-        [0, 1].map(|i| median(steps.iter().map(|step| step.sizes[i])).unwrap_or(0.0))
+    let medians = |steps: &[Step]| {
+        let of = |field: fn(&Step) -> f64| median(steps.iter().map(field)).unwrap_or(0.0);
+        (of(|step| step.size), of(|step| step.scaled))
     };
-    let exceeds = |step: &Step, usual: [f64; 2]| (0..2).all(|i| step.sizes[i] > WILD * usual[i]);
-    let overall = usual(&steps);
-    let is_wild = |&(index, step): &(usize, &Step)| {
-        let around = index.saturating_sub(AROUND)..steps.len().min(index + AROUND + 1);
-        exceeds(step, overall) && exceeds(step, usual(&steps[around]))
+    let exceeds = |step: &Step, (size, scaled): (f64, f64)| {
+        step.size > OUTLIER_FACTOR * size && step.scaled > OUTLIER_FACTOR * scaled
     };
-    let wild: Vec<&Step> = steps.iter().enumerate().filter(is_wild).map(|(_, step)| step).collect();
-    let Some(first) = wild.first() else { return };
-    let [from, to] = first.rows.map(|row| cells[row]);
+    let overall @ (median_size, _) = medians(&steps);
+    let is_outlier = |&(index, step): &(usize, &Step)| {
+        let around = index.saturating_sub(NEIGHBOURS)..steps.len().min(index + NEIGHBOURS + 1);
+        exceeds(step, overall) && exceeds(step, medians(&steps[around]))
+    };
+    let outliers: Vec<&Step> =
+        steps.iter().enumerate().filter(is_outlier).map(|(_, step)| step).collect();
+    let Some(first) = outliers.first() else { return };
     findings.warnings.push(format!(
-        "column {title} steps from {} on line {} to {}, {:.0} times its usual step, and is out of \
+        "column {title} steps from {} to {}, {:.0} times its usual step, and is out of \
          scale on reaching line(s) {}: check these rows, list any code for a missing value in \
          ReadOptions::missing, or tell individuals apart with ReadOptions::group",
-        quoted(from.text),
-        from.line,
-        quoted(to.text),
-        (first.sizes[0] / overall[0]).min(1e9),
-        listed(wild.iter().map(|step| cells[step.rows[1]].line.to_string()))
+        cells[first.from_row],
+        quoted(cells[first.to_row].text),
+        (first.size / median_size).min(1e9),
+        listed(outliers.iter().map(|step| cells[step.to_row].line.to_string()))
     ));
 }

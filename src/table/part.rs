@@ -3,9 +3,9 @@
 use jiff::SignedDuration;
 
 use super::number;
-use super::spelling::{self, Form, Spelling};
+use super::spelling::{self, Form, Spelling, Ymd};
 
-/// One of the columns that a time is spread over.
+/// What one column of a time that is spread over several holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Part {
     /// A whole date, or a time by itself.
@@ -59,33 +59,27 @@ impl Part {
             (Part::Hour, _) => time.since_midnight = seconds(3600.0, 24.0)?,
             (Part::Minute, _) => time.since_midnight += seconds(60.0, 60.0)?,
             (Part::Second, _) => time.since_midnight += seconds(1.0, 60.0)?,
-            (Part::Year, _) => form = Form::Settled([whole(text, 0.0, 9999.0)?, 1, 1]),
-            (Part::Quarter, Form::Settled([year, ..])) => {
-                form = Form::Settled([
-                    year,
-                    3 * whole(lower.trim_start_matches('q'), 1.0, 4.0)? - 2,
-                    1,
-                ]);
+            (Part::Year, _) => form = Form::ymd(whole(text, 0.0, 9999.0)?, 1, 1),
+            (Part::Quarter, Form::Settled(Ymd { year, .. })) => {
+                let quarter = whole(lower.trim_start_matches('q'), 1.0, 4.0)?;
+                form = Form::ymd(year, 3 * quarter - 2, 1);
             }
-            (Part::Month, Form::Settled([year, ..])) => {
+            (Part::Month, Form::Settled(Ymd { year, .. })) => {
                 let named = spelling::month(lower.trim_end_matches('.'));
-                form = Form::Settled([
-                    year,
-                    named.or(whole(lower.trim_start_matches('m'), 1.0, 12.0))?,
-                    1,
-                ]);
+                let month = named.or(whole(lower.trim_start_matches('m'), 1.0, 12.0))?;
+                form = Form::ymd(year, month, 1);
             }
-            (Part::Week, Form::Settled([year, ..])) => {
+            (Part::Week, Form::Settled(Ymd { year, .. })) => {
                 form = Form::of_week(year, whole(text, 1.0, 53.0)?)?
             }
-            (Part::DayOfYear, Form::Settled([year, ..])) => {
+            (Part::DayOfYear, Form::Settled(Ymd { year, .. })) => {
                 let day = number(text, 1.0, 367.0)?;
                 form = Form::of_day_of_year(year, day as i16)?;
                 time.since_midnight =
                     SignedDuration::from_secs_f64((86_400.0 * day.fract()).round());
             }
-            (Part::Day, Form::Settled([year, month, _])) => {
-                form = Form::Settled([year, month, whole(text, 1.0, 31.0)?])
+            (Part::Day, Form::Settled(Ymd { year, month, .. })) => {
+                form = Form::ymd(year, month, whole(text, 1.0, 31.0)?)
             }
             _ => return None,
         }

@@ -1,16 +1,16 @@
-//! The steps from a text to a series.
+//! The stages of reading, from a text to a series.
 
 use std::path::Path;
 
 use ndarray::Array2;
 
-use super::columns::{self, Named};
+use super::columns::{self, NamedColumns};
 use super::findings::Findings;
-use super::individuals::{self, Individuals, Pooled};
+use super::individuals::{self, Individuals, PooledRows};
 use super::layout::Table;
 use super::options::{DecimalMark, ReadOptions};
+use super::raw_times::{TimeColumns, TimeReader};
 use super::rows::{Cell, Kind, Row};
-use super::stamps::{StampReader, TimeColumns};
 use super::timeline::{self, Timeline};
 use super::{outliers, time_column, values};
 use crate::error::Result;
@@ -32,7 +32,7 @@ impl Series {
         Series::from_text(&Text::read(file.as_ref(), SIZE_LIMIT)?, states, &[], options)
     }
 
-    /// The `covariates` follow the `states`, and only a column of their own name will do for them.
+    /// Reads the `states` and then the `covariates`, whose columns must have exactly their names.
     pub(crate) fn from_text(
         text: &Text,
         states: &[impl AsRef<str>],
@@ -52,9 +52,8 @@ impl Series {
         let mut findings = Findings::default();
         let columns = Columns::choose(&table, &names, options, &mut findings)?;
         if let Some(line) = columns.time.as_ref().and_then(|time| table.drop_footer(time.first())) {
-            findings
-                .notes
-                .push(format!("The rows from line {line} on have no time and are skipped."));
+            let note = format!("The rows from line {line} on have no time and are skipped.");
+            findings.notes.push(note);
         }
         columns.describe(&table, &names, &mut findings);
         let note = |name| {
@@ -64,14 +63,13 @@ impl Series {
 
         let rows: Vec<&Row> = table.rows().iter().collect();
         let mark = options.decimal.map_or_else(|| columns.decimal_mark(&table), Ok)?;
-        let reader = StampReader { table: &table, rows: &rows, mark, options };
+        let reader = TimeReader { table: &table, rows: &rows, mark, options };
         individuals::check_names(&table, &columns.group, &mut findings)?;
         let individuals = Individuals::of(&rows, &columns.group);
-        findings.warnings.extend(individuals.lone_footer(&rows));
+        findings.warnings.extend(individuals.footer_warning(&rows));
         if !columns.group.is_empty() {
-            findings
-                .notes
-                .push(format!("The rows are of {} individual(s).", individuals.names.len()));
+            let count = individuals.names.len();
+            findings.notes.push(format!("The rows are of {count} individual(s)."));
         }
         let (Timeline { order, times, runs }, states) =
             columns.read(&reader, &individuals, states.len(), &mut findings)?;
@@ -99,11 +97,11 @@ impl Series {
 /// Whether a table has a column of exactly this name.
 pub(crate) fn has_column(text: &Text, name: &str, options: &ReadOptions) -> Result<bool> {
     let table =
-        Table::find(text, &|own| columns::is_known(own, &[name], options), &options.missing);
+        Table::find(text, &|cell| columns::is_known(cell, &[name], options), &options.missing);
     table.map(|table| (0..table.kinds().len()).any(|column| table.name(column) == name))
 }
 
-/// The columns in use, from 0.
+/// The zero-based indices of the columns in use.
 struct Columns {
     time: Option<TimeColumns>,
     states: Vec<usize>,
@@ -117,7 +115,7 @@ impl Columns {
         options: &ReadOptions,
         findings: &mut Findings,
     ) -> Result<Columns> {
-        let named = Named::find(table, names, options)?;
+        let named = NamedColumns::find(table, names, options)?;
         let time_column::Choice { time, like_time } =
             time_column::choose(table, &named, options, findings)?;
         let of_time = time.as_ref().map(TimeColumns::columns).unwrap_or_default();
@@ -143,28 +141,27 @@ impl Columns {
 
     fn decimal_mark(&self, table: &Table) -> Result<DecimalMark> {
         let cells = self.of_states_and_time().into_iter().flat_map(|column| table.column(column));
-        values::decimal_mark(
-            table,
-            &cells.filter(|cell| cell.kind == Kind::Number).collect::<Vec<_>>(),
-        )
+        let numbers: Vec<Cell> = cells.filter(|cell| cell.kind == Kind::Number).collect();
+        values::decimal_mark(table, &numbers)
     }
 
-    /// The order and times of the rows, and each state's values in the file's order. Only the first
-    /// `varying` columns are of a process, and the others may jump.
+    /// The order and times of the rows, and each column's values in the file's order. The columns
+    /// after the first `state_count` are covariates, which may jump.
     fn read(
         &self,
-        reader: &StampReader,
+        reader: &TimeReader,
         individuals: &Individuals,
-        varying: usize,
+        state_count: usize,
         findings: &mut Findings,
     ) -> Result<(Timeline, Vec<Vec<f64>>)> {
-        let &StampReader { table, rows, mark, options } = reader;
-        let stamps = match &self.time {
+        let &TimeReader { table, rows, mark, options } = reader;
+        let raw_times = match &self.time {
             Some(time) => reader.read(time, findings)?,
             None => timeline::untimed(table, individuals, options, findings)?,
         };
-        let (positions, used) = (stamps.positions(), self.of_states_and_time());
-        let pooled = Pooled { table, rows, group: &self.group, used: &used, positions: &positions };
+        let (positions, used) = (raw_times.positions(), self.of_states_and_time());
+        let pooled =
+            PooledRows { table, rows, group: &self.group, used: &used, positions: &positions };
         let mut timeline = Timeline::sorted(&positions, individuals);
         self.time.iter().try_for_each(|time| timeline.check_duplicates(&pooled, time))?;
 
@@ -178,13 +175,13 @@ impl Columns {
         {
             outliers::screen_codes(&titles[state], &cells[state], values, findings);
         }
-        pooled.check(&timeline.order, &states[..varying], findings)?;
+        pooled.check(&timeline.order, &states[..state_count], findings)?;
         if let Some(time) = &self.time {
-            timeline::report_disorder(&pooled, individuals, findings);
-            timeline.set_clock(table, time, &stamps, options.dt, findings)?;
+            timeline::note_sorting(&pooled, individuals, findings);
+            timeline.set_times(table, time, &raw_times, options.dt, findings)?;
             outliers::screen_times(&table.column(time.first()), &timeline, findings);
         }
-        for (state, values) in states.iter().enumerate().take(varying) {
+        for (state, values) in states.iter().enumerate().take(state_count) {
             outliers::screen_steps(&titles[state], &cells[state], values, &timeline, findings);
         }
         Ok((timeline, states))

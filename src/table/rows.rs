@@ -1,5 +1,8 @@
 //! Splits a text into rows of cells, and tells what each cell holds.
 
+use std::fmt;
+
+use super::findings::quoted;
 use super::{number, spelling};
 use crate::error::{Error, Result};
 use crate::text::Text;
@@ -15,7 +18,7 @@ pub(super) enum Kind {
 }
 
 impl Kind {
-    /// `codes` are the user's marks of a missing value. A numeric one holds for the states alone.
+    /// Classifies a cell. Of the user's missing-value `codes`, numbers apply only later, to states.
     fn of(text: &str, codes: &[String]) -> Kind {
         if number::is_missing(text) {
             Kind::Missing
@@ -45,15 +48,22 @@ pub(super) struct Cell<'a> {
     pub column: usize,
 }
 
+/// Cites the cell in a message, as in `"1.5" on line 3`.
+impl fmt::Display for Cell<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} on line {}", quoted(self.text), self.line)
+    }
+}
+
 /// A row that is not empty, without the empty cells at its end.
 pub(super) struct Row {
     pub line: usize,
     pub cells: Vec<(String, Kind)>,
-    /// The number of cells with the empty ones at the end.
-    pub written: usize,
+    /// The number of cells, including the empty ones at the end.
+    pub full_width: usize,
     pub opens_with_quote: bool,
-    /// Whether it opens with `# `.
-    pub is_remark: bool,
+    /// Whether the row opens with `# `.
+    pub is_comment: bool,
 }
 
 impl Row {
@@ -67,14 +77,14 @@ impl Row {
         self.cells.iter().map(|&(_, kind)| kind)
     }
 
-    /// Whether it is an observation, and no remark, total or damaged row.
-    pub fn is_sound(&self, kinds: &[Kind]) -> bool {
-        !self.clashes(kinds) && self.kinds().any(Kind::is_value)
+    /// Whether the row is an observation, and not a comment, a total or a damaged row.
+    pub fn is_observation(&self, kinds: &[Kind]) -> bool {
+        !self.has_stray_words(kinds) && self.kinds().any(Kind::is_value)
     }
 
-    /// Whether it has words where the columns have values.
-    pub fn clashes(&self, kinds: &[Kind]) -> bool {
-        self.kinds().zip(kinds).any(|(own, usual)| own == Kind::Words && usual.is_value())
+    /// Whether the row has words in a column that usually holds values.
+    pub fn has_stray_words(&self, kinds: &[Kind]) -> bool {
+        self.kinds().zip(kinds).any(|(kind, usual)| kind == Kind::Words && usual.is_value())
     }
 }
 
@@ -115,25 +125,25 @@ pub(super) fn split(
         offset += raw.len();
 
         let mut texts: Vec<&str> = record.iter().map(|c| c.trim().trim_matches('"')).collect();
-        // A remark may be the header, as NumPy writes it, but is never data.
-        let remark = raw.trim_start().starts_with("# ");
-        if remark {
+        // A comment may be the header, as NumPy writes it, but is never data.
+        let is_comment = raw.trim_start().starts_with("# ");
+        if is_comment {
             texts[0] = texts[0].trim_start_matches(['#', ' ']);
         }
         if separator == b' ' {
             texts.retain(|text| !text.is_empty());
         }
-        let written = texts.len();
+        let full_width = texts.len();
         texts.truncate(texts.iter().rposition(|text| !text.is_empty()).map_or(0, |last| last + 1));
         let is_drawn = raw.trim_start().starts_with("```") || is_rule(&texts, after_values);
-        if texts.is_empty() || is_drawn || (remark && after_values) {
+        if texts.is_empty() || is_drawn || (is_comment && after_values) {
             continue;
         }
-        let kind = |text| if remark { Kind::Words } else { Kind::of(text, codes) };
+        let kind = |text| if is_comment { Kind::Words } else { Kind::of(text, codes) };
         let row = Row {
             line,
-            written,
-            is_remark: remark,
+            full_width,
+            is_comment,
             opens_with_quote: raw.trim_start().starts_with('"'),
             cells: texts.into_iter().map(|text| (text.to_owned(), kind(text))).collect(),
         };

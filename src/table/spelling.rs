@@ -1,23 +1,14 @@
-//! One date or time of day, in its many spellings.
+//! Parsing one date or time of day, in any of its many spellings.
 
 use jiff::SignedDuration;
 use jiff::civil::{Date, ISOWeekDate, Weekday};
 
+#[rustfmt::skip]
 const MONTHS: [&str; 12] = [
-    "january",
-    "february",
-    "march",
-    "april",
-    "may",
-    "june",
-    "july",
-    "august",
-    "september",
-    "october",
-    "november",
-    "december",
+    "january", "february", "march", "april", "may", "june", "july", "august", "september",
+    "october", "november", "december",
 ];
-/// In German, French, Spanish, Italian, Portuguese and Dutch.
+/// The months in German, French, Spanish, Italian, Portuguese and Dutch.
 const OTHER_MONTHS: [&str; 12] = [
     "januar jänner janvier enero gennaio janeiro januari",
     "februar février fevrier febrero febbraio fevereiro februari",
@@ -34,7 +25,8 @@ const OTHER_MONTHS: [&str; 12] = [
 ];
 const WEEKDAYS: [&str; 7] =
     ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
-/// Hours east of Greenwich. Where a name has several meanings, only its change in summer counts.
+/// Time zones, in hours east of Greenwich. An ambiguous name does no harm, as only the shift to
+/// summer time affects the gaps between rows.
 #[rustfmt::skip]
 const ZONES: [(&str, i64); 25] = [
     ("z", 0), ("utc", 0), ("gmt", 0), ("wet", 0), ("west", 1), ("bst", 1), ("cet", 1), ("cest", 2),
@@ -42,8 +34,8 @@ const ZONES: [(&str, i64); 25] = [
     ("nzst", 12), ("nzdt", 13), ("est", -5), ("edt", -4), ("cst", -6), ("cdt", -5), ("mst", -7),
     ("mdt", -6), ("pst", -8), ("pdt", -7),
 ];
-/// No date is longer, and titles often are.
-const LONGEST: usize = 72;
+/// The most bytes in a date. Titles are often longer.
+const MAX_LENGTH: usize = 72;
 
 /// A date as written, before the order of its fields and its century are settled.
 #[derive(Clone, Copy)]
@@ -54,12 +46,20 @@ pub(super) struct Spelling {
 
 #[derive(Clone, Copy)]
 pub(super) enum Form {
-    /// Year, month and day.
-    Settled([i16; 3]),
+    /// Fields whose order is known.
+    Settled(Ymd),
     /// Three fields whose order is open, as in `01/02/03`.
     Open { fields: [i16; 3], style: Style, year_may_lead: bool },
     /// A month's name beside a day or a short year. Spreadsheets write a year as in `Jan-24`.
     MonthAndNumber { month: i16, number: i16, like_a_year: bool },
+}
+
+/// A year, month and day, which need not be a valid date.
+#[derive(Clone, Copy)]
+pub(super) struct Ymd {
+    pub year: i16,
+    pub month: i16,
+    pub day: i16,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -79,11 +79,15 @@ pub(super) struct TimeOfDay {
 }
 
 impl Form {
-    pub fn of_date(date: Date) -> Form {
-        Form::Settled([date.year(), date.month().into(), date.day().into()])
+    pub const fn ymd(year: i16, month: i16, day: i16) -> Form {
+        Form::Settled(Ymd { year, month, day })
     }
 
-    /// The Monday of an ISO week. A 53rd week that the year lacks is in no calendar.
+    pub fn of_date(date: Date) -> Form {
+        Form::ymd(date.year(), date.month().into(), date.day().into())
+    }
+
+    /// The Monday of an ISO week, or `None` if the year has no such week.
     pub fn of_week(year: i16, week: i16) -> Option<Form> {
         let monday = ISOWeekDate::new(year, week.try_into().ok()?, Weekday::Monday).ok()?;
         Some(Form::of_date(monday.date()))
@@ -94,9 +98,9 @@ impl Form {
     }
 }
 
-/// The date that `text` is spelled like, be it in the calendar or not.
+/// Parses `text` as a date, without checking that the date exists.
 pub(super) fn date(text: &str) -> Option<Spelling> {
-    if text.len() > LONGEST {
+    if text.len() > MAX_LENGTH {
         return None;
     }
     let text = text.to_lowercase();
@@ -175,19 +179,15 @@ fn form(day: &str) -> Option<Form> {
         let field = |range: std::ops::Range<usize>| {
             packed.get(range).filter(|_| *packed == day.trim())?.parse().ok()
         };
-        return (packed.len() == 8).then_some(Form::Settled([
-            field(0..4)?,
-            field(4..6)?,
-            field(6..8)?,
-        ]));
+        return (packed.len() == 8).then_some(Form::ymd(field(0..4)?, field(4..6)?, field(6..8)?));
     }
     let numbers: Vec<i16> = digits.iter().map(|run| run.parse().ok()).collect::<Option<_>>()?;
     let (first, last) = (digits.first()?.len(), digits.last()?.len());
     let (year_leads, year_ends, year_may_lead) = (first == 4, last == 4, first == 2 && last <= 2);
     let name_leads = words.first().is_some_and(|word| day.find(word) < day.find(digits[0]));
-    let first_of = |year, month| Form::Settled([year, month, 1]);
+    let first_of = |year, month| Form::ymd(year, month, 1);
     Some(match (&words[..], &numbers[..]) {
-        ([], &[a, b, c]) if year_leads => Form::Settled([a, b, c]),
+        ([], &[a, b, c]) if year_leads => Form::ymd(a, b, c),
         ([], &[a, b, c]) => {
             let style = if day.contains('.') { Style::Dots } else { Style::Slashes };
             Form::Open { fields: [a, b, c], style, year_may_lead }
@@ -208,10 +208,8 @@ fn form(day: &str) -> Option<Form> {
             let like_a_year = name_leads && first == 2 && !day.contains(' ') || day.contains('\'');
             Form::MonthAndNumber { month: month(name)?, number, like_a_year }
         }
-        ([name], &[year, day]) if year_leads => Form::Settled([year, month(name)?, day]),
-        ([name], &[day, year]) if year_ends || name_leads => {
-            Form::Settled([year, month(name)?, day])
-        }
+        ([name], &[year, day]) if year_leads => Form::ymd(year, month(name)?, day),
+        ([name], &[day, year]) if year_ends || name_leads => Form::ymd(year, month(name)?, day),
         ([name], &[a, c]) => {
             Form::Open { fields: [a, month(name)?, c], style: Style::NamedMonth, year_may_lead }
         }
@@ -233,7 +231,7 @@ pub(super) fn month(name: &str) -> Option<i16> {
 
 /// Reads `14:30`, `2:30:05.5 pm`, `14:30+01:00`, `36:00:00` or `2 days 01:00:00`.
 pub(super) fn time_of_day(text: &str) -> Option<TimeOfDay> {
-    if text.len() > LONGEST || !text.contains(':') {
+    if text.len() > MAX_LENGTH || !text.contains(':') {
         return None;
     }
     let text = text.to_lowercase();

@@ -1,12 +1,12 @@
 //! Decides which column is the time.
 
 use super::candidates::{self, Candidate, Claim};
-use super::columns::{Named, given_list};
+use super::columns::{NamedColumns, given_list};
 use super::findings::Findings;
 use super::layout::Table;
 use super::options::ReadOptions;
-use super::stamps::TimeColumns;
-use super::survey::{Order, Survey};
+use super::probe::{Probe, Trend};
+use super::raw_times::TimeColumns;
 use super::time_parts;
 use crate::error::Result;
 
@@ -18,24 +18,24 @@ pub(super) struct Choice {
 
 pub(super) fn choose(
     table: &Table,
-    named: &Named,
+    named: &NamedColumns,
     options: &ReadOptions,
     findings: &mut Findings,
 ) -> Result<Choice> {
-    let survey = Survey::new(table, &named.group, options);
-    let mut candidates = candidates::find(&survey, named);
+    let probe = Probe::new(table, &named.group, options);
+    let mut candidates = candidates::find(&probe, named);
     let like_time = like_time(table, &candidates);
     if let Some(names) = &options.time_column {
         let time = match given_list(table, names, "ReadOptions::time_column") {
             Err(_) if names == "none" => None,
-            columns => Some(time_parts::as_given(&survey, &columns?)),
+            columns => Some(time_parts::as_given(&probe, &columns?)),
         };
         return Ok(Choice { time, like_time });
     }
     let weakest = if options.dt.is_some() { Claim::RowNumbers } else { Claim::Unordered };
     let eligible = (0..candidates.len()).rev().filter(|&index| candidates[index].claim >= weakest);
     let Some(best) =
-        eligible.max_by_key(|&index| (candidates[index].claim, candidates[index].order))
+        eligible.max_by_key(|&index| (candidates[index].claim, candidates[index].trend))
     else {
         return Ok(Choice { time: None, like_time });
     };
@@ -45,20 +45,20 @@ pub(super) fn choose(
 }
 
 fn like_time(table: &Table, candidates: &[Candidate]) -> Vec<usize> {
-    let is_no_state = |each: &&Candidate| {
-        each.claim >= Claim::TimeWord
-            || each.claim == Claim::RowNumbers
-            || table.heading(each.time.first()).is_depth()
+    let is_no_state = |candidate: &&Candidate| {
+        candidate.claim >= Claim::TimeWord
+            || candidate.claim == Claim::RowNumbers
+            || table.heading(candidate.time.first()).is_depth()
     };
-    let mut columns: Vec<usize> =
-        candidates.iter().filter(is_no_state).flat_map(|each| each.time.columns()).collect();
+    let not_states = candidates.iter().filter(is_no_state);
+    let mut columns: Vec<_> = not_states.flat_map(|candidate| candidate.time.columns()).collect();
     // Data frames are saved with a nameless column of row names.
     columns.extend(table.name(0).is_empty().then_some(0));
     columns.sort_unstable();
     columns
 }
 
-/// Refuses a toss-up between columns that give other times, and warns of a lesser doubt.
+/// Refuses a tie between columns that give different times, and warns of a weaker rival.
 fn weigh_rivals(
     table: &Table,
     options: &ReadOptions,
@@ -75,10 +75,10 @@ fn weigh_rivals(
             claim => {
                 claim <= Claim::Leads
                     && best.claim >= Claim::TimeWord
-                    && best.order >= Order::Mostly
+                    && best.trend >= Trend::Mostly
             }
         };
-        let is_possible = other.order == Order::Strict
+        let is_possible = other.trend == Trend::Strict
             || other.claim == Claim::Unordered && best.claim == Claim::RowNumbers;
         is_possible && !outranked && !agree(best, other, rescaled)
     };
@@ -107,14 +107,14 @@ fn weigh_rivals(
     Ok(())
 }
 
-/// Whether two columns give the same times, but for their origin, and their unit if `rescaled`.
+/// Whether two columns give the same times up to their origin, and up to their unit if `rescaled`.
 fn agree(a: &Candidate, b: &Candidate, rescaled: bool) -> bool {
-    /// Months differ in length by this much, and decimal years are rounded.
-    const SLACK: f64 = 0.15;
+    /// The relative tolerance on a step: months differ in length, and decimal years are rounded.
+    const TOLERANCE: f64 = 0.15;
     let (Some(a), Some(b)) = (&a.steps, &b.steps) else { return false };
     let pairs = || a.iter().zip(b).filter(|(a, b)| a.is_finite() && b.is_finite());
     let ratio =
         pairs().map(|(a, _)| a.abs()).sum::<f64>() / pairs().map(|(_, b)| b.abs()).sum::<f64>();
     (rescaled || (ratio - 1.0).abs() < 0.02)
-        && pairs().all(|(a, b)| (a - ratio * b).abs() <= SLACK * a.abs())
+        && pairs().all(|(a, b)| (a - ratio * b).abs() <= TOLERANCE * a.abs())
 }

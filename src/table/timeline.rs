@@ -2,21 +2,21 @@
 
 use std::ops::Range;
 
-use super::clock::{Clock, Stamps, Uneven};
 use super::findings::Findings;
-use super::individuals::{Individuals, Pooled};
+use super::individuals::{Individuals, PooledRows};
 use super::layout::Table;
+use super::model_time::{ModelTimes, RawTimes, Uneven};
 use super::options::{ReadOptions, TimeDirection};
+use super::raw_times::TimeColumns;
 use super::rows::Cell;
-use super::stamps::TimeColumns;
 use crate::error::{Error, Result};
 
 /// The table's rows by individual, and within each from earliest to latest.
 pub(super) struct Timeline {
     pub order: Vec<usize>,
-    /// The times, in that order.
+    /// The times of the rows in `order`.
     pub times: Vec<f64>,
-    /// Each individual's stretch of that order.
+    /// Each individual's range within `order`.
     pub runs: Vec<Range<usize>>,
 }
 
@@ -26,7 +26,7 @@ pub(super) fn untimed(
     individuals: &Individuals,
     options: &ReadOptions,
     findings: &mut Findings,
-) -> Result<Stamps> {
+) -> Result<RawTimes> {
     let dt = options.dt.ok_or_else(|| {
         table.header_error(
             "no column of dates or times was found".into(),
@@ -38,22 +38,20 @@ pub(super) fn untimed(
     findings.notes.push(format!("No column holds times: the rows are {dt} apart, {first} first."));
     if let Some(pair) = table.rows().windows(2).find(|pair| pair[1].line > pair[0].line + 1) {
         let line = pair[0].line + 1;
-        findings
-            .notes
-            .push(format!("Empty rows, as on line {line}, take no time; NA marks a gap."));
+        let note = format!("Empty rows, as on line {line}, take no time; NA marks a gap.");
+        findings.notes.push(note);
     }
     let count = individuals.of_row.len();
     let mut steps = vec![0.0; count];
-    for [before, row] in
-        individuals.neighbours((0..count).map(|i| if backward { count - 1 - i } else { i }))
-    {
+    let oldest_first = (0..count).map(|i| if backward { count - 1 - i } else { i });
+    for [before, row] in individuals.neighbours(oldest_first) {
         steps[row] = steps[before] + 1.0;
     }
-    Ok(Stamps::Numbers(steps.iter().map(|steps| steps * dt).collect()))
+    Ok(RawTimes::Numbers(steps.iter().map(|steps| steps * dt).collect()))
 }
 
 impl Timeline {
-    /// The rows sorted by their positions, which stand as the times.
+    /// Sorts the rows by their positions, which serve as the times until [`Timeline::set_times`].
     pub fn sorted(positions: &[f64], individuals: &Individuals) -> Timeline {
         let owner = &individuals.of_row;
         let mut order: Vec<usize> = (0..positions.len()).collect();
@@ -65,7 +63,7 @@ impl Timeline {
     }
 
     /// Refuses two rows of one individual at one time.
-    pub fn check_duplicates(&self, pooled: &Pooled, time: &TimeColumns) -> Result<()> {
+    pub fn check_duplicates(&self, pooled: &PooledRows, time: &TimeColumns) -> Result<()> {
         let mut later = self.runs.iter().flat_map(|run| run.clone().skip(1));
         let Some(index) = later.find(|&index| self.times[index - 1] == self.times[index]) else {
             return Ok(());
@@ -78,16 +76,17 @@ impl Timeline {
         }))
     }
 
-    /// Turns the stamps, which are in the file's order, into the times.
-    pub fn set_clock(
+    /// Sets the model's times from `raw_times`, which are in the file's order.
+    pub fn set_times(
         &mut self,
         table: &Table,
         time: &TimeColumns,
-        stamps: &Stamps,
+        raw_times: &RawTimes,
         dt: Option<f64>,
         findings: &mut Findings,
     ) -> Result<()> {
-        let Clock { times, note, warning } = stamps.reordered(&self.order).clock(&self.runs, dt).map_err(|Uneven(index)| {
+        let converted = raw_times.reordered(&self.order).model_times(&self.runs, dt);
+        let ModelTimes { times, note, warning } = converted.map_err(|Uneven(index)| {
             let cure = "leave out ReadOptions::dt, and uneven times are taken as they are (dates in years); or, \
                         if every row is one step, give ReadOptions::time_column(\"none\")";
             self.error(table, time, index, "is not a whole number of the usual steps after", cure)
@@ -114,19 +113,20 @@ impl Timeline {
     }
 }
 
-/// Tells of rows that had to be sorted.
-pub(super) fn report_disorder(pooled: &Pooled, individuals: &Individuals, findings: &mut Findings) {
-    let pairs = individuals.neighbours(0..pooled.rows.len());
-    let rises = |&[before, row]: &[usize; 2]| pooled.positions[before] < pooled.positions[row];
+/// Notes that rows had to be sorted, and warns if they do not look merely shuffled.
+pub(super) fn note_sorting(rows: &PooledRows, individuals: &Individuals, findings: &mut Findings) {
+    let PooledRows { rows, positions, .. } = rows;
+    let pairs = individuals.neighbours(0..rows.len());
+    let rises = |&[before, row]: &[usize; 2]| positions[before] < positions[row];
     let rising = 2 * pairs.iter().filter(|pair| rises(pair)).count() >= pairs.len();
-    let against: Vec<usize> =
-        pairs.iter().filter(|pair| rises(pair) != rising).map(|pair| pair[1]).collect();
-    let Some(line) = against.first().map(|&row| pooled.rows[row].line) else { return };
-    findings
-        .notes
-        .push(format!("The rows are out of order, first on line {line}, and were sorted."));
-    // Shuffled rows turn back every other time. Long runs are individuals, a wrap or a slip.
-    if 5 * against.len() <= pairs.len() {
+    let reversals: Vec<usize> =
+        pairs.iter().filter(|pair| rises(pair) != rising).map(|&[_, row]| row).collect();
+    let Some(line) = reversals.first().map(|&row| rows[row].line) else { return };
+    let note = format!("The rows are out of order, first on line {line}, and were sorted.");
+    findings.notes.push(note);
+    // Shuffled rows reverse about every other step. Rare reversals suggest several individuals, a
+    // time that wraps round, or a typo.
+    if 5 * reversals.len() <= pairs.len() {
         findings.warnings.push(format!(
             "the time turns back on line {line}, and the rows were sorted into one series: check \
              that the time is right and has not wrapped round, or, if another individual starts there, name a column that tells them \

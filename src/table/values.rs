@@ -1,33 +1,32 @@
 //! The numbers in a table's cells.
 
-use super::findings::quoted;
 use super::layout::Table;
 use super::number::{self, parse};
 use super::options::DecimalMark;
 use super::rows::{Cell, Kind};
 use crate::error::Result;
 
-/// The decimal mark that the cells show, when none was given.
+/// Infers the decimal mark from the cells.
 pub(super) fn decimal_mark(table: &Table, cells: &[Cell]) -> Result<DecimalMark> {
-    let (mut points, mut commas, mut two_ways, mut whole) = (0, 0, None, false);
+    let (mut points, mut commas, mut ambiguous, mut has_large_integer) = (0, 0, None, false);
     for cell in cells {
         match (parse(cell.text, DecimalMark::Point), parse(cell.text, DecimalMark::Comma)) {
             (Some(_), None) => points += 1,
             (None, Some(_)) => commas += 1,
-            (Some(a), Some(b)) if a != b => two_ways = two_ways.or(Some(cell)),
-            (Some(value), Some(_)) => whole |= value.abs() >= 100.0,
+            (Some(a), Some(b)) if a != b => ambiguous = ambiguous.or(Some(cell)),
+            (Some(value), Some(_)) => has_large_integer |= value.abs() >= 100.0,
             (None, None) => {}
         }
     }
     if commas > points {
         return Ok(DecimalMark::Comma);
     }
-    let Some(cell) = two_ways.filter(|_| points == 0) else {
+    let Some(cell) = ambiguous.filter(|_| points == 0) else {
         return Ok(DecimalMark::Point);
     };
     // Every mark has three digits after it. Beside a 987, a 1.234 may well be a thousand.
     let currency = number::currency(cell.text);
-    match (cell.text.contains(','), table.separator(), whole) {
+    match (cell.text.contains(','), table.separator(), has_large_integer) {
         (true, b',', _) if matches!(currency, Some("$" | "US$" | "£" | "¥")) => {
             Ok(DecimalMark::Point)
         }
@@ -81,8 +80,7 @@ fn check_currency(table: &Table, cells: &[Cell]) -> Result<()> {
     let mut priced = numbers.filter_map(|cell| Some((cell, number::currency(cell.text)?)));
     let Some((first, usual)) = priced.next() else { return Ok(()) };
     priced.find(|&(_, sign)| sign != usual).map_or(Ok(()), |(&cell, _)| {
-        let problem =
-            format!("is not in the currency of {} on line {}", quoted(first.text), first.line);
+        let problem = format!("is not in the currency of {first}");
         Err(table.error(cell, problem, "convert the column to one currency"))
     })
 }

@@ -2,10 +2,10 @@
 
 use jiff::civil::{Date, Weekday};
 
-use super::findings::{Findings, quoted};
+use super::findings::Findings;
 use super::options::DateOrder;
 use super::rows::Cell;
-use super::spelling::{Form, Spelling};
+use super::spelling::{Form, Spelling, Ymd};
 
 /// Gives the dates a year if their numbers are days, and otherwise leaves them as months.
 pub(super) fn settle(
@@ -18,11 +18,8 @@ pub(super) fn settle(
         Form::MonthAndNumber { month, number, like_a_year } => Some(([month, number], like_a_year)),
         _ => None,
     };
-    let Some((pairs, like_years)) =
-        spellings.iter().map(parts).collect::<Option<(Vec<_>, Vec<_>)>>()
-    else {
-        return;
-    };
+    let parts: Option<(Vec<_>, Vec<_>)> = spellings.iter().map(parts).collect();
+    let Some((pairs, like_years)) = parts else { return };
     let Some(days) = as_days(&pairs).filter(|_| order != Some(DateOrder::YearFirst)) else {
         return;
     };
@@ -37,17 +34,16 @@ pub(super) fn settle(
         return;
     }
     let days_in_order = days.is_sorted() || days.iter().rev().is_sorted();
-    let (text, line) = (quoted(first.text), first.line);
     if order.is_none() && like_years.iter().all(|&like| like) && (in_order || !days_in_order) {
         findings.warnings.push(format!(
-            "{text} on line {line} is read as a month and a year: if the number is the day, give \
+            "{first} is read as a month and a year: if the number is the day, give \
              ReadOptions::dates(MonthFirst), and otherwise ReadOptions::dates(YearFirst)"
         ));
         return;
     }
     if order.is_none() {
         findings.warnings.push(format!(
-            "{text} on line {line} is read as a day of a month: if the number is the year, give \
+            "{first} is read as a day of a month: if the number is the year, give \
              ReadOptions::dates(YearFirst), and otherwise ReadOptions::dates(DayFirst)"
         ));
     }
@@ -57,12 +53,11 @@ pub(super) fn settle(
 /// Gives a year to dates that have a month and a day alone, if they are all in some calendar.
 pub(super) fn add_year(spellings: &mut [Spelling], findings: &mut Findings) {
     let pair = |spelling: &Spelling| match spelling.form {
-        Form::Settled([_, month, day]) => Some([month, day]),
+        Form::Settled(Ymd { month, day, .. }) => Some([month, day]),
         _ => None,
     };
-    if let Some(days) =
-        spellings.iter().map(pair).collect::<Option<Vec<_>>>().and_then(|pairs| as_days(&pairs))
-    {
+    let pairs: Option<Vec<_>> = spellings.iter().map(pair).collect();
+    if let Some(days) = pairs.and_then(|pairs| as_days(&pairs)) {
         assign(spellings, days, findings);
     }
 }
@@ -76,23 +71,23 @@ fn assign(spellings: &mut [Spelling], days: Vec<Date>, findings: &mut Findings) 
         && days.windows(2).any(passes_february)
         && !days.iter().any(|day| (day.month(), day.day()) == (2, 29))
     {
-        let doubt =
+        let warning =
             "the dates have no year, so February may be a day off: write them with the year";
-        findings.warnings.push(doubt.into());
+        findings.warnings.push(warning.into());
     }
     for (spelling, day) in spellings.iter_mut().zip(days) {
         spelling.form = Form::of_date(day);
     }
 }
 
-/// The months and days as dates, from a year that spares the weekends if there is one.
+/// Turns `[month, day]` pairs into dates, preferring a year in which none falls on a weekend.
 fn as_days(pairs: &[[i16; 2]]) -> Option<Vec<Date>> {
     /// Every pairing of weekdays and leap days occurs in these years.
     const YEARS: std::ops::Range<i16> = 2001..2029;
-    /// Fewer rows miss the weekends by chance.
-    const FORTNIGHT: usize = 10;
+    /// Fewer rows than this may miss the weekends by chance.
+    const MIN_WEEKDAYS: usize = 10;
     let from = |mut year: i16| -> Option<Vec<Date>> {
-        let mut before = pairs.first()?[0];
+        let [mut before, _] = *pairs.first()?;
         let date = |&[month, day]: &[i16; 2]| {
             // A jump of more than half a year has passed New Year.
             year += (before - month) / 7;
@@ -104,7 +99,7 @@ fn as_days(pairs: &[[i16; 2]]) -> Option<Vec<Date>> {
     let is_weekend = |date: &Date| matches!(date.weekday(), Weekday::Saturday | Weekday::Sunday);
     let likelihood = |dates: &Vec<Date>| {
         let spares_weekends = !dates.iter().any(is_weekend);
-        (spares_weekends == (dates.len() >= FORTNIGHT), !dates[0].in_leap_year())
+        (spares_weekends == (dates.len() >= MIN_WEEKDAYS), !dates[0].in_leap_year())
     };
     YEARS.rev().filter_map(from).max_by_key(likelihood)
 }

@@ -1,4 +1,4 @@
-//! Measures a table's columns, so that they can be compared as clocks.
+//! Measurements of a table's columns, by which candidates for the time are compared.
 
 use std::collections::HashSet;
 
@@ -6,13 +6,13 @@ use super::findings::Findings;
 use super::individuals::Individuals;
 use super::layout::Table;
 use super::options::{DecimalMark, ReadOptions};
+use super::raw_times::{TimeColumns, TimeReader};
 use super::rows::{Cell, Kind, Row};
-use super::stamps::{StampReader, TimeColumns};
 use super::{number, values};
 
-/// How well a column's rows follow one direction, from the worst.
+/// How nearly monotone a column is, from the least to the most.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Order {
+pub(super) enum Trend {
     Constant,
     None,
     /// Most steps go one way, as with several individuals.
@@ -22,36 +22,36 @@ pub(super) enum Order {
     Strict,
 }
 
-impl Order {
-    pub fn of(steps: &[f64]) -> Order {
+impl Trend {
+    pub fn of(steps: &[f64]) -> Trend {
         let count = |holds: fn(f64) -> bool| steps.iter().filter(|&&step| holds(step)).count();
         let (up, down) = (count(|step| step > 0.0), count(|step| step < 0.0));
         match (up.max(down), up.min(down), count(|step| step == 0.0)) {
-            (0, _, 1..) => Order::Constant,
-            (0, ..) => Order::None,
-            (_, 0, 0) => Order::Strict,
-            (_, 0, _) => Order::WithTies,
-            (most, against, _) if most >= 3 * against => Order::Mostly,
-            _ => Order::None,
+            (0, _, 1..) => Trend::Constant,
+            (0, ..) => Trend::None,
+            (_, 0, 0) => Trend::Strict,
+            (_, 0, _) => Trend::WithTies,
+            (majority, minority, _) if majority >= 3 * minority => Trend::Mostly,
+            _ => Trend::None,
         }
     }
 }
 
-/// The rows that are neither remarks nor damaged.
-pub(super) struct Survey<'a> {
+/// A view of the table's observations, without its comments and damaged rows.
+pub(super) struct Probe<'a> {
     pub table: &'a Table<'a>,
     rows: Vec<&'a Row>,
-    /// Each row with the same individual's row before it.
+    /// The pairs `[previous, row]` of one individual's consecutive rows.
     neighbours: Vec<[usize; 2]>,
     options: &'a ReadOptions,
 }
 
-impl<'a> Survey<'a> {
+impl<'a> Probe<'a> {
     pub fn new(table: &'a Table, group: &[usize], options: &'a ReadOptions) -> Self {
         let rows: Vec<&Row> =
-            table.rows().iter().filter(|row| row.is_sound(table.kinds())).collect();
+            table.rows().iter().filter(|row| row.is_observation(table.kinds())).collect();
         let neighbours = Individuals::of(&rows, group).neighbours(0..rows.len());
-        Survey { table, rows, neighbours, options }
+        Probe { table, rows, neighbours, options }
     }
 
     pub fn cells(&self, column: usize) -> impl Iterator<Item = Cell<'_>> {
@@ -73,7 +73,7 @@ impl<'a> Survey<'a> {
     }
 
     /// Whether a column holds the row numbers of a data frame, of which rows may have been dropped.
-    pub fn numbers_rows(&self, column: usize) -> bool {
+    pub fn holds_row_numbers(&self, column: usize) -> bool {
         let numbers = self.numbers(column);
         let are_counts = numbers.iter().all(|number| number.fract() == 0.0 && *number >= 0.0);
         // Years are an index too, but start later.
@@ -94,9 +94,9 @@ impl<'a> Survey<'a> {
         let shown =
             || values::decimal_mark(self.table, &self.cells(time.first()).collect::<Vec<_>>());
         let mark = self.options.decimal.unwrap_or_else(|| shown().unwrap_or(DecimalMark::Point));
-        // What the user says of the time column's numbers does not hold for its rivals.
+        // The user's time format and direction describe the chosen column, not every candidate.
         let options = ReadOptions { dates: self.options.dates, ..ReadOptions::default() };
-        let reader = StampReader { table: self.table, rows: &rows, mark, options: &options };
+        let reader = TimeReader { table: self.table, rows: &rows, mark, options: &options };
         let mut times = reader.read(time, &mut Findings::default()).ok()?.unscaled().into_iter();
         let mut next = |row: &Row| if is_timed(row) { times.next() } else { None };
         let times: Vec<f64> = self.rows.iter().map(|row| next(row).unwrap_or(f64::NAN)).collect();

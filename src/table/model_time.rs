@@ -4,36 +4,36 @@ use std::ops::Range;
 
 use jiff::civil::{DateTime, date};
 
-use super::date::Moment;
+use super::date::Timestamp;
 
 const DAYS_A_YEAR: f64 = 365.25;
 
-/// A time column's content.
-pub(super) enum Stamps {
-    Dates(Vec<Moment>),
+/// The times as the file gives them, before conversion to the model's time.
+pub(super) enum RawTimes {
+    Dates(Vec<Timestamp>),
     Numbers(Vec<f64>),
 }
 
-/// The model's time for each row, with a phrase on how it was found and any doubt about it.
-pub(super) struct Clock {
+/// The model's time for each row, a phrase on how it was found, and any warning about that.
+pub(super) struct ModelTimes {
     pub times: Vec<f64>,
     pub note: String,
     pub warning: Option<String>,
 }
 
-/// The row before which the spacing is no whole number of steps.
+/// The row whose distance from the previous one is not a whole number of steps.
 pub(super) struct Uneven(pub usize);
 
-/// Each individual's rows, within which the stamps increase.
+/// Each individual's range of rows, within which the times increase.
 type Runs<'a> = &'a [Range<usize>];
 
-impl Stamps {
+impl RawTimes {
     /// Numbers that order the rows: the numbers themselves, or days from the earliest date.
     pub fn positions(&self) -> Vec<f64> {
         match self {
-            Stamps::Numbers(numbers) => numbers.clone(),
-            Stamps::Dates(dates) => {
-                let first = dates.iter().map(Moment::elapsed).min().unwrap_or_default();
+            RawTimes::Numbers(numbers) => numbers.clone(),
+            RawTimes::Dates(dates) => {
+                let first = dates.iter().map(Timestamp::elapsed).min().unwrap_or_default();
                 dates.iter().map(|date| (date.elapsed() - first).as_secs_f64() / 86_400.0).collect()
             }
         }
@@ -42,29 +42,29 @@ impl Stamps {
     /// The times without a fixed step: the numbers themselves, or years from the earliest date.
     pub fn unscaled(&self) -> Vec<f64> {
         match self {
-            Stamps::Numbers(numbers) => numbers.clone(),
-            Stamps::Dates(_) => self.positions().iter().map(|days| days / DAYS_A_YEAR).collect(),
+            RawTimes::Numbers(numbers) => numbers.clone(),
+            RawTimes::Dates(_) => self.positions().iter().map(|days| days / DAYS_A_YEAR).collect(),
         }
     }
 
-    pub fn reordered(&self, order: &[usize]) -> Stamps {
+    pub fn reordered(&self, order: &[usize]) -> RawTimes {
         match self {
-            Stamps::Dates(dates) => Stamps::Dates(order.iter().map(|&row| dates[row]).collect()),
-            Stamps::Numbers(all) => Stamps::Numbers(order.iter().map(|&row| all[row]).collect()),
+            Self::Dates(dates) => Self::Dates(order.iter().map(|&row| dates[row]).collect()),
+            Self::Numbers(times) => Self::Numbers(order.iter().map(|&row| times[row]).collect()),
         }
     }
 
-    /// The times. With `dt`, the rows' regular spacing lasts `dt`.
-    pub fn clock(&self, runs: Runs, dt: Option<f64>) -> Result<Clock, Uneven> {
-        let Some(dt) = dt else { return Ok(self.free_clock(runs)) };
+    /// Converts to the model's time. With `dt`, the rows' regular spacing is scaled to `dt`.
+    pub fn model_times(&self, runs: Runs, dt: Option<f64>) -> Result<ModelTimes, Uneven> {
+        let Some(dt) = dt else { return Ok(self.model_times_without_dt(runs)) };
         let (positions, mut warning) = (self.positions(), None);
         let (lattice, unit, origin) = match self {
-            Stamps::Numbers(_) => {
+            RawTimes::Numbers(_) => {
                 let lattice = Lattice::of_numbers(&positions, runs, dt)?;
-                let origin = least(&positions) / lattice.step * dt;
+                let origin = minimum(&positions) / lattice.step * dt;
                 (lattice, "", origin)
             }
-            Stamps::Dates(dates) => {
+            RawTimes::Dates(dates) => {
                 match (months(&positions, runs), weekdays(dates, &positions, runs)) {
                     (Some(months), _) => (Lattice::find(&months, runs, 0.0)?, " month(s)", 0.0),
                     (_, Some(weekdays)) => {
@@ -85,17 +85,15 @@ impl Stamps {
         if longer > 0 {
             note += &format!("; {longer} gap(s) between rows span several steps");
         }
-        Ok(Clock { times: counts.iter().map(|count| origin + count * dt).collect(), note, warning })
+        let times = counts.iter().map(|count| origin + count * dt).collect();
+        Ok(ModelTimes { times, note, warning })
     }
 
-    fn free_clock(&self, runs: Runs) -> Clock {
+    fn model_times_without_dt(&self, runs: Runs) -> ModelTimes {
         let times = self.unscaled();
-        let Stamps::Numbers(_) = self else {
-            return Clock {
-                times,
-                note: format!("years of {DAYS_A_YEAR} days from the first row"),
-                warning: None,
-            };
+        let RawTimes::Numbers(_) = self else {
+            let note = format!("years of {DAYS_A_YEAR} days from the first row");
+            return ModelTimes { times, note, warning: None };
         };
         let coarse =
             Lattice::rounded(&times, runs).filter(|(lattice, unit)| *unit > 0.1 * lattice.step);
@@ -105,11 +103,11 @@ impl Stamps {
                  they are: give the exact step with ReadOptions::dt"
             )
         });
-        Clock { times, note: "its own units".into(), warning }
+        ModelTimes { times, note: "its own units".into(), warning }
     }
 }
 
-fn least(numbers: &[f64]) -> f64 {
+fn minimum(numbers: &[f64]) -> f64 {
     numbers.iter().copied().fold(f64::INFINITY, f64::min)
 }
 
@@ -126,17 +124,17 @@ fn sorted_gaps(positions: &[f64], runs: Runs) -> Vec<f64> {
     sorted
 }
 
-/// Positions as numbers of one step from the least, which are whole within an individual.
+/// A grid with position ≈ minimum + count × step, and whole steps between an individual's rows.
 struct Lattice {
     step: f64,
     counts: Vec<f64>,
 }
 
 impl Lattice {
-    /// `slack` is the share of a step by which a row may be early or late.
+    /// Finds the step. A row may be early or late by `tolerance` times the step.
     fn find(positions: &[f64], runs: Runs, slack: f64) -> Result<Lattice, Uneven> {
         let mut sorted = sorted_gaps(positions, runs);
-        // The shortest gap that is common, so that one stray row cannot set the step.
+        // The 10% quantile of the gaps, so that one stray row cannot set the step.
         let short = sorted.get(sorted.len() / 10).copied().unwrap_or(1.0);
         sorted.retain(|gap| (gap / short - 1.0).abs() <= 3.0 * slack);
         let step = sorted.get(sorted.len() / 2).copied().unwrap_or(short);
@@ -144,7 +142,7 @@ impl Lattice {
     }
 
     fn with_step(positions: &[f64], runs: Runs, step: f64, slack: f64) -> Result<Lattice, Uneven> {
-        let first = least(positions);
+        let first = minimum(positions);
         let mut counts: Vec<f64> =
             positions.iter().map(|position| (position - first) / step).collect();
         for (row, gap) in gaps(positions, runs) {
@@ -183,10 +181,8 @@ impl Lattice {
     fn rounded(numbers: &[f64], runs: Runs) -> Option<(Lattice, f64)> {
         let is_unit =
             |unit: &f64| numbers.iter().all(|n| (n / unit - (n / unit).round()).abs() < 1e-4);
-        let unit = [1.0, 0.1, 0.01, 1e-3, 1e-4, 1e-5]
-            .into_iter()
-            .find(is_unit)
-            .filter(|&unit| unit < 1.0)?;
+        let units = [1.0, 0.1, 0.01, 1e-3, 1e-4, 1e-5];
+        let unit = units.into_iter().find(is_unit).filter(|&unit| unit < 1.0)?;
         // A single step is rounded to one of two neighbouring lengths.
         let sorted = sorted_gaps(numbers, runs);
         let single = &sorted[..sorted.partition_point(|gap| *gap < sorted[0] + 1.5 * unit)];
@@ -211,28 +207,28 @@ impl Lattice {
 
 /// Month numbers, if every row of an individual stands at about the same point of its own month.
 fn months(days: &[f64], runs: Runs) -> Option<Vec<f64>> {
-    /// Month ends and first working days stray this many days from an even spacing.
-    const STRAY: f64 = 7.0;
-    let (month, first, mut months) = (DAYS_A_YEAR / 12.0, least(days), Vec::new());
+    /// How far month ends and first working days may lie from an even spacing.
+    const SLACK_DAYS: f64 = 7.0;
+    let (month, first, mut months) = (DAYS_A_YEAR / 12.0, minimum(days), Vec::new());
     for run in runs {
         let start = ((days[run.start] - first) / month).round();
         for elapsed in run.clone().map(|row| days[row] - days[run.start]) {
             let count = (elapsed / month).round();
-            months.push(((elapsed - count * month).abs() <= STRAY).then_some(start + count)?);
+            months.push(((elapsed - count * month).abs() <= SLACK_DAYS).then_some(start + count)?);
         }
     }
     let rises = gaps(&months, runs).all(|(_, gap)| gap > 0.0);
     rises.then_some(months)
 }
 
-/// Days from a Monday to the date that the file gives.
-fn local_day(moment: &Moment) -> i64 {
-    DateTime::from(moment.local.date()).duration_since(date(2001, 1, 1).into()).as_hours() / 24
+/// The number of days from a fixed Monday to the local date.
+fn local_day(timestamp: &Timestamp) -> i64 {
+    DateTime::from(timestamp.local.date()).duration_since(date(2001, 1, 1).into()).as_hours() / 24
 }
 
 /// Working days' numbers, if the rows are daily and none falls on a weekend.
-fn weekdays(dates: &[Moment], days: &[f64], runs: Runs) -> Option<Vec<f64>> {
-    /// Another pair of days than Saturday and Sunday must be skipped for this long to count.
+fn weekdays(dates: &[Timestamp], days: &[f64], runs: Runs) -> Option<Vec<f64>> {
+    /// The span in days needed to accept a weekend other than Saturday and Sunday.
     const THREE_WEEKS: f64 = 21.0;
     let skipping_weekends = |days: &mut dyn Iterator<Item = i64>| {
         let number = |day: i64| {
@@ -246,17 +242,17 @@ fn weekdays(dates: &[Moment], days: &[f64], runs: Runs) -> Option<Vec<f64>> {
     let shifted = || {
         let whole = |shift: i64| days.iter().map(move |day| day.round() as i64 + shift);
         let worked: std::collections::HashSet<i64> = whole(0).map(|day| day % 7).collect();
-        let is_plain =
+        let has_five_day_week =
             worked.len() == 5 && gaps(days, runs).map(|(_, gap)| gap).sum::<f64>() >= THREE_WEEKS;
-        (0..7).filter(|_| is_plain).find_map(|shift| skipping_weekends(&mut whole(shift)))
+        (0..7).filter(|_| has_five_day_week).find_map(|shift| skipping_weekends(&mut whole(shift)))
     };
     let daily = gaps(days, runs).any(|(_, gap)| gap.round() == 1.0);
     daily.then(|| skipping_weekends(&mut dates.iter().map(local_day)).or_else(shifted))?
 }
 
 /// A warning if a few rows on weekends make all the weekends count.
-fn stray_weekend(dates: &[Moment]) -> Option<String> {
-    let strays: Vec<&Moment> =
+fn stray_weekend(dates: &[Timestamp]) -> Option<String> {
+    let strays: Vec<&Timestamp> =
         dates.iter().filter(|date| local_day(date).rem_euclid(7) >= 5).collect();
     let first = strays.first().filter(|_| 20 * strays.len() < dates.len())?;
     Some(format!(

@@ -2,10 +2,10 @@
 
 use jiff::SignedDuration;
 
-use super::clock::Stamps;
 use super::columns::titles;
-use super::findings::{Findings, quoted};
+use super::findings::Findings;
 use super::layout::Table;
+use super::model_time::RawTimes;
 use super::options::{DecimalMark, ReadOptions, TimeDirection, TimeFormat};
 use super::part::Part;
 use super::rows::{Cell, Kind, Row};
@@ -24,6 +24,10 @@ impl TimeColumns {
 
     pub fn first(&self) -> usize {
         self.0[0].1
+    }
+
+    pub fn coarsest(&self) -> Part {
+        self.0[0].0
     }
 
     pub fn columns(&self) -> Vec<usize> {
@@ -48,27 +52,27 @@ enum Content {
     Dates(Vec<Spelling>),
 }
 
-/// A date whose parts are yet to be set.
+/// A placeholder date whose parts are yet to be set.
 const BLANK: Spelling = Spelling {
-    form: Form::Settled([0, 1, 1]),
+    form: Form::ymd(0, 1, 1),
     time: TimeOfDay { since_midnight: SignedDuration::ZERO, utc_offset: SignedDuration::ZERO },
 };
 
 /// Reads the times of some of a table's rows.
-pub(super) struct StampReader<'a> {
+pub(super) struct TimeReader<'a> {
     pub table: &'a Table<'a>,
     pub rows: &'a [&'a Row],
     pub mark: DecimalMark,
     pub options: &'a ReadOptions,
 }
 
-impl StampReader<'_> {
-    pub fn read(&self, time: &TimeColumns, findings: &mut Findings) -> Result<Stamps> {
+impl TimeReader<'_> {
+    pub fn read(&self, time: &TimeColumns, findings: &mut Findings) -> Result<RawTimes> {
         let (cells, (coarsest, first)) = (self.cells(time.first())?, time.0[0]);
         let content = match (coarsest, self.table.kinds()[first]) {
             (Part::Whole, Kind::TimeOfDay) => Content::Numbers(self.hours(&cells, findings)?),
-            (Part::Whole, Kind::Number) => self.decode(&cells, time, findings)?,
-            (Part::Whole, _) => Content::Dates(date::spell(self.table, &cells)?),
+            (Part::Whole, Kind::Number) => self.decode_numbers(&cells, time, findings)?,
+            (Part::Whole, _) => Content::Dates(date::parse(self.table, &cells)?),
             _ => Content::Dates(vec![BLANK; cells.len()]),
         };
         match content {
@@ -76,14 +80,13 @@ impl StampReader<'_> {
                 self.dates(self.with_parts(spellings, time)?, time, findings)
             }
             Content::Numbers(mut numbers) => {
-                // Finer parts make the number a count of days.
-                for (day, clock) in
-                    numbers.iter_mut().zip(self.with_parts(vec![BLANK; cells.len()], time)?)
-                {
+                // With columns for the time of day, the number counts days.
+                let clocks = self.with_parts(vec![BLANK; cells.len()], time)?;
+                for (day, clock) in numbers.iter_mut().zip(clocks) {
                     *day += clock.time.since_midnight.as_secs_f64() / 86_400.0;
                 }
                 let given = self.options.time_direction;
-                Ok(Stamps::Numbers(direction::times(self.table, first, numbers, given, findings)))
+                Ok(RawTimes::Numbers(direction::times(self.table, first, numbers, given, findings)))
             }
         }
     }
@@ -93,19 +96,19 @@ impl StampReader<'_> {
         mut spellings: Vec<Spelling>,
         time: &TimeColumns,
         findings: &mut Findings,
-    ) -> Result<Stamps> {
+    ) -> Result<RawTimes> {
         if self.options.time_direction == Some(TimeDirection::Backward) {
             let message = format!("the dates in {} cannot run backward", time.title(self.table));
             return Err(self.table.header_error(message, "leave out ReadOptions::time_direction"));
         }
-        if time.0[0].0 == Part::Month {
+        if time.coarsest() == Part::Month {
             yearless::add_year(&mut spellings, findings);
         }
-        // The finest part of the date is the one that a calendar may lack.
-        let finest =
-            time.0.iter().rfind(|(part, _)| *part <= Part::Day).map_or(time.first(), |part| part.1);
+        // An invalid date is blamed on its finest part, such as day 31 in April.
+        let finest = time.0.iter().rfind(|(part, _)| *part <= Part::Day);
+        let finest = finest.map_or(time.first(), |&(_, column)| column);
         date::resolve(self.table, &self.cells(finest)?, spellings, self.options.dates, findings)
-            .map(Stamps::Dates)
+            .map(RawTimes::Dates)
     }
 
     /// The dates with the parts from the time's other columns set.
@@ -141,23 +144,18 @@ impl StampReader<'_> {
 
     fn cells(&self, column: usize) -> Result<Vec<Cell<'_>>> {
         let cells: Vec<Cell> = self.rows.iter().map(|row| row.cell(column)).collect();
-        match cells.iter().find(|cell| cell.kind == Kind::Missing) {
-            None => Ok(cells),
-            Some(&cell) => Err(self.table.error(
-                cell,
-                "leaves this row without a time",
-                "fill it in or delete the row",
-            )),
-        }
+        let Some(&cell) = cells.iter().find(|cell| cell.kind == Kind::Missing) else {
+            return Ok(cells);
+        };
+        let cure = "fill it in or delete the row";
+        Err(self.table.error(cell, "leaves this row without a time", cure))
     }
 
     fn hours(&self, cells: &[Cell], findings: &mut Findings) -> Result<Vec<f64>> {
         if let (Some(cell), None) = (cells.first(), self.options.dt) {
             findings.warnings.push(format!(
-                "times such as {} on line {} are read in hours: for another unit, give the time \
-                 between rows with ReadOptions::dt",
-                quoted(cell.text),
-                cell.line
+                "times such as {cell} are read in hours: for another unit, give the time \
+                 between rows with ReadOptions::dt"
             ));
         }
         let hours = |&cell: &Cell| match spelling::time_of_day(cell.text) {
@@ -191,7 +189,7 @@ impl StampReader<'_> {
     }
 
     /// What a column of numbers stands for.
-    fn decode(
+    fn decode_numbers(
         &self,
         cells: &[Cell],
         time: &TimeColumns,
@@ -202,7 +200,7 @@ impl StampReader<'_> {
         if format == TimeFormat::Number {
             return Ok(Content::Numbers(numbers));
         }
-        let row = match numeric_date::spell(&numbers, format, &self.table.heading(time.first())) {
+        let row = match numeric_date::parse(&numbers, format, &self.table.heading(time.first())) {
             Ok(spellings) => return Ok(Content::Dates(spellings)),
             Err(row) => row,
         };
