@@ -12,16 +12,16 @@ const PROBLEM: &str = "problem";
 /// Where an input's bytes are.
 #[derive(Clone, Debug)]
 pub enum Input {
-    /// In this file.
+    /// A file on disk.
     File(PathBuf),
-    /// In memory, as someone wrote them. Errors give their lines under this name.
+    /// A name and bytes in memory that a person wrote. Errors give the name and a line.
     Written(PathBuf, Vec<u8>),
-    /// In memory, as a program made them. A problem's errors give its keys alone.
+    /// A name and bytes in memory that a program made. Errors in a problem give only its keys.
     Generated(PathBuf, Vec<u8>),
 }
 
 impl Input {
-    /// What to ask for where a copy stands for the input.
+    /// A placeholder for an input that will be read from its stored copy.
     pub(crate) const COPY: Input = Input::File(PathBuf::new());
 
     fn path(&self) -> &Path {
@@ -42,7 +42,7 @@ impl Input {
 /// Reads a job's input files and remembers their bytes.
 #[derive(Debug, Default)]
 pub(crate) struct Inputs {
-    /// The folder that a problem file's paths start from, or what holds the copies.
+    /// The folder to which a problem file's paths are relative, or the container of the copies.
     base: PathBuf,
     /// When replaying, the copies that stand for the original files.
     copies: Option<Vec<(InputRecord, Input)>>,
@@ -50,14 +50,14 @@ pub(crate) struct Inputs {
 }
 
 impl Inputs {
-    pub(crate) fn from_copies(holder: &Path, copies: Vec<(InputRecord, Input)>) -> Self {
-        Inputs { base: holder.into(), copies: Some(copies), read: Vec::new() }
+    pub(crate) fn from_copies(container: &Path, copies: Vec<(InputRecord, Input)>) -> Self {
+        Inputs { base: container.into(), copies: Some(copies), read: Vec::new() }
     }
 
     /// Reads the file that plays `role` in the job.
     pub(crate) fn read(&mut self, role: &str, input: &Input, limit: SizeLimit) -> Result<Text> {
         if let Some(copies) = &self.copies {
-            let Some((record, copy)) = copies.iter().find(|copy| copy.0.role == role) else {
+            let Some((record, copy)) = copies.iter().find(|(record, _)| record.role == role) else {
                 let message = format!("there is no copy of the input `{role}`");
                 return Err(Error::input(Place::File(self.base.clone()), message, "run it again"));
             };
@@ -78,7 +78,7 @@ impl Inputs {
         Ok(text)
     }
 
-    /// Reads the problem file, whose folder the paths in it start from.
+    /// Reads the problem file, and makes later paths relative to its folder.
     pub(crate) fn problem(&mut self, input: &Input, limit: SizeLimit) -> Result<Text> {
         if self.copies.is_none() {
             self.base = input.path().parent().unwrap_or(Path::new("")).into();
@@ -115,12 +115,12 @@ pub(crate) fn referenced_hashes<'a>(
     referenced.map(|record| record.copy.sha256.as_str()).collect()
 }
 
-/// `input-molecule-system.xml` for the role `molecule.system`.
+/// The name of an input's copy, such as `input-molecule-system.xml` for `molecule.system`.
 fn copy_name(role: &str, path: &Path) -> String {
     let role = role.replace(|c: char| !c.is_ascii_alphanumeric(), "-");
     let extension = path.extension().and_then(|extension| extension.to_str());
-    let plain = |text: &&str| {
+    let is_plain = |text: &&str| {
         (1..=4).contains(&text.len()) && text.bytes().all(|byte| byte.is_ascii_alphanumeric())
     };
-    format!("input-{role}.{}", extension.filter(plain).unwrap_or("txt"))
+    format!("input-{role}.{}", extension.filter(is_plain).unwrap_or("txt"))
 }

@@ -11,6 +11,7 @@ use crate::error::{Error, Place, Result};
 pub(crate) const RESTORE: &str = "restore the file from a copy, or repeat the run";
 pub(crate) const VERSION: &str = env!("CARGO_PKG_VERSION");
 
+/// A file's name, length and hash.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct FileRecord {
     pub(crate) name: String,
@@ -23,13 +24,13 @@ impl FileRecord {
         FileRecord { name: name.into(), bytes: bytes.len() as u64, sha256: sha256(bytes) }
     }
 
-    /// Whether the name can only be that of a file within a folder.
+    /// Whether the name is a bare file name, which cannot lead outside a folder.
     pub(crate) fn has_plain_name(&self) -> bool {
         self.name.starts_with(|c: char| c.is_ascii_alphanumeric())
             && self.name.chars().all(|c| c.is_ascii_alphanumeric() || "-_.".contains(c))
     }
 
-    /// Checks that the file at `path`, which is as `found`, is the one recorded.
+    /// Checks that `found`, the length and hash of the file at `path`, match this record.
     pub(crate) fn check(&self, path: &Path, found: &FileRecord) -> Result<()> {
         let message = if found.bytes != self.bytes {
             format!("the file has {} bytes, and the manifest says {}", found.bytes, self.bytes)
@@ -42,6 +43,7 @@ impl FileRecord {
     }
 }
 
+/// An input file: its role in the job, and its stored copy.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct InputRecord {
     pub(crate) role: String,

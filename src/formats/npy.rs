@@ -30,7 +30,7 @@ impl ArrayLayout {
         ArrayLayout { start: header.len() as u64, shape: shape.to_vec() }
     }
 
-    /// The index of the value that has this byte.
+    /// The array index of the value that contains the byte at `offset`.
     pub(crate) fn index_at(&self, offset: u64) -> Option<Vec<u64>> {
         let mut rest = offset.checked_sub(self.start)? / size_of::<f64>() as u64;
         let mut index = vec![0; self.shape.len()];
@@ -47,7 +47,7 @@ pub(crate) struct ArrayReader<R> {
     path: PathBuf,
     reader: R,
     start: u64,
-    /// The values under one first index.
+    /// The number of values in a row, which is a slice at one first index.
     row_length: usize,
 }
 
@@ -74,7 +74,7 @@ impl<R: Read + Seek> ArrayReader<R> {
         self.read(0, count)
     }
 
-    /// `count` values from the `first` on.
+    /// Reads `count` values in row-major order, starting at the flat index `first`.
     pub(crate) fn read(&mut self, first: u64, count: usize) -> Result<Vec<f64>> {
         let mut bytes = vec![0; count * size_of::<f64>()];
         self.fill(self.start + first * size_of::<f64>() as u64, &mut bytes)?;

@@ -25,7 +25,7 @@ impl<'a> TomlTable<'a> {
         entries.map(|(name, value)| (name.as_str(), self.item(name, value)))
     }
 
-    /// Refuses any key but these.
+    /// Refuses any key that is not among the `known` ones.
     pub(crate) fn only(&self, known: &[&str]) -> Result<()> {
         let Some((name, item)) = self.entries().find(|(name, _)| !known.contains(name)) else {
             return Ok(());
@@ -79,7 +79,7 @@ impl<'a> Item<'a> {
         self.value.as_f64().or_else(quoted).ok_or_else(|| self.mismatch("a number", "0.5"))
     }
 
-    /// A whole number from zero up. `1e6` is one.
+    /// A non-negative integer, which may be written as a float such as `1e6`.
     pub(crate) fn whole(&self) -> Result<u64> {
         const EXACT: f64 = (1u64 << f64::MANTISSA_DIGITS) as f64;
         let written_as_float = || {
@@ -111,14 +111,14 @@ impl<'a> Item<'a> {
         }
     }
 
-    /// The option that this names, in any case.
+    /// The option that the value names, ignoring case and reading `_` as `-`.
     pub(crate) fn choice<T: Clone>(&self, options: &[(&str, T)]) -> Result<T> {
         let names: Vec<&str> = options.iter().map(|(name, _)| *name).collect();
         let Some(word) = self.value.as_str() else {
             return Err(self.mismatch("a word", &names.join(" or ")));
         };
-        let same = |name: &str| name.eq_ignore_ascii_case(&word.replace('_', "-"));
-        match options.iter().find(|(name, _)| name == &word || same(name)) {
+        let is_same = |name: &str| name.eq_ignore_ascii_case(&word.replace('_', "-"));
+        match options.iter().find(|(name, _)| name == &word || is_same(name)) {
             Some((_, option)) => Ok(option.clone()),
             None => Err(self.error(format!("`{word}` is not a choice"), suggestion(word, &names))),
         }
@@ -154,10 +154,8 @@ impl<'a> Item<'a> {
             Value::String(text) => format!("the text {:?}", &text[..text.floor_char_boundary(40)]),
             other => other.to_string(),
         };
-        self.error(
-            format!("expected {expected}, found {found}"),
-            format!("write it like {example}"),
-        )
+        let cure = format!("write it like {example}");
+        self.error(format!("expected {expected}, found {found}"), cure)
     }
 }
 

@@ -17,7 +17,7 @@ use crate::text::Text;
 pub(crate) struct Document {
     tree: Value,
     source: Option<Text>,
-    /// By full key, such as `model.drift[1]`.
+    /// Where each value was written, by its full key such as `model.drift[1]`.
     origins: HashMap<String, Origin>,
 }
 
@@ -37,12 +37,12 @@ impl Document {
         Ok(document)
     }
 
-    /// The same for a text that its user never saw, so that errors keep their keys.
+    /// Parses a generated text. Its user never saw the lines, so errors name only keys.
     pub(crate) fn without_lines(text: &Text) -> Result<Self> {
         parse_tree(text, &mut HashMap::new()).map(Document::from_json)
     }
 
-    /// The document that [`Document::json`] gave.
+    /// Rebuilds a document from the output of [`Document::json`].
     pub(crate) fn from_json(tree: Value) -> Self {
         Document { tree, source: None, origins: HashMap::new() }
     }
@@ -90,9 +90,10 @@ impl Document {
     pub(crate) fn check_overridden_parameters(&self) -> Result<()> {
         let Some(parameters) = self.tree["model"]["parameters"].as_object() else { return Ok(()) };
         let key = |name: &str| format!("model.parameters.{name}");
-        let overridden =
+        let is_overridden =
             |name: &&String| matches!(self.origins.get(&key(name)), Some(Origin::Override));
-        let Some(name) = parameters.keys().filter(overridden).find(|name| !names(&self.tree, name))
+        let Some(name) =
+            parameters.keys().filter(is_overridden).find(|name| !mentions(&self.tree, name))
         else {
             return Ok(());
         };
@@ -135,19 +136,19 @@ impl Document {
 }
 
 /// Whether any text within `value` has `name` as a whole word.
-fn names(value: &Value, name: &str) -> bool {
+fn mentions(value: &Value, name: &str) -> bool {
     let in_word = |c: char| c.is_alphanumeric() || c == '_';
     match value {
         Value::String(text) => text.match_indices(name).any(|(start, _)| {
             !text[..start].ends_with(in_word) && !text[start + name.len()..].starts_with(in_word)
         }),
-        Value::Array(entries) => entries.iter().any(|entry| names(entry, name)),
-        Value::Object(table) => table.values().any(|entry| names(entry, name)),
+        Value::Array(entries) => entries.iter().any(|entry| mentions(entry, name)),
+        Value::Object(table) => table.values().any(|entry| mentions(entry, name)),
         _ => false,
     }
 }
 
-/// `a.b[1]`, then `a.b`, then `a`.
+/// A key and the keys that enclose it: `a.b[1]`, then `a.b`, then `a`.
 fn enclosing(key: &str) -> impl Iterator<Item = &str> {
     std::iter::successors(Some(key), |key| key.rfind(['.', '[']).map(|end| &key[..end]))
 }
@@ -201,7 +202,7 @@ fn convert(value: &DeValue<'_>, key: &str, origins: &mut HashMap<String, Origin>
             .and_then(serde_json::Number::from_i128)
             .map(Value::Number)
             .ok_or_else(|| refuse("the whole number is too large", "write it like 1e30")),
-        // JSON has no number for these.
+        // JSON has no infinity or NaN, so where they are allowed they are kept as text.
         DeValue::Float(digits)
             if key.starts_with("model.bounds.") && digits.as_str().ends_with("inf")
                 || key.starts_with("observe.") && digits.as_str().ends_with("nan") =>

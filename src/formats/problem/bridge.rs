@@ -57,7 +57,7 @@ pub(super) fn read_problem(root: &TomlTable<'_>, model: Model) -> Result<Problem
     if let Some(scheme) = chosen(table, "scheme") {
         builder = builder.scheme(scheme.choice(SCHEMES)?);
     }
-    builder.build().map_err(|error| lists.restore(error))
+    builder.build().map_err(|error| lists.locate(error))
 }
 
 fn point(item: &Item<'_>, constants: &Constants) -> Result<Vec<f64>> {

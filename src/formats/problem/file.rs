@@ -47,25 +47,25 @@ impl ProblemFile {
     }
 }
 
-/// Refuses a key that is right but stands in the wrong table, or in none.
+/// Refuses a valid key that stands in the wrong table, or outside any table.
 fn check_key_tables(root: &TomlTable<'_>) -> Result<()> {
-    /// Keys of `[train]` that, in a model, are far likelier its parameters.
+    /// Keys of `[train]` that, under `[model]`, were far more likely meant as parameters.
     const GREEK: [&str; 3] = ["alpha", "eta", "kappa"];
-    let owners = [
+    let keys_by_table = [
         ("model", model::MODEL_KEYS),
         ("bridge", bridge::KEYS),
         ("train", &train::keys()),
         ("sample", sampling::KEYS),
     ];
     let mut tables = vec![("", root.clone())];
-    for (name, _) in owners {
+    for (name, _) in keys_by_table {
         tables.push((name, root.section(name)?));
     }
-    for (here, table) in tables {
+    for (current, table) in tables {
         for (key, item) in table.entries() {
-            let owner = match owners.iter().find(|(_, keys)| keys.contains(&key)) {
-                _ if here == "model" && GREEK.contains(&key) => "model.parameters",
-                Some(&(owner, _)) if owner != here => owner,
+            let owner = match keys_by_table.iter().find(|(_, keys)| keys.contains(&key)) {
+                _ if current == "model" && GREEK.contains(&key) => "model.parameters",
+                Some(&(owner, _)) if owner != current => owner,
                 _ => continue,
             };
             let cure = format!("put it under [{owner}], or write {owner}.{key}");
@@ -75,7 +75,7 @@ fn check_key_tables(root: &TomlTable<'_>) -> Result<()> {
     Ok(())
 }
 
-/// `settings`, with whatever the tables under `root` give.
+/// Overrides `settings` with the keys that `[train]` and `[sample]` give.
 pub(crate) fn read_settings(root: &TomlTable<'_>, mut settings: Settings) -> Result<Settings> {
     train::read_train(&root.section("train")?, &mut settings)?;
     if let Some(covariance) = train::chosen(&root.section("sample")?, "covariance") {

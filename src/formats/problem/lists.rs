@@ -1,4 +1,4 @@
-//! Lists written in short: `z[1..98]` among names, and `FORMULA for i in 1..98` among formulas.
+//! Range shorthand in lists: `z[1..98]` among names, `FORMULA for i in 1..98` among formulas.
 
 use std::ops::RangeInclusive;
 
@@ -7,7 +7,7 @@ use crate::formats::{Item, limits};
 use crate::limits::DIMENSION;
 use crate::tape::{Scope, Tape};
 
-/// A list of names, with ranges written out.
+/// Reads a list of names, and expands its ranges.
 pub(super) fn names(list: &Item<'_>) -> Result<Vec<String>> {
     let mut names = Vec::new();
     for item in list.list() {
@@ -48,7 +48,7 @@ fn check_length(item: &Item<'_>, length: usize) -> Result<()> {
     Err(item.error("the list is longer than a state can be", cure))
 }
 
-/// Writes out lists of formulas, and maps errors in the long form to their place in the short one.
+/// Expands lists of formulas, and maps errors in an expanded list back to the file's text.
 #[derive(Debug, Default)]
 pub(super) struct Expander {
     entries: Vec<Entry>,
@@ -57,16 +57,16 @@ pub(super) struct Expander {
 
 #[derive(Debug)]
 struct Entry {
-    /// The key in the written-out list.
+    /// The entry's key in the expanded list.
     key: String,
     /// The key in the file.
     source: String,
-    /// The bytes that were put before the file's text, if it is repeated.
+    /// The length of the text put before the file's formula, if the entry came from a range.
     prefix: Option<usize>,
 }
 
 impl Expander {
-    /// A list of formulas.
+    /// Reads a list of formulas, and expands its ranges.
     pub(super) fn formulas(&mut self, list: &Item<'_>) -> Result<Vec<String>> {
         let mut formulas = Vec::new();
         for item in list.list() {
@@ -75,9 +75,8 @@ impl Expander {
                 let key = format!("{}[{}]", list.key(), formulas.len());
                 self.bytes += formula.len() + key.len();
                 if self.bytes > limits::EXPANDED_BYTES {
-                    return Err(
-                        item.error("the lists are too long once written out", "shorten them")
-                    );
+                    let message = "the lists are too long once written out";
+                    return Err(item.error(message, "shorten them"));
                 }
                 self.entries.push(Entry { key, source: item.key().into(), prefix });
                 formulas.push(formula);
@@ -101,11 +100,11 @@ impl Expander {
     pub(super) fn numbers(&mut self, list: &Item<'_>, constants: &Constants) -> Result<Vec<f64>> {
         let formulas = self.formulas(list)?;
         let keys = (0..).map(|index| format!("{}[{index}]", list.key()));
-        constants.evaluate(keys.zip(formulas)).map_err(|error| self.restore(error))
+        constants.evaluate(keys.zip(formulas)).map_err(|error| self.locate(error))
     }
 
-    /// The same error, placed in the list as it was written.
-    pub(super) fn restore(&self, error: Error) -> Error {
+    /// Moves an error from its place in an expanded list to its place in the file.
+    pub(super) fn locate(&self, error: Error) -> Error {
         let (Place::Key(key) | Place::Formula { key, .. }) = error.place() else { return error };
         let Some(entry) = self.entries.iter().find(|entry| &entry.key == key) else { return error };
         let key = entry.source.clone();

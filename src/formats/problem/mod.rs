@@ -1,4 +1,4 @@
-//! What a problem file means.
+//! Reading a problem file's tables into a model, a problem and settings.
 
 mod bridge;
 mod file;

@@ -40,9 +40,10 @@ pub(super) fn read_model(table: &TomlTable<'_>, covariates: &[String]) -> Result
     if let Some(diffusion) = table.get("diffusion") {
         builder = with_diffusion(builder, &diffusion, &mut lists)?;
     }
-    builder.build().map_err(|error| lists.restore(error))
+    builder.build().map_err(|error| lists.locate(error))
 }
 
+/// Reads `[lower, upper]`, either of which may be infinite.
 fn bounds(item: &Item<'_>, constants: &Constants) -> Result<[f64; 2]> {
     let bound = |item: &Item<'_>| match item.text().map(str::trim) {
         Ok(text @ ("inf" | "+inf" | "-inf")) => Ok(text.parse().unwrap_or(f64::INFINITY)),

@@ -23,19 +23,19 @@ pub(super) fn read_initial(root: &TomlTable<'_>, lists: &mut Expander) -> Result
     table.only(&["mean", "sd"])?;
     let mean = lists.formulas(&table.require("mean", "mean = [0]")?)?;
     let sd = match table.get("sd") {
-        Some(each) if each.is_list() => lists.formulas(&each)?,
-        all => vec![all.map_or(Ok("0".into()), |all| all.formula())?; mean.len()],
+        Some(list) if list.is_list() => lists.formulas(&list)?,
+        common => vec![common.map_or(Ok("0".into()), |item| item.formula())?; mean.len()],
     };
     Ok(Some(Initial::normal(mean, sd)))
 }
 
-/// One quantity's table, and the law of its readings.
+/// Reads an `[observe.NAME]` table, and returns it with the distribution of its readings.
 pub(super) fn read_distribution<'a>(item: &Item<'a>) -> Result<(TomlTable<'a>, Distribution)> {
     let table = item.table().map_err(|error| {
         item.error(error.message(), "name what is read, as in [observe.position]")
     })?;
-    let usual = if table.get("log_density").is_some() { Family::Formula } else { Family::Normal };
-    let family = table.optional("distribution", |item| item.choice(FAMILIES))?.unwrap_or(usual);
+    let default = if table.get("log_density").is_some() { Family::Formula } else { Family::Normal };
+    let family = table.optional("distribution", |item| item.choice(FAMILIES))?.unwrap_or(default);
     table.only(&[&["distribution"], family.keys(), &["times", "values"]].concat())?;
     let formula = |&key: &&str| {
         let example = if key == "mean" { "mean = \"x\"".into() } else { format!("{key} = 1") };

@@ -19,7 +19,7 @@ pub(super) const KEYS: &[&str] = &[
     "moves",
     "correlation",
 ];
-/// Without `sample.paths`, fewer paths are drawn where the default number would take more than this.
+/// The default number of paths is reduced until they fit in this many bytes.
 const DEFAULT_BYTES: usize = 512 << 20;
 const METRIC_PATHS: usize = 1000;
 const DEFAULT_MOVES: usize = 20;
@@ -28,16 +28,18 @@ const DEFAULT_MOVES: usize = 20;
 #[derive(Clone, Debug)]
 pub(crate) struct Sampling {
     pub paths: usize,
-    /// `None` if the weighted paths are not written.
+    /// The file formats of the weighted paths, or `None` if they are not written.
     pub formats: Option<Formats>,
     pub means: Vec<Mean>,
-    /// The coordinates that the metrics count.
+    /// The coordinates over which the metrics are computed.
     pub metrics: Vec<usize>,
     pub metric_paths: usize,
     /// How unweighted paths are made, and how many.
     pub unweighted: Option<(Correction, usize)>,
-    /// `sample.paths` and `sample.unweighted_paths`, where the file gives them.
-    given: [Option<usize>; 2],
+    /// `sample.paths`, if the file gives it.
+    given_paths: Option<usize>,
+    /// `sample.unweighted_paths`, if the file gives it.
+    given_unweighted: Option<usize>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -58,13 +60,14 @@ impl Sampling {
         let path_bytes = problem.path_length() * size_of::<f64>();
         let default = default_paths(problem);
         let count = |name| table.optional(name, |item| path_count(item, path_bytes));
-        let given = [count("paths")?, count("unweighted_paths")?];
-        let paths = given[0].unwrap_or(default);
+        let (given_paths, given_unweighted) = (count("paths")?, count("unweighted_paths")?);
+        let paths = given_paths.unwrap_or(default);
         let metrics = table.optional("metrics", |item| coordinates(item, problem))?;
-        let unweighted_paths = given[1].unwrap_or(paths);
+        let unweighted_paths = given_unweighted.unwrap_or(paths);
         Ok(Sampling {
             paths,
-            given,
+            given_paths,
+            given_unweighted,
             formats: formats(table)?,
             means: means(table, problem)?,
             metrics: metrics.unwrap_or_else(|| (0..problem.model().dim()).collect()),
@@ -73,19 +76,20 @@ impl Sampling {
         })
     }
 
-    /// The same, with no more paths than suit `sampler` where the file gives no number.
+    /// A copy in which each path count that the file leaves open is capped to suit `sampler`.
     pub(crate) fn suited_to(&self, sampler: &Sampler) -> Sampling {
         let paths =
-            self.given[0].unwrap_or(default_paths(sampler.problem()).min(sampler.usual_paths()));
-        let unweighted = self.unweighted.map(|(how, _)| (how, self.given[1].unwrap_or(paths)));
+            self.given_paths.unwrap_or(default_paths(sampler.problem()).min(sampler.usual_paths()));
+        let unweighted =
+            self.unweighted.map(|(method, _)| (method, self.given_unweighted.unwrap_or(paths)));
         let metric_paths = self.metric_paths.min(sampler.usual_paths());
         Sampling { paths, unweighted, metric_paths, ..self.clone() }
     }
 
     /// Refuses path numbers that would wrap round to those of other shards.
     pub(crate) fn check_first(&self, first: u64) -> Result<()> {
-        let most = self.paths.max(self.unweighted.map_or(0, |(_, paths)| paths));
-        first.checked_add(most as u64).map(drop).ok_or_else(|| {
+        let limit = self.paths.max(self.unweighted.map_or(0, |(_, paths)| paths));
+        first.checked_add(limit as u64).map(drop).ok_or_else(|| {
             let message = "the last path's number would not fit in 64 bits";
             Error::input(Place::key("--first-path"), message, "start from a smaller number")
         })
@@ -96,11 +100,8 @@ fn formats(table: &TomlTable<'_>) -> Result<Option<Formats>> {
     match [table.optional("write_paths", Item::flag)?, table.optional("csv", Item::flag)?] {
         [Some(false), Some(true)] => {
             let message = "no paths are written, so there is no CSV of them";
-            Err(Error::input(
-                Place::key("sample.csv"),
-                message,
-                "remove this or sample.write_paths",
-            ))
+            let cure = "remove this or sample.write_paths";
+            Err(Error::input(Place::key("sample.csv"), message, cure))
         }
         [Some(false), _] => Ok(None),
         [_, Some(true)] => Ok(Some(Formats::NpyAndCsv)),
@@ -131,12 +132,12 @@ fn default_paths(problem: &Problem) -> usize {
 }
 
 fn path_count(item: &Item<'_>, path_bytes: usize) -> Result<usize> {
-    let most = limits::PATHS.min(limits::ARRAY_BYTES / path_bytes as u64);
+    let limit = limits::PATHS.min(limits::ARRAY_BYTES / path_bytes as u64);
     let paths = item.whole()?;
-    if (1..=most).contains(&paths) {
+    if (1..=limit).contains(&paths) {
         return Ok(paths as usize);
     }
-    let cure = format!("ask for 1 to {most}; `sample --first-path` draws more in other folders");
+    let cure = format!("ask for 1 to {limit}; `sample --first-path` draws more in other folders");
     Err(item.error(format!("{paths} paths are out of range"), cure))
 }
 
@@ -151,15 +152,16 @@ fn coordinates(item: &Item<'_>, problem: &Problem) -> Result<Vec<usize>> {
 
 fn correction(table: &TomlTable<'_>) -> Result<Option<Correction>> {
     let moves = table.optional("moves", Item::count)?.unwrap_or(DEFAULT_MOVES);
-    let how = Metropolis::pcn(moves, table.optional("correlation", Item::number)?.unwrap_or(0.0));
-    how.check()?;
+    let metropolis =
+        Metropolis::pcn(moves, table.optional("correlation", Item::number)?.unwrap_or(0.0));
+    metropolis.check()?;
     let words = [
         ("none", None),
         ("resample", Some(Correction::Resample)),
-        ("metropolis", Some(Correction::Metropolis(how))),
+        ("metropolis", Some(Correction::Metropolis(metropolis))),
     ];
     let correction = table.optional("unweighted", |item| item.choice(&words))?;
-    // An explicit choice may override a file that has these keys. Without one they are a mistake.
+    // Stray keys are a mistake only if `unweighted` is absent, as `--set` may change its value.
     let stray = ["moves", "correlation", "unweighted_paths"].iter().find_map(|key| table.get(key));
     match (correction, stray) {
         (None, Some(item)) => Err(item.error(

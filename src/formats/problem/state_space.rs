@@ -9,14 +9,14 @@ use crate::series::StateSpace;
 use crate::tape::name_at;
 
 /// The most columns that formulas may name.
-const MOST_COVARIATES: usize = 32;
+const MAX_COVARIATES: usize = 32;
 
-/// A name that the file does not declare is a covariate if it `is_column` of the series.
+/// Reads a state-space model, in which an undeclared name is a covariate if it `is_column`.
 pub(crate) fn read_state_space(
     root: &TomlTable<'_>,
     is_column: impl Fn(&str) -> Result<bool>,
 ) -> Result<StateSpace> {
-    // A whole problem file will do. Its other tables describe one bridge, and go unused.
+    // A full problem file is accepted, and its tables about one bridge are ignored.
     root.only(&["model", "initial", "observe", "bridge", "train", "sample"])?;
     let mut covariates = Vec::new();
     loop {
@@ -28,11 +28,11 @@ pub(crate) fn read_state_space(
         let is_unknown = |name: &&str| error.message() == format!("the name `{name}` is unknown");
         let Some(name) = name_at(text, *offset).filter(is_unknown) else { return Err(error) };
         if !is_column(name)?
-            || covariates.iter().any(|own| own == name)
-            || covariates.len() == MOST_COVARIATES
+            || covariates.iter().any(|known| known == name)
+            || covariates.len() == MAX_COVARIATES
         {
             let cure = format!(
-                "{}; a formula may also name up to {MOST_COVARIATES} other columns of the series, spelled as in its header",
+                "{}; a formula may also name up to {MAX_COVARIATES} other columns of the series, spelled as in its header",
                 error.cure()
             );
             return Err(Error::input(error.place().clone(), error.message(), cure));
@@ -48,6 +48,6 @@ fn read(root: &TomlTable<'_>, covariates: &[String]) -> Result<StateSpace> {
     for (name, item) in root.section("observe")?.entries() {
         space = space.observe(name, read_distribution(&item)?.1);
     }
-    space.check_formulas().map_err(|error| lists.restore(error))?;
+    space.check_formulas().map_err(|error| lists.locate(error))?;
     Ok(covariates.iter().fold(space, StateSpace::covariate))
 }
