@@ -39,6 +39,7 @@ mod scheme;
 mod sde;
 pub mod series;
 mod simd;
+mod solver;
 #[cfg(feature = "files")]
 pub mod store;
 #[cfg(feature = "files")]
@@ -61,7 +62,8 @@ pub use backend::Placement;
 pub use error::{Error, ErrorKind, Place, Result};
 /// The array crate that paths are given in.
 pub use ndarray;
-pub use network::Eta;
+pub use network::{Eta, Optimiser};
+pub use plan::Method;
 pub use problem::{
     Cost, Covariance, Decay, Device, Distribution, End, Guide, Initial, Objective, Observation,
     Precision, Problem, ProblemBuilder, Schedule, Scheme, Settings,
@@ -72,6 +74,7 @@ pub use sample::{
 };
 pub use sde::{Model, ModelBuilder, Noise, Sde, exact, models};
 pub use simd::InstructionSet;
+pub use solver::Trainer;
 pub use tape::Expr;
-pub use train::{Iteration, Search, Trainer};
+pub use train::{Decision, Iteration, Search};
 pub use weights::{Estimate, Warning};

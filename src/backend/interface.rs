@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::Ensemble;
 use crate::error::Result;
-use crate::network::{Adam, AdamState};
+use crate::network::{OptimiserState, Update};
 use crate::plan::{PathStats, Plan};
 
 /// One training iteration.
@@ -12,7 +12,7 @@ use crate::plan::{PathStats, Plan};
 pub(crate) struct TrainStep {
     /// Selects the steps that are scored.
     pub iteration: u64,
-    pub adam: Adam,
+    pub update: Update,
 }
 
 /// Runs one plan. Numbers that are not finite are results, not errors.
@@ -25,10 +25,10 @@ pub(crate) trait Backend: Send {
     }
 
     /// Takes the parameters and the optimiser's state.
-    fn load(&mut self, state: &AdamState) -> Result<()>;
+    fn load(&mut self, state: &OptimiserState) -> Result<()>;
 
-    /// Gives them back.
-    fn adam_state(&mut self) -> Result<AdamState>;
+    /// The parameters and the optimiser's state.
+    fn optimiser_state(&mut self) -> Result<OptimiserState>;
 
     /// Simulates a batch from its start, and takes the settings' inner steps on it. Returns the
     /// norm of the first gradient. The plan must be one for training.

@@ -9,7 +9,7 @@ use super::cuda::{objection, on_gpu};
 use super::ensemble::Ensemble;
 use super::interface::{Backend, TrainStep};
 use crate::error::Result;
-use crate::network::AdamState;
+use crate::network::OptimiserState;
 use crate::plan::Plan;
 use crate::problem::Device;
 
@@ -95,7 +95,7 @@ impl BySize {
         if paths > self.refused && objection(self.cpu.plan(), paths)?.is_none() {
             if self.gpu.is_none() {
                 self.gpu = choose(self.cpu.plan(), paths)?.0;
-                self.gpu.iter_mut().try_for_each(|gpu| gpu.load(&self.cpu.adam_state()?))?;
+                self.gpu.iter_mut().try_for_each(|gpu| gpu.load(&self.cpu.optimiser_state()?))?;
             }
             if let Some(gpu) = &mut self.gpu {
                 return Ok(&mut **gpu);
@@ -115,12 +115,12 @@ impl Backend for BySize {
         true
     }
 
-    fn load(&mut self, state: &AdamState) -> Result<()> {
+    fn load(&mut self, state: &OptimiserState) -> Result<()> {
         self.gpu.iter_mut().chain([&mut self.cpu]).try_for_each(|own| own.load(state))
     }
 
-    fn adam_state(&mut self) -> Result<AdamState> {
-        self.cpu.adam_state()
+    fn optimiser_state(&mut self) -> Result<OptimiserState> {
+        self.cpu.optimiser_state()
     }
 
     fn train(&mut self, _: TrainStep, _: &mut Ensemble) -> Result<f64> {

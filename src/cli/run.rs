@@ -144,6 +144,7 @@ fn describe(summary: &Summary) -> String {
         ),
         ("time-step bias", bias.map(|(bias, error)| format!("{bias:.4} ± {error:.4}"))),
         ("chain", summary.chain()),
+        ("method", summary.method.clone()),
         (
             "effective paths",
             Some(format!("{effective:.0} of {paths} ({:.1}%)", 100.0 * ess_fraction)),

@@ -13,12 +13,12 @@ use super::molecule::Hydrogens;
 use super::problem::{read_settings, settings_json};
 use super::{Document, Tensors};
 use crate::error::{Error, Place, Result};
-use crate::{Sampler, Settings};
+use crate::{Optimiser, Sampler, Settings};
 
 pub(crate) const MODEL: &str = "model.safetensors";
 const MODEL_FORMAT: &str = "driftbridge-model";
 pub(crate) const CHECKPOINT_FORMAT: &str = "driftbridge-checkpoint";
-const FORMAT_VERSION: u64 = 2;
+const FORMAT_VERSION: u64 = 3;
 /// All metadata is JSON under one key, as the order of several keys would vary from run to run.
 const METADATA: &str = "driftbridge";
 /// How the metadata of an underdamped model names [`Hydrogens::ByElement`].
@@ -43,7 +43,8 @@ impl SavedModel {
     pub(crate) fn decode(path: &Path, bytes: &[u8]) -> Result<Self> {
         let (mut details, tensors) = decode(path, bytes, MODEL_FORMAT, RESTORE)?;
         let document = Document::from_json(details["settings"].take());
-        let settings = read_settings(&document.root(), Settings::new());
+        // Formats 1 and 2 name no optimiser, as Adam was the only one.
+        let settings = read_settings(&document.root(), Settings::new().optimiser(Optimiser::Adam));
         Ok(SavedModel {
             settings: settings.map_err(|error| in_file(path, &error, RESTORE))?,
             hydrogens: match details["hydrogens"].as_str() {
@@ -111,9 +112,12 @@ pub(crate) fn in_file(path: &Path, error: &Error, cure: &str) -> Error {
 fn encode((format, version): (&str, u64), mut details: Value, tensors: &Tensors) -> Vec<u8> {
     details["format"] = format.into();
     details["format_version"] = version.into();
+    if !tensors.decisions.is_empty() {
+        details["decisions"] = json!(tensors.decisions);
+    }
     let bytes = |values: &[f64]| values.iter().flat_map(|value| value.to_le_bytes()).collect();
-    let data: Vec<Vec<u8>> = tensors.0.values().map(|(_, values)| bytes(values)).collect();
-    let views = tensors.0.iter().zip(&data).map(|((name, (shape, _)), data)| {
+    let data: Vec<Vec<u8>> = tensors.arrays.values().map(|(_, values)| bytes(values)).collect();
+    let views = tensors.arrays.iter().zip(&data).map(|((name, (shape, _)), data)| {
         (name, TensorView::new(Dtype::F64, shape.clone(), data).expect("values fill their shape"))
     });
     let metadata = HashMap::from([(METADATA.into(), details.to_string())]);
@@ -146,14 +150,15 @@ pub(crate) fn decode(
     let details = header.metadata().as_ref().and_then(|metadata| metadata.get(METADATA));
     let details = details.and_then(|text| serde_json::from_str(text).ok()).unwrap_or(Value::Null);
     check_format(path, &details, format, FORMAT_VERSION)?;
-    let mut tensors = Tensors::default();
+    let decisions = Option::deserialize(&details["decisions"]).map_err(|error| damaged(&error))?;
+    let mut tensors = Tensors { decisions: decisions.unwrap_or_default(), ..Tensors::default() };
     for (name, info) in header.tensors() {
         if info.dtype != Dtype::F64 {
             return Err(damaged(&"a tensor is not of f64"));
         }
         let values = data[info.data_offsets.0..info.data_offsets.1].as_chunks().0.iter();
         let values = values.map(|&bytes| f64::from_le_bytes(bytes)).collect();
-        tensors.0.insert(name, (info.shape.clone(), values));
+        tensors.arrays.insert(name, (info.shape.clone(), values));
     }
     Ok((details, tensors))
 }

@@ -4,15 +4,20 @@ use std::collections::BTreeMap;
 
 use crate::error::{Error, Place, Result};
 use crate::network::Shape;
-use crate::train::Iteration;
+use crate::train::{Decision, Iteration};
 
-/// Each name's shape and its values in row-major order.
+/// A sampler or a trainer, as it is stored.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub(crate) struct Tensors(pub BTreeMap<String, (Vec<usize>, Vec<f64>)>);
+pub(crate) struct Tensors {
+    /// Each name's shape and its values in row-major order.
+    pub arrays: BTreeMap<String, (Vec<usize>, Vec<f64>)>,
+    /// The solver's record, which formats 1 and 2 lack.
+    pub decisions: Vec<Decision>,
+}
 
 impl Tensors {
     pub fn put(&mut self, name: &str, shape: &[usize], values: &[f64]) {
-        self.0.insert(name.to_owned(), (shape.to_vec(), values.to_vec()));
+        self.arrays.insert(name.to_owned(), (shape.to_vec(), values.to_vec()));
     }
 
     pub(crate) fn damaged(name: &str, message: impl Into<String>) -> Error {
@@ -22,13 +27,13 @@ impl Tensors {
 
     /// The first extent of a tensor, or zero if it is missing.
     pub(crate) fn rows(&self, name: &str) -> usize {
-        self.0.get(name).and_then(|(shape, _)| shape.first().copied()).unwrap_or(0)
+        self.arrays.get(name).and_then(|(shape, _)| shape.first().copied()).unwrap_or(0)
     }
 
     /// The values of a tensor that must have this shape and be finite.
     pub fn get(&self, name: &str, shape: &[usize]) -> Result<&[f64]> {
         let size = shape.iter().try_fold(1usize, |size, &extent| size.checked_mul(extent));
-        match self.0.get(name) {
+        match self.arrays.get(name) {
             None => Err(Tensors::damaged(name, "it is missing")),
             Some((found, values)) if found != shape || Some(values.len()) != size => {
                 Err(Tensors::damaged(

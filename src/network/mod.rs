@@ -5,25 +5,29 @@
 //! each coordinate, so that many alike coordinates need no wide layers.
 
 mod activation;
-mod adam;
 #[cfg(feature = "cuda")]
 pub(crate) mod cuda;
 mod mlp;
+mod optimiser;
 #[cfg(any(test, feature = "files"))]
 mod oracle;
 mod shape;
+mod soap;
 mod state_net;
 #[cfg(test)]
 mod tests;
 mod time_net;
 mod value_net;
 
-pub(crate) use adam::{Adam, AdamState};
 pub(crate) use mlp::Scratch;
+pub use optimiser::Optimiser;
+pub(crate) use optimiser::{OptimiserState, Update};
 #[cfg(any(test, feature = "files"))]
 pub(crate) use oracle::Oracle;
 pub use shape::Eta;
 pub(crate) use shape::Shape;
+#[cfg(feature = "files")]
+pub(crate) use soap::initial_bases;
 pub(crate) use state_net::{StateGradient, StateNet};
 pub(crate) use time_net::TimeNet;
 pub(crate) use value_net::{Examples, ValueNet};

@@ -2,8 +2,8 @@
 
 use rayon::prelude::*;
 
-use super::adam::{Adam, AdamState};
 use super::mlp::{Mlp, Scratch, Want};
+use super::optimiser::{OptimiserState, Update};
 use super::shape::{Eta, Shape};
 use super::state_net::StateGradient;
 use super::time_net::TimeNet;
@@ -18,7 +18,7 @@ pub(crate) struct ValueNet {
     shape: Shape,
     mlp: Mlp<f32>,
     time_net: TimeNet<f32>,
-    state: AdamState,
+    state: OptimiserState,
     shares: Vec<(Workspace, StateGradient<f32>)>,
 }
 
@@ -69,14 +69,14 @@ impl ValueNet {
             shape: shape.clone(),
             mlp,
             time_net,
-            state: AdamState::new(parameters),
+            state: OptimiserState::new(parameters),
             shares,
         };
         net.load();
         net
     }
 
-    pub fn state(&self) -> &AdamState {
+    pub fn state(&self) -> &OptimiserState {
         &self.state
     }
 
@@ -101,11 +101,11 @@ impl ValueNet {
         all
     }
 
-    /// Takes one Adam step on the mean of a loss over a batch of `tiles`. `slope` is its derivative by the
+    /// Takes one step on the mean of a loss over a batch of `tiles`. `slope` is its derivative by the
     /// value, as a function of the target less the value. Returns the mean square of that difference.
     pub fn descend<'a>(
         &mut self,
-        adam: Adam,
+        update: Update,
         (tiles, examples): (usize, impl Fn(usize) -> Examples<'a> + Sync),
         slope: impl Fn(f32) -> f32 + Sync,
     ) -> f64 {
@@ -142,7 +142,7 @@ impl ValueNet {
         let (mut gradient, sums) = (vec![0.0; shape.parameters], shares.iter().map(|own| &own.1));
         sums.clone().for_each(|own| own.collect(mlp, &mut gradient));
         time_net.collect(sums, &mut gradient);
-        adam.update(*isa, state, &gradient);
+        update.apply((*isa, shape), state, &mut gradient);
         self.load();
         squares.iter().sum()
     }

@@ -17,7 +17,7 @@ use crate::backend::{Backend, Ensemble};
 use crate::error::Result;
 use crate::plan::{PathStats, Plan};
 use crate::problem::Problem;
-use crate::simd::{Purpose, stream};
+use crate::simd::{Purpose, resampling};
 use crate::weights::systematic;
 
 /// The most particles of an island.
@@ -31,6 +31,17 @@ pub(crate) struct Islands {
     pub particles: usize,
     /// The stretches that the steps are divided into. With one, particles are only averaged.
     pub stretches: usize,
+}
+
+/// In the plural, as in "400 islands of 8 particles".
+impl std::fmt::Display for Islands {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match *self {
+            Islands { particles: 1, .. } => write!(f, "single paths"),
+            Islands { particles, stretches: 1 } => write!(f, "islands of {particles} particles"),
+            Islands { particles, .. } => write!(f, "resampled islands of {particles} particles"),
+        }
+    }
 }
 
 /// Which islands are run, and what is kept of them.
@@ -48,6 +59,12 @@ impl Islands {
     pub const NONE: Islands = Islands { particles: 1, stretches: 1 };
     /// The number of the first trial path that is compared with another chain's.
     pub const FIRST_COMPARED: u64 = 1 << 52;
+
+    /// How many islands are simulated together when no states are kept.
+    pub(crate) fn at_once(self) -> usize {
+        const PARTICLES: usize = 1 << 13;
+        (PARTICLES / self.particles).max(1)
+    }
 
     /// The particles of the paths numbered from `first` on, before their first step.
     pub(crate) fn start(
@@ -67,7 +84,8 @@ impl Islands {
         const VARIANCES: [f64; 2] = [0.15, 1.0];
         let [at_readings, between] = VARIANCES.map(|each| (spread * spread / each) as usize);
         let readings = problem.reading_points().iter().filter(|&&at| at < problem.moves()).count();
-        let between = if problem.is_long() { 0 } else { between.min(problem.moves() / 4).min(32) };
+        let between =
+            if problem.has_many_readings() { 0 } else { between.min(problem.moves() / 4).min(32) };
         at_readings.min(readings + 1).max(between).max(1)
     }
 
@@ -75,7 +93,7 @@ impl Islands {
     /// looks ahead.
     fn steps(self, problem: &Problem) -> Vec<Range<usize>> {
         let (moves, count) = (problem.moves(), self.stretches.min(problem.moves()).max(1));
-        if !problem.is_steered() {
+        if problem.is_underdamped() {
             // An importance function looks ahead from the start once that is drawn, and from each later knot.
             let mut bounds: Vec<_> =
                 (0..=count).map(|knot| (knot * moves).div_ceil(count)).collect();
@@ -152,7 +170,7 @@ impl Islands {
         let mut others: Vec<_> =
             followers.iter().map(|own| self.population(own.plan(), run)).collect();
         let mut rngs: Vec<_> = (0..paths as u64)
-            .map(|path| stream(seed, Purpose::Resampling, first.wrapping_add(path)))
+            .map(|path| resampling(seed, run.purpose, first.wrapping_add(path)))
             .collect();
         let (mut genealogy, mut lost) = (Genealogy::default(), vec![0; paths]);
         for (index, steps) in self.steps(&problem).into_iter().enumerate() {

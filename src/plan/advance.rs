@@ -17,7 +17,7 @@ impl<'t> Writer<'_, 't> {
         match self.kind {
             PlanKind::Train | PlanKind::Explore | PlanKind::Sample(Covariance::Shrunk) => {
                 self.base_guide.as_ref().map_or_else(
-                    || ProposalFactor::scalar(base, shrink, log_shrink),
+                    || ProposalFactor::shrunk(base, self.settings.guide, shrink, log_shrink),
                     ProposalFactor::of,
                 )
             }

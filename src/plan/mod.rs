@@ -29,6 +29,7 @@ pub(crate) use exploration::Exploration;
 pub(crate) use order::{Pairing, Part, Plan, Sweep};
 pub(crate) use rows::PathStats;
 pub(crate) use search::{NewtonPlan, Wildness};
+pub use spec::Method;
 pub(crate) use spec::ProposalSpec;
 pub(crate) use stage::{Call, History, Slot, Stage};
 #[cfg(any(test, feature = "files"))]

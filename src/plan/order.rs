@@ -131,7 +131,7 @@ impl Plan {
         [Sweep::at(Part::Seed, moves), Sweep { part: Part::Back, steps: 0..moves }]
     }
 
-    /// The passes of each Adam step on one batch.
+    /// The passes of each update on one batch.
     pub fn inner_steps(&self) -> impl Iterator<Item = Vec<Sweep>> + use<> {
         let first = self.forward(0..self.problem.transitions()).chain(self.backward()).collect();
         let revisit = Sweep { part: Part::Revisit, steps: 0..self.problem.moves() };

@@ -192,7 +192,7 @@ struct Registers {
 impl<'t> Writer<'_, 't> {
     fn regularisation(&self) -> Regularisation<Expr<'t>> {
         let case = self.rows.case.read(self.base.tape);
-        Regularisation { damping: case[0], curvature: case[1], firmness: case[2] }
+        Regularisation { damping: case[0], curvature: case[1], tail_curvature: case[2] }
     }
 
     /// One step under the feedback. The log weight is minus the action.

@@ -7,9 +7,34 @@ use crate::problem::{Covariance, Problem, ResolvedSettings};
 use crate::proposal::{Importance, Mixture, Scales, Tilt};
 use crate::scheme::{PathContext, Smoothing};
 
+/// How the paths of a problem are proposed. It prints as its name in lower case.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Method {
+    /// One Gaussian guide gives every path the same weight, as it does for a linear model.
+    Exact,
+    /// A network steers the paths, and the routes' guides may take a share of them.
+    Learned,
+    /// Gaussian guides about the routes steer the paths, with no network.
+    Guided,
+    /// A particle filter, whose particles follow guides or the base process and are renewed at the readings.
+    Filter,
+    /// Unsteered particles are resampled by a learned importance function.
+    Splitting,
+    /// Paths follow the base process, with nothing learned.
+    Plain,
+}
+
+impl std::fmt::Display for Method {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(&format!("{self:?}").to_lowercase())
+    }
+}
+
 /// What a proposal is made of, apart from the network's weights.
 #[derive(Clone, Debug)]
 pub(crate) struct ProposalSpec {
+    pub method: Method,
     pub problem: Problem,
     pub settings: ResolvedSettings,
     pub scales: Scales,
@@ -26,6 +51,7 @@ impl ProposalSpec {
     pub fn unlearned(problem: &Problem, settings: &ResolvedSettings) -> ProposalSpec {
         let (scales, mixture) = (Scales::unlearned(problem.model().dim()), Mixture::default());
         ProposalSpec {
+            method: Method::Plain,
             problem: problem.clone(),
             settings: settings.clone(),
             scales,
@@ -36,11 +62,9 @@ impl ProposalSpec {
         }
     }
 
-    /// Whether sampling runs the network. One with no effect is left out, and beside guides so is its base.
+    /// Whether sampling steers by the network.
     pub fn samples_network(&self) -> bool {
-        let is_idle = self.scales.gain.iter().all(|&gain| gain == 0.0);
-        self.mixture.has_learned()
-            && (!is_idle || self.mixture.guides.is_empty() && self.mixture.base.is_some())
+        self.method == Method::Learned
     }
 
     /// The moves that one tangent serves, if tangents save work. One takes a pass back for each input,
@@ -84,8 +108,8 @@ impl ProposalSpec {
             || match kind {
                 PlanKind::Sample(_) => false,
                 // Where the guides do alone, the control that is measured is the base's.
-                PlanKind::Measure(_) => mixture.has_learned() && problem.is_steered(),
-                _ => problem.is_steered(),
+                PlanKind::Measure(_) => mixture.has_learned() && !problem.is_underdamped(),
+                _ => !problem.is_underdamped(),
             };
         let (kind, mixture) = match kind {
             // Without the network, its base and the Hessian have no use.

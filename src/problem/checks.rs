@@ -78,7 +78,7 @@ impl Problem {
             let (region, points) = match condition {
                 // A structure is known even where its velocities are drawn.
                 Condition::StayIn(region)
-                    if self.is_steered()
+                    if !self.is_underdamped()
                         || (self.draws() + 1..=self.model.dim())
                             .any(|i| region.margins.reads(i)) =>
                 {
@@ -90,7 +90,7 @@ impl Problem {
             };
             for &(name, time, state) in points {
                 if let Some(state) = state.filter(|state| !region.holds(&self.model, time, state)) {
-                    let (shown, table) = match self.is_steered() {
+                    let (shown, table) = match !self.is_underdamped() {
                         true => (format!(" {state:?}"), "bridge"),
                         false => (String::new(), "molecule"),
                     };

@@ -204,36 +204,15 @@ impl Problem {
         (self.transitions() + 1) * self.model.dim()
     }
 
-    /// Whether there are more readings than a network of the time could tell apart.
-    pub(crate) fn is_long(&self) -> bool {
-        const TOLD_APART: usize = 16;
-        self.observers().any(|observer| observer.readings.len() > TOLD_APART)
+    /// Whether the readings are so many that a wild path cannot be expected to descend to one that fits them all.
+    pub(crate) fn has_many_readings(&self) -> bool {
+        const FEW: usize = 16;
+        self.observers().any(|observer| observer.readings.len() > FEW)
     }
 
-    /// The share of the particles that follow the unlearned control where no network is trained. It
-    /// cannot lead degenerate noise to a pin.
-    pub(crate) fn unlearned_share(&self) -> f64 {
-        if self.pin().is_some() && self.spread.is_degenerate() { 0.0 } else { 0.15 }
-    }
-
-    /// The factor on the budgets of work, which grow with long grids and with many coordinates.
-    pub(crate) fn budget_factor(&self) -> f64 {
-        let coordinates =
-            if self.model.dim() > 10 { 3f64.max(self.model.dim() as f64 / 12.0) } else { 1.0 };
-        let most = if self.is_continuous() { 2.0 } else { f64::MAX };
-        // Many readings need many steps, and then the budgets stay in proportion to those.
-        let of_readings = if self.is_long() { self.steps() as f64 / 4000.0 } else { 0.0 };
-        coordinates * (self.steps() as f64 / 500.0).clamp(1.0, most + of_readings)
-    }
-
-    /// The same for sampling, whose budgets also grow as the tolerance shrinks.
-    pub(crate) fn effort_factor(&self) -> f64 {
-        self.budget_factor() * self.precision_factor()
-    }
-
-    /// The part of that from the tolerance.
-    pub(crate) fn precision_factor(&self) -> f64 {
-        self.strictness().powi(2).clamp(1.0, 8.0)
+    /// Whether the base process with a straight pull can reach the end. It cannot lead degenerate noise to a pin.
+    pub(crate) fn can_pull_straight(&self) -> bool {
+        self.pin().is_none() || !self.spread.is_degenerate()
     }
 
     /// A point of a path, as an error names it.

@@ -20,7 +20,7 @@ const PER_READING: usize = 16;
 const PER_RELAXATION: f64 = 2.0;
 
 /// The coefficients at one held state.
-struct Sounding {
+struct Coefficients {
     /// The drift's fastest rate.
     rate: f64,
     /// The entries of the held numbers' covariance in unit time.
@@ -43,7 +43,9 @@ impl Problem {
     pub(crate) fn on_chain(&self, discretisation: Discretisation) -> Option<Problem> {
         let (model, ends) = (self.model(), self.inner_ends());
         let expansion = match (&self.chain().expansion, discretisation.scheme) {
-            (_, scheme) if (scheme == Scheme::LangevinMiddle) == self.is_steered() => return None,
+            (_, scheme) if (scheme == Scheme::LangevinMiddle) == !self.is_underdamped() => {
+                return None;
+            }
             (_, Scheme::Euler | Scheme::LangevinMiddle) => None,
             (Some(known), _) if self.chain().changes() == discretisation.changes => {
                 Some(known.clone())
@@ -79,7 +81,7 @@ impl Problem {
         };
         if chain.expansion.is_some() && (chain.is_multiplicative || !chain.is_plain()) {
             let all = self.survey(&chain);
-            let differs = |at: &Sounding| {
+            let differs = |at: &Coefficients| {
                 let mut pairs = at.covariance.iter().zip(&all[0].covariance);
                 pairs.any(|(a, b)| (a - b).abs() > 1e-4 * a.abs().max(b.abs()))
             };
@@ -89,11 +91,11 @@ impl Problem {
     }
 
     /// The coefficients on the way between the ends, and to either side, where they are finite.
-    fn survey(&self, chain: &Chain) -> Vec<Sounding> {
+    fn survey(&self, chain: &Chain) -> Vec<Coefficients> {
         const PLACES: [f64; 5] = [0.5, 0.25, 0.75, 0.0, 1.0];
         let end = chain.pin.as_ref().unwrap_or(&chain.start);
         let time = self.duration().min(0.5 / self.spread().fastest);
-        let sounding = |(place, side): (f64, f64)| {
+        let evaluate = |(place, side): (f64, f64)| {
             let held = |i: usize| {
                 let aside = side * (chain.rates[i] * time).sqrt();
                 let middle = chain.start[i] + place * (end[i] - chain.start[i]);
@@ -102,19 +104,19 @@ impl Problem {
                 middle + aside.clamp(0.5 * (lower - middle), 0.5 * (upper - middle))
             };
             let held: Vec<f64> = (0..end.len()).map(held).collect();
-            self.sound(chain, self.start_time() + 0.5 * self.duration(), &held)
+            self.coefficients(chain, self.start_time() + 0.5 * self.duration(), &held)
         };
         let places =
             PLACES.into_iter().flat_map(|place| [0.0, 2.0, -2.0].map(|side| (place, side)));
-        places.filter_map(sounding).collect()
+        places.filter_map(evaluate).collect()
     }
 
     /// The drift's fastest rate at a held state, where that is known.
     pub(crate) fn rate_at(&self, time: f64, held: &[f64]) -> Option<f64> {
-        self.sound(self.chain(), time, held).map(|at| at.rate)
+        self.coefficients(self.chain(), time, held).map(|at| at.rate)
     }
 
-    fn sound(&self, chain: &Chain, time: f64, held: &[f64]) -> Option<Sounding> {
+    fn coefficients(&self, chain: &Chain, time: f64, held: &[f64]) -> Option<Coefficients> {
         let (tape, expansion) = (&Tape::new(), chain.expansion.as_ref()?);
         let smooth = Expansion::variables(chain.changes(), &tape.constants(held));
         let parameters = &tape.constants(&self.model().values());
@@ -138,7 +140,10 @@ impl Problem {
                     .extend(group.iter().zip(row).map(|(&j, entry)| entry / (slope(i) * slope(j))));
             }
         }
-        covariance.iter().all(|entry| entry.is_finite()).then_some(Sounding { rate, covariance })
+        covariance
+            .iter()
+            .all(|entry| entry.is_finite())
+            .then_some(Coefficients { rate, covariance })
     }
 
     /// The same problem with [`Scheme::LocalLinear`] on its grid, if the model can have that.
@@ -208,7 +213,7 @@ impl Problem {
 
     /// The chain to begin with, for the scheme that the user named, if any.
     pub(super) fn discretised(self, scheme: Option<Scheme>) -> Result<Problem> {
-        if !self.is_steered() {
+        if self.is_underdamped() {
             return Ok(self);
         }
         let wanted = scheme.unwrap_or(if self.is_continuous() {
@@ -269,7 +274,7 @@ impl Problem {
         let chain = self.chain();
         let is_linear = chain.expansion.as_ref().is_some_and(|expansion| expansion.is_linear);
         let resolving = |time: f64, held: &[f64]| {
-            self.sound(chain, time, held)
+            self.coefficients(chain, time, held)
                 .filter(|_| !is_linear)
                 .map_or(f64::INFINITY, |at| 0.5 / at.rate)
         };
@@ -289,31 +294,24 @@ impl Problem {
         steps.max(PER_READING * self.reading_times())
     }
 
-    /// The problem on a grid that would bring a `bias` of this size within its share of the
-    /// tolerance, if it is not, and if the steps were left open and can clearly grow.
-    pub(crate) fn refined(&self, bias: f64) -> Option<Problem> {
-        let excess = bias / (0.5 * self.tolerance());
-        let factor = libm::pow(1.5 * excess, self.order().recip()).clamp(1.5, 8.0);
-        let steps = ((self.steps() as f64 * factor) as usize).min(self.most_steps());
-        let has_room = excess > 1.0 && self.is_continuous() && 5 * steps > 6 * self.steps();
-        let grid = || self.grid().resized(steps).through(&self.times_of(|_| true));
-        has_room.then(|| self.on_grid(grid())).flatten()
+    /// The problem on a grid of the same shape with about so many `steps`, and a point at each reading.
+    pub(crate) fn refined(&self, steps: usize) -> Option<Problem> {
+        self.on_grid(self.grid().resized(steps).through(&self.times_of(|_| true)))
     }
 
-    /// The problem on a grid of at most half the steps, if one still resolves the drift. Readings and
-    /// regions tie a problem to its own grid.
-    pub(crate) fn coarsened(&self) -> Option<Problem> {
-        const FEWEST: usize = 100;
-        if self.grid().fractions.is_some() || !self.is_classical() || self.steps() < 2 * FEWEST {
+    /// The problem on a grid of at most half the steps and at least the `fewest`, if one still resolves the drift.
+    /// Readings and regions tie a problem to its own grid.
+    pub(crate) fn coarsened(&self, fewest: usize) -> Option<Problem> {
+        if self.grid().fractions.is_some() || !self.is_classical() || self.steps() < 2 * fewest {
             return None;
         }
         let needed = PER_RELAXATION * self.reference().fastest_rate() * self.duration();
-        let steps = (needed as usize).max(FEWEST);
+        let steps = (needed as usize).max(fewest);
         (steps <= self.steps() / 2).then(|| self.on_grid(self.grid().resized(steps))).flatten()
     }
 
     /// The power of the step that the errors fall with.
-    fn order(&self) -> f64 {
+    pub(crate) fn order(&self) -> f64 {
         if self.has_barrier() { 1.0 } else { self.chain().order() }
     }
 

@@ -11,6 +11,7 @@ mod events;
 mod family;
 mod grid;
 mod initial;
+mod modes;
 mod observation;
 mod options;
 mod region;

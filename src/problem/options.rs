@@ -63,6 +63,9 @@ pub enum Guide {
     /// The bridge of the chain in which each coordinate's drift is linear, with its mean slope on
     /// the way to the end. It is exact for independent Ornstein–Uhlenbeck processes.
     Linear,
+    /// [`Guide::Straight`], but over the last 200 steps the bridge of the chain linearised at the pin, with each normal
+    /// mode's own variance under [`Covariance::Shrunk`]. It suits a stiff potential with constant diagonal noise.
+    Modal,
 }
 
 /// The covariance of a sampled step, in units of σσᵀ dt.
@@ -77,13 +80,13 @@ pub enum Covariance {
     Hessian,
 }
 
-/// How the learning rate changes over a given number of iterations.
+/// How the learning rate changes over the iterations.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Decay {
     /// It stays.
     Constant,
-    /// It falls along half a cosine.
+    /// It falls along half a cosine, or as one over the iterations if their number is left open.
     Cosine,
 }
 

@@ -5,7 +5,7 @@ use super::{
 };
 use crate::error::{Error, Place, Result};
 use crate::limits::{BATCH, DEPTH, TRAINING_MEMORY, WIDTH};
-use crate::network::{Eta, Shape};
+use crate::network::{Eta, Optimiser, Shape};
 use crate::sde::check_length;
 use crate::simd::{InstructionSet, Isa, LANES};
 use crate::tape::Function;
@@ -22,6 +22,7 @@ pub(crate) struct ResolvedSettings {
     pub hidden: Vec<usize>,
     pub time_hidden: Vec<usize>,
     pub sigmoids: usize,
+    pub optimiser: Optimiser,
     pub learning_rate: f64,
     pub decay: Decay,
     pub objective: Objective,
@@ -65,11 +66,11 @@ impl ResolvedSettings {
     pub fn new(problem: &Problem, settings: &Settings) -> Result<ResolvedSettings> {
         let (model, s) = (problem.model(), settings.clone());
         let is_untuned = s.objective.is_none() && s.iterations.is_none();
-        let is_trained = problem.moves() > 0 && problem.is_steered();
+        let is_trained = problem.moves() > 0 && !problem.is_underdamped();
         let route_search = is_trained
             && s.route_search
                 .unwrap_or(is_untuned || problem.needs_route() || !problem.is_classical());
-        if !problem.is_steered()
+        if problem.is_underdamped()
             && (s.iterations.is_some_and(|count| count > 0) || s.route_search == Some(true))
         {
             let message = "underdamped dynamics chooses its own rounds of training, and has no search for routes";
@@ -79,6 +80,13 @@ impl ResolvedSettings {
                 "leave out iterations and route_search",
             ));
         }
+        let is_tuned_for_adam = s.objective.is_some() || s.learning_rate.is_some();
+        let optimiser = match s.optimiser {
+            _ if problem.is_underdamped() => Optimiser::Adam,
+            Some(given) => given,
+            None if is_tuned_for_adam => Optimiser::Adam,
+            None => Optimiser::Soap,
+        };
         let objective = s.objective.unwrap_or(Objective::Chain);
         let (schedule, stl) = match objective {
             Objective::Chain | Objective::Controlled => (Schedule::Endpoint, true),
@@ -93,8 +101,11 @@ impl ResolvedSettings {
             }
             _ => None,
         };
-        let (width, rate) = match problem.is_steered() {
-            true => ((8 * model.dim()).clamp(24, 48), 1e-2),
+        let (width, rate) = match !problem.is_underdamped() {
+            true => (
+                (8 * model.dim()).clamp(24, 48),
+                if optimiser == Optimiser::Soap { 3e-2 } else { 1e-2 },
+            ),
             false => (
                 problem.descriptor_counts().0.saturating_mul(3).clamp(16, 48).next_multiple_of(16),
                 3e-3,
@@ -102,7 +113,7 @@ impl ResolvedSettings {
         };
         let is_degenerate = problem.spread().is_degenerate() || problem.event_width() > 0;
         let general = problem.chain().is_multiplicative && !is_degenerate && problem.is_classical();
-        let eta = s.eta.filter(|_| problem.is_steered()).unwrap_or(if general {
+        let eta = s.eta.filter(|_| !problem.is_underdamped()).unwrap_or(if general {
             Eta::General
         } else {
             Eta::Gradient
@@ -115,6 +126,7 @@ impl ResolvedSettings {
             hidden: s.hidden.unwrap_or(vec![width; 3]),
             time_hidden: s.time_hidden.unwrap_or(vec![32; 2]),
             sigmoids: s.sigmoids.unwrap_or(0),
+            optimiser,
             learning_rate: s.learning_rate.unwrap_or(rate),
             decay: s.decay.unwrap_or(Decay::Cosine),
             objective,
@@ -131,7 +143,7 @@ impl ResolvedSettings {
             stride: s.stride.unwrap_or((problem.steps() / 100).clamp(1, 4)),
             route_search,
             covariance: match s.covariance {
-                _ if !problem.is_steered() => Covariance::Plain,
+                _ if problem.is_underdamped() => Covariance::Plain,
                 Some(given) => given,
                 None if small => Covariance::Hessian,
                 None => Covariance::Shrunk,
@@ -214,40 +226,44 @@ impl ResolvedSettings {
         let is_plain = problem.scheme() == Scheme::Euler
             && problem.grid().fractions.is_none()
             && problem.lead() == 0;
-        let (key, message, cure) =
-            if self.guide == Guide::Linear && problem.model().external().is_some() {
-                let cure = "build the model from formulas or closures, or use another guide";
-                ("guide", "the linear guide needs the drift on the tape", cure)
-            } else if self.guide == Guide::Linear && !is_plain {
-                (
-                    "guide",
-                    "the linear guide needs equal Euler steps",
-                    "give bridge.steps, or use another guide",
-                )
-            } else if self.auxiliary.is_some() && !problem.chain().is_plain() {
-                let cure = "give bridge.steps, or use another objective";
-                ("auxiliary", "an auxiliary drift does not follow a change of variable", cure)
-            } else if problem.spread().is_singular && self.objective != Objective::Chain {
-                (
-                    "objective",
-                    "the diffusion is singular, and this objective needs its inverse",
-                    "use \"chain\"",
-                )
-            } else if problem.has_constraints() && self.objective != Objective::Chain {
-                (
-                    "objective",
-                    "this objective allows no drawn start and no exact reading",
-                    "use \"chain\"",
-                )
-            } else if problem.needs_route() && !self.route_search && problem.moves() > 0 {
-                (
-                    "route_search",
-                    "the diffusion is singular, so only a route leads to the end",
-                    "leave this out",
-                )
-            } else {
-                return Ok(());
-            };
+        let (key, message, cure) = if self.guide == Guide::Linear
+            && problem.model().external().is_some()
+        {
+            let cure = "build the model from formulas or closures, or use another guide";
+            ("guide", "the linear guide needs the drift on the tape", cure)
+        } else if self.guide == Guide::Linear && !is_plain {
+            (
+                "guide",
+                "the linear guide needs equal Euler steps",
+                "give bridge.steps, or use another guide",
+            )
+        } else if self.guide == Guide::Modal && !(is_plain && problem.has_normal_modes()) {
+            let message = "the modal guide needs equal Euler steps, a pin, noise of full rank and at most 128 coordinates";
+            ("guide", message, "give bridge.steps and bridge.end, or use another guide")
+        } else if self.auxiliary.is_some() && !problem.chain().is_plain() {
+            let cure = "give bridge.steps, or use another objective";
+            ("auxiliary", "an auxiliary drift does not follow a change of variable", cure)
+        } else if problem.spread().is_singular && self.objective != Objective::Chain {
+            (
+                "objective",
+                "the diffusion is singular, and this objective needs its inverse",
+                "use \"chain\"",
+            )
+        } else if problem.has_constraints() && self.objective != Objective::Chain {
+            (
+                "objective",
+                "this objective allows no drawn start and no exact reading",
+                "use \"chain\"",
+            )
+        } else if problem.needs_route() && !self.route_search && problem.moves() > 0 {
+            (
+                "route_search",
+                "the diffusion is singular, so only a route leads to the end",
+                "leave this out",
+            )
+        } else {
+            return Ok(());
+        };
         Err(Error::input(Place::key(format!("train.{key}")), message, cure))
     }
 
@@ -258,7 +274,7 @@ impl ResolvedSettings {
         let revisited =
             if self.inner_steps > 1 { 2.0 * trajectory / self.stride as f64 } else { 0.0 };
         let gradient = (shape.parameters + shape.knots() * shape.signals()) as f64;
-        if !problem.is_steered() {
+        if problem.is_underdamped() {
             // A survivor is simulated again from a tile of draws.
             return 8.0 * (trajectory + 16.0 * gradient);
         }
@@ -277,7 +293,7 @@ impl ResolvedSettings {
         const PAUSES: usize = 50;
         let shape =
             |dim| Shape::new(dim, self.eta, &self.hidden, &self.time_hidden, problem.transitions());
-        match problem.is_steered() {
+        match !problem.is_underdamped() {
             true => shape(problem.model().dim() * (1 + self.sigmoids)),
             false => shape(problem.descriptor_counts().0).with_knots(PAUSES.min(problem.steps())),
         }
@@ -293,6 +309,7 @@ impl ResolvedSettings {
             hidden: Some(r.hidden),
             time_hidden: Some(r.time_hidden),
             sigmoids: Some(r.sigmoids),
+            optimiser: Some(r.optimiser),
             learning_rate: Some(r.learning_rate),
             decay: Some(r.decay),
             objective: Some(r.objective),

@@ -1,7 +1,7 @@
 //! What a user may choose about training and sampling.
 
 use super::{Covariance, Decay, Device, Guide, Objective, Precision, Schedule};
-use crate::network::Eta;
+use crate::network::{Eta, Optimiser};
 use crate::simd::InstructionSet;
 
 /// Declares each setting once: its field, and the method that sets it.
@@ -33,7 +33,7 @@ macro_rules! settings {
 settings! {
     /// The seed of every random stream. Unset, it is 0.
     seed: u64,
-    /// Trains for exactly this many iterations. Unset, training stops when the gap stops improving.
+    /// Trains for exactly this many iterations. Unset, training stops when more would not be worth its work.
     iterations: usize,
     /// Paths simulated in each iteration.
     batch: usize,
@@ -43,7 +43,9 @@ settings! {
     time_hidden: Vec<usize> = &[usize],
     /// How many sigmoids of each coordinate the network is also given. They need [`Eta::Gradient`].
     sigmoids: usize,
-    /// Adam's highest rate.
+    /// How gradients move the weights. Unset, it is SOAP, or Adam if an objective or a rate is set.
+    optimiser: Optimiser,
+    /// The optimiser's highest rate.
     learning_rate: f64,
     /// How the rate changes over the iterations.
     decay: Decay,
@@ -65,7 +67,7 @@ settings! {
     guide_clip: f64,
     /// Ignores points whose squared residual ‖σᵀ(u − U)‖² is above this.
     loss_clip: f64,
-    /// Adam steps on each batch.
+    /// Updates of the weights on each batch.
     inner_steps: usize,
     /// Takes the loss at one grid point in this many, a different set in each iteration.
     stride: usize,

@@ -22,8 +22,8 @@ pub(crate) struct NoiseSpread {
 
 /// The model at one point, with its drift's Jacobian.
 pub(super) struct Linearisation {
-    reading: Reading,
-    jacobian: Square,
+    pub reading: Reading,
+    pub jacobian: Square,
 }
 
 fn product(a: &Square, b: &Square) -> Square {

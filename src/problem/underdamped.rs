@@ -27,10 +27,9 @@ pub(super) fn start_law(
 }
 
 impl Problem {
-    /// Whether a proposal may steer the paths. Those of underdamped dynamics follow their own law, and
-    /// are conditioned by resampling alone.
-    pub(crate) fn is_steered(&self) -> bool {
-        self.model.mechanics().is_none()
+    /// Whether the dynamics is underdamped. Such paths are never steered, and are conditioned by resampling alone.
+    pub(crate) fn is_underdamped(&self) -> bool {
+        self.model.mechanics().is_some()
     }
 
     /// The standard normal draws of one move.
@@ -40,7 +39,7 @@ impl Problem {
 
     /// The regions whose margins a path carries along.
     pub(crate) fn scored_regions(&self) -> usize {
-        if self.is_steered() { 0 } else { self.regions().count() }
+        if !self.is_underdamped() { 0 } else { self.regions().count() }
     }
 
     /// What an importance function sees of a `state`: the mechanics' own
@@ -87,12 +86,12 @@ impl Problem {
             matches!(condition, Condition::EndIn(_) | Condition::StayIn(_) | Condition::Reach(_))
         };
         let (key, message, cure) = match scheme {
-            Some(own) if (own == Scheme::LangevinMiddle) == self.is_steered() => (
+            Some(own) if (own == Scheme::LangevinMiddle) == !self.is_underdamped() => (
                 "bridge.scheme",
                 "underdamped molecules have the scheme langevin-middle, and nothing else has",
                 "leave this out",
             ),
-            _ if self.is_steered() => return Ok(()),
+            _ if !self.is_underdamped() => return Ok(()),
             _ if self.is_continuous() => (
                 "bridge.steps",
                 "underdamped dynamics needs its steps",

@@ -1,21 +1,25 @@
 //! The covariance of a step's draws, and what a draw adds to the log weight.
 
 use super::Feedback;
+use super::modal::ModalStep;
+use crate::problem::Guide;
 use crate::scheme::BaseStep;
 use crate::sde::{Diffusion, cholesky};
-use crate::tape::{Expr, dot, zip};
+use crate::tape::{Expr, Matrix, dot, zip};
 
 /// The factor L in ξ = μ + Lz.
 pub(crate) struct ProposalFactor<'t> {
-    factor: Triangle<'t>,
+    factor: Form<'t>,
     log_determinant: Expr<'t>,
 }
 
-enum Triangle<'t> {
+enum Form<'t> {
     /// L itself.
     Covariance(Diffusion<'t>),
     /// C, where L = C⁻ᵀ.
     Precision(Diffusion<'t>),
+    /// Orthonormal rows Q and deviations s, where L = Qᵀ diag(s).
+    Modal(Matrix<'t>, Vec<Expr<'t>>),
 }
 
 /// One step's draws ξ.
@@ -28,7 +32,7 @@ pub(crate) struct Proposed<'t> {
 impl<'t> ProposalFactor<'t> {
     fn new(factor: Diffusion<'t>) -> Self {
         let determinant = factor.diagonal[1..].iter().fold(factor.diagonal[0], |a, &b| a * b);
-        ProposalFactor { factor: Triangle::Covariance(factor), log_determinant: determinant.ln() }
+        ProposalFactor { factor: Form::Covariance(factor), log_determinant: determinant.ln() }
     }
 
     /// L = I.
@@ -36,19 +40,35 @@ impl<'t> ProposalFactor<'t> {
         ProposalFactor::scalar(base, base.tape.constant(1.0), base.tape.constant(0.0))
     }
 
+    /// The factor of a bridge's step: sI from s and its logarithm, unless the `guide` has a variance for each mode.
+    pub fn shrunk(
+        base: &BaseStep<'_, 't>,
+        guide: Guide,
+        scale: Expr<'t>,
+        log_scale: Expr<'t>,
+    ) -> Self {
+        if guide != Guide::Modal {
+            return ProposalFactor::scalar(base, scale, log_scale);
+        }
+        let ModalStep { modes, variances, .. } = ModalStep::new(base);
+        let determinant = variances[1..].iter().fold(variances[0], |a, &b| a * b);
+        let factor = Form::Modal(modes, variances.into_iter().map(Expr::sqrt).collect());
+        ProposalFactor { factor, log_determinant: 0.5 * determinant.ln() }
+    }
+
     /// L = sI, from s and its logarithm.
     pub fn scalar(base: &BaseStep<'_, 't>, scale: Expr<'t>, log_scale: Expr<'t>) -> Self {
         let factor = Diffusion::diagonal(vec![scale; base.draws()]);
         ProposalFactor {
-            factor: Triangle::Covariance(factor),
+            factor: Form::Covariance(factor),
             log_determinant: log_scale * base.draws() as f64,
         }
     }
 
-    /// That of a route's guide.
+    /// The factor of a route's guide.
     pub fn of(feedback: &Feedback<'_, 't>) -> Self {
         ProposalFactor {
-            factor: Triangle::Precision(feedback.precision()),
+            factor: Form::Precision(feedback.precision()),
             log_determinant: -feedback.log_determinant,
         }
     }
@@ -99,8 +119,11 @@ impl<'t> ProposalFactor<'t> {
     /// The draws that `innovations` give about `mean`.
     pub fn draw(&self, mean: &[Expr<'t>], innovations: &[Expr<'t>]) -> Proposed<'t> {
         let noise = match &self.factor {
-            Triangle::Covariance(factor) => factor.times(innovations),
-            Triangle::Precision(factor) => factor.solve_transposed(innovations),
+            Form::Covariance(factor) => factor.times(innovations),
+            Form::Precision(factor) => factor.solve_transposed(innovations),
+            Form::Modal(modes, deviations) => {
+                modes.transposed().times(&zip(innovations, deviations, |z, s| z * s))
+            }
         };
         let draws = zip(mean, &noise, |mean, noise| mean + noise);
         self.weigh(draws, innovations)
@@ -110,8 +133,9 @@ impl<'t> ProposalFactor<'t> {
     pub fn explain(&self, mean: &[Expr<'t>], draws: &[Expr<'t>]) -> Proposed<'t> {
         let noise = zip(draws, mean, |draw, mean| draw - mean);
         let innovations = match &self.factor {
-            Triangle::Covariance(factor) => factor.solve(&noise),
-            Triangle::Precision(factor) => factor.transposed_times(&noise),
+            Form::Covariance(factor) => factor.solve(&noise),
+            Form::Precision(factor) => factor.transposed_times(&noise),
+            Form::Modal(modes, deviations) => zip(&modes.times(&noise), deviations, |x, s| x / s),
         };
         self.weigh(draws.to_vec(), &innovations)
     }

@@ -21,12 +21,12 @@ pub(crate) struct Regularisation<V = f64> {
     /// The factor on the step's second derivatives. Zero gives the Gauss–Newton method.
     pub curvature: V,
     /// Zero gives factors with heavy tails only a share of their curvature, as a guide needs.
-    pub firmness: V,
+    pub tail_curvature: V,
 }
 
 impl<V: Copy> Regularisation<V> {
     fn bending(&self) -> Bending<V> {
-        Bending { curvature: self.curvature, firmness: self.firmness }
+        Bending { curvature: self.curvature, tail_curvature: self.tail_curvature }
     }
 }
 

@@ -1,6 +1,7 @@
 //! The part of the steering that is not learned.
 
 use super::linear;
+use super::modal::ModalStep;
 use crate::problem::{Guide, ResolvedSettings};
 use crate::scheme::{BaseStep, way_to};
 use crate::sde::{Arguments, Domain};
@@ -20,6 +21,12 @@ pub(super) fn displacement<'t>(
     let chain = base.problem.chain();
     match settings.guide {
         Guide::Linear => return linear::displacement(base),
+        Guide::Modal => {
+            let ModalStep { displacement, weight, .. } = ModalStep::new(base);
+            guide = zip(&guide, &displacement, |straight, modal| {
+                straight + weight * (modal - straight)
+            });
+        }
         Guide::Natural if chain.is_multiplicative || !chain.is_plain() => {
             guide = zip(&guide, &noise_ratios(base, end), |guide, ratio| guide * ratio);
         }

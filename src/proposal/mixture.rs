@@ -52,10 +52,12 @@ impl Mixture {
         Mixture { blocks: self.blocks.clone(), base: self.base.clone(), ..Mixture::default() }
     }
 
-    /// Gives all the paths to the first guide.
-    pub fn keep_first_guide(&mut self) {
-        self.guides.truncate(1);
-        self.shares = vec![0.0, 1.0];
+    /// Keeps the first `count` guides, which share all the paths in their present proportions.
+    pub fn keep_first_guides(&mut self, count: usize) {
+        self.guides.truncate(count);
+        let total: f64 = self.shares[1..=self.guides.len()].iter().sum();
+        let shares = self.shares[1..=self.guides.len()].iter().map(|share| share / total);
+        self.shares = [0.0].into_iter().chain(shares).collect();
     }
 
     /// Gives the first component this `share`, which it had none of.

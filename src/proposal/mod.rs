@@ -9,6 +9,7 @@ mod guide;
 mod importance;
 mod linear;
 mod mixture;
+mod modal;
 mod routes;
 mod scales;
 mod tangent;

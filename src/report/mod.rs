@@ -3,6 +3,7 @@
 //! Drawing never fails: whatever cannot be drawn is left out. The output is deterministic.
 
 mod contour;
+mod decisions;
 mod escape;
 mod page;
 mod paths;
@@ -15,6 +16,7 @@ mod svg;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use decisions::decisions;
 pub(crate) use page::Page;
 pub(crate) use paths::PathReport;
 pub(crate) use plot::{Colour, Plot};

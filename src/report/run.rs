@@ -3,8 +3,8 @@
 use libm::{exp, log10};
 
 use super::page::{Tone, number, plus_minus};
-use super::{Colour, Page, PathReport, Plot, RouteReport};
-use crate::MeanEstimate;
+use super::{Colour, Page, PathReport, Plot, RouteReport, decisions};
+use crate::{Decision, MeanEstimate, Method};
 
 /// The headline figures of a run, named as in `summary.json`.
 #[derive(Clone, Copy, Debug)]
@@ -36,6 +36,8 @@ pub(crate) struct RunReport<'a> {
     /// The estimated discretisation bias of the log density.
     pub bias: Option<MeanEstimate>,
     pub routes: RouteReport<'a>,
+    pub method: Method,
+    pub decisions: &'a [Decision],
     pub training: &'a [Curve],
     /// The potential over the first two coordinates.
     pub potential: Option<&'a dyn Fn(f64, f64) -> f64>,
@@ -51,6 +53,7 @@ impl RunReport<'_> {
         self.paths.sections(&mut page, self.potential);
         self.routes.section(&mut page, self.paths.sketch);
         self.weights(&mut page);
+        decisions(&mut page, self.method, self.decisions);
         if !self.training.is_empty() {
             page.section("Training");
         }

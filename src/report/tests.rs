@@ -38,6 +38,8 @@ fn report(text: &str, scale: f64, log_weights: &[f64], warnings: &[String]) -> S
         warnings,
         training: &[Curve { label: text.into(), points: vec![[0.0, scale], [1.0, 0.01 * scale]] }],
         potential: Some(&|x, y| (x * y).ln()),
+        method: crate::Method::Learned,
+        decisions: &[crate::Decision::new(text, text)],
         chain: "",
         bias: None,
         routes: RouteReport {

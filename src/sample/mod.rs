@@ -3,7 +3,6 @@
 #[cfg(feature = "files")]
 mod audit;
 mod bias;
-mod effort;
 mod inspect;
 mod means;
 mod metropolis;
@@ -18,6 +17,8 @@ mod tests;
 mod truth;
 
 pub use inspect::Metrics;
+#[cfg(feature = "files")]
+pub(crate) use means::{Averager, Over, WeightedSums, compile as compile_means};
 pub use means::{Mean, MeanEstimate};
 pub use metropolis::Metropolis;
 pub use paths::Paths;
@@ -26,9 +27,4 @@ pub(crate) use paths::{check_count, resampled};
 pub use progress::{Phase, Progress};
 pub(crate) use progress::{Watcher, cancellable};
 pub use sampler::Sampler;
-#[cfg(feature = "files")]
-pub(crate) use {
-    effort::{Effort, MOST_PATHS},
-    means::{Averager, Over, WeightedSums, compile as compile_means},
-    sampler::Conclusion,
-};
+pub(crate) use {bias::BiasPairs, sampler::Effort};

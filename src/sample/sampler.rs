@@ -5,20 +5,26 @@ use std::sync::{Mutex, PoisonError};
 use ndarray::ArrayView3;
 use rayon::prelude::*;
 
-use super::effort::{self, Effort};
 use super::noise::PathNoise;
 use super::paths::{Paths, check_count};
-use super::progress::{Phase, Watcher};
-use super::splitting::{self, Survivor};
+use super::splitting::Survivor;
 use crate::backend::{Backend, Ensemble, Placement, explain_loss, place, placement_of};
 use crate::error::{Error, Place, Result};
-use crate::network::AdamState;
-use crate::particles::{IslandRun, PRUNING, States};
-use crate::plan::{PathStats, PlanKind, ProposalSpec};
+use crate::network::OptimiserState;
+use crate::particles::{IslandRun, Islands, PRUNING, States};
+use crate::plan::{Method, PathStats, PlanKind, ProposalSpec};
 use crate::problem::{Problem, Settings};
 use crate::simd::Purpose;
-use crate::train::{Iteration, Trained, Trainer, learn};
-use crate::weights::{Estimate, Evidence};
+use crate::train::{Decision, Iteration, Trained};
+use crate::weights::Estimate;
+
+/// How much work goes into sampling.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Effort {
+    pub islands: Islands,
+    /// The paths that are drawn unless the user says otherwise.
+    pub paths: usize,
+}
 
 /// Draws weighted paths of one problem.
 ///
@@ -37,84 +43,9 @@ impl std::fmt::Debug for Sampler {
     }
 }
 
-impl Problem {
-    /// Learns the bridge's drift. [`Trainer`] does the same a little at a time.
-    pub fn train(&self, settings: &Settings) -> Result<Sampler> {
-        Trainer::new(self, settings)?.finish()
-    }
-}
-
-/// What comes of training on one grid.
-pub(crate) enum Conclusion {
-    Sampler(Box<Sampler>),
-    /// The grid has proved too coarse for the tolerance.
-    Finer(Box<Trainer>),
-}
-
-impl Trainer {
-    /// Runs the remaining iterations. If the steps were left open and prove too few, it trains
-    /// again on a finer grid.
-    pub fn finish(mut self) -> Result<Sampler> {
-        loop {
-            self = match self.conclude_grid(&mut |_| Ok(()))? {
-                Conclusion::Sampler(sampler) => return Ok(*sampler),
-                Conclusion::Finer(trainer) => *trainer,
-            };
-        }
-    }
-
-    pub(crate) fn conclude_grid(self, watch: Watcher<'_>) -> Result<Conclusion> {
-        /// The weights' relative variance up to which single particles can measure the bias.
-        const SINGLE_PARTICLES: f64 = 20.0;
-        let given = self.given.clone();
-        let (mut trained, variance) = self.into_trained()?;
-        let learned = (!trained.spec.problem.is_steered())
-            .then(|| learn(&mut trained, &mut |done, total| watch(Phase::Training.at(done, total))))
-            .transpose()?;
-        let plain = Effort::plain(&trained.spec.problem);
-        let mut sampler = Sampler::new(trained, plain);
-        if let Some(learned) = learned {
-            sampler.effort =
-                sampler.with_backend(|own| Ok(splitting::effort(own.plan(), learned)))?;
-            return Ok(Conclusion::Sampler(Box::new(sampler)));
-        }
-        // Where single particles can measure the bias, no effort is chosen for a grid that will go.
-        let (mut evidence, is_uneven) =
-            (sampler.trained.evidence.clone(), variance > SINGLE_PARTICLES);
-        let error = if is_uneven { sampler.choose_effort(variance, &mut evidence)? } else { 0.0 };
-        // Many readings leave a standard error above the tolerance, and a smaller bias gains little.
-        let error = if sampler.problem().is_long() { error.min(2.0) } else { 0.0 };
-        let slack = (2.0 * error / sampler.problem().tolerance()).max(1.0);
-        let (bias, lost) = sampler.measure_bias(slack)?;
-        // A grid on which training cannot even start leaves this sampler as the best there is.
-        let finer = sampler.problem().refined(bias.least(1.5) / slack);
-        if let Some(finer) =
-            finer.and_then(|finer| Trainer::after(&sampler.trained, &finer, &given).ok())
-        {
-            return Ok(Conclusion::Finer(Box::new(finer)));
-        } else if !is_uneven {
-            sampler.choose_effort(variance, &mut evidence)?;
-        }
-        let tolerance = sampler.problem().continuous_tolerance();
-        sampler.trained.evidence = Evidence { bias: Some(bias), lost, tolerance, ..evidence };
-        Ok(Conclusion::Sampler(Box::new(sampler)))
-    }
-}
-
 impl Sampler {
     pub(crate) fn new(trained: Trained, effort: Effort) -> Sampler {
         Sampler { trained, effort, idle: Mutex::default() }
-    }
-
-    /// Returns the standard error that is expected.
-    fn choose_effort(&mut self, variance: f64, evidence: &mut Evidence) -> Result<f64> {
-        if !self.spec().settings.route_search {
-            return Ok(0.0);
-        }
-        let (effort, error) =
-            self.with_backend(|backend| effort::choose(backend, variance, evidence))?;
-        self.effort = effort;
-        Ok(error)
     }
 
     pub(super) fn spec(&self) -> &ProposalSpec {
@@ -129,6 +60,16 @@ impl Sampler {
     /// The iterations that trained it.
     pub fn history(&self) -> &[Iteration] {
         &self.trained.history
+    }
+
+    /// How it proposes paths.
+    pub fn method(&self) -> Method {
+        self.spec().method
+    }
+
+    /// What the solver did to make it, in order. A model stored before version 0.3.0 has no such record.
+    pub fn decisions(&self) -> &[Decision] {
+        &self.trained.decisions
     }
 
     /// The settings, with every choice made.
@@ -236,7 +177,7 @@ impl Sampler {
 
     /// Whether its particles are split by an importance function.
     pub(crate) fn splits(&self) -> bool {
-        self.spec().importance.is_some()
+        self.method() == Method::Splitting
     }
 
     /// Runs such an island. Unless `record` is empty, that gets the states of path `number`.
@@ -286,17 +227,44 @@ impl Sampler {
     /// The estimate from the first `paths` paths, which are not kept.
     pub fn estimate(&self, paths: usize) -> Result<Estimate> {
         check_count(paths, size_of::<PathStats>() / size_of::<f64>())?;
-        let draw = |backend: &mut dyn Backend| {
-            effort::log_weights(backend, self.effort.islands, Purpose::Sampling, (0, paths))
-        };
         let log_weights = match self.splits() {
-            false => self.with_backend(draw)?,
+            false => self.log_weights(self.effort.islands, Purpose::Sampling, 0, paths)?,
             true => {
                 let stats = self.survivors(0, (0..paths).map(|_| &mut [][..]).collect())?;
                 stats.iter().map(|path| path.log_weight).collect()
             }
         };
         self.check_survival(0, &log_weights).map(|()| self.trained.evidence.estimate(&log_weights))
+    }
+
+    /// The log weights of the `islands` of the paths numbered from `first` on.
+    pub(crate) fn log_weights(
+        &self,
+        islands: Islands,
+        purpose: Purpose,
+        first: u64,
+        paths: usize,
+    ) -> Result<Vec<f64>> {
+        let mut all = Vec::with_capacity(paths);
+        while all.len() < paths {
+            let (first, paths) =
+                (first.wrapping_add(all.len() as u64), islands.at_once().min(paths - all.len()));
+            let stats = self.with_backend(|backend| match islands.particles {
+                1 => backend
+                    .simulate(Ensemble::start(backend.plan(), purpose, first, paths), &mut []),
+                _ => {
+                    let run = IslandRun { purpose, first, paths, keep: States::Dropped };
+                    Ok(islands
+                        .run(backend, &mut [], run)?
+                        .survivors
+                        .iter()
+                        .map(|survivor| survivor.1)
+                        .collect())
+                }
+            })?;
+            all.extend(stats.iter().map(|path| path.log_weight));
+        }
+        Ok(all)
     }
 
     /// The estimate from the log weights of this sampler's paths, such as those of several shards.
@@ -307,12 +275,12 @@ impl Sampler {
     /// A new back end with the trained weights.
     pub(super) fn backend(&self, kind: PlanKind) -> Result<Box<dyn Backend>> {
         let mut backend = place(self.spec().plan(kind)?)?.0;
-        backend.load(&AdamState::new(self.trained.parameters.clone()))?;
+        backend.load(&OptimiserState::new(self.trained.parameters.clone()))?;
         Ok(backend)
     }
 
     /// Works on an idle back end for sampling, or on a new one. No lock is held meanwhile.
-    pub(super) fn with_backend<R>(
+    pub(crate) fn with_backend<R>(
         &self,
         work: impl FnOnce(&mut dyn Backend) -> Result<R>,
     ) -> Result<R> {

@@ -3,40 +3,13 @@
 //! The states of so many particles would fill the memory. So an island keeps only who descends from whom,
 //! and its survivor is simulated again from the draws of its line.
 
-use super::effort::{Effort, FEWEST_ISLANDS};
 use super::noise::PathNoise;
 use crate::backend::{Backend, Ensemble};
 use crate::error::{Error, ErrorKind, Place, Result};
-use crate::particles::{IslandRun, Islands, MOST_PARTICLES, States};
-use crate::plan::{PathStats, Plan};
+use crate::particles::{IslandRun, Islands, States};
+use crate::plan::PathStats;
 use crate::proposal::Tilt;
-use crate::simd::{LANES, Purpose};
-use crate::train::{Learned, affordable};
-
-/// The [cost](Plan::cost) that the islands may have in all, and the most while the standard error is
-/// above that which follows.
-const BUDGETS: [f64; 2] = [3e10, 2.2e11];
-const FAIR_ERROR: f64 = 0.1;
-/// The relative variance of an island's weight at which hardly any has none, and that beyond which paths are given up.
-const VARIANCES: [f64; 2] = [0.12, 0.5];
-/// Enough paths for over 100 to count, and the most, since a molecule's paths are large.
-const PATHS: [usize; 2] = [176, 256];
-
-/// The islands for the problem's tolerance, as far as the budget allows.
-pub(super) fn effort(plan: &Plan, Learned { particles: trained, variance }: Learned) -> Effort {
-    if plan.problem.scored_regions() == 0 {
-        return Effort { islands: Islands::NONE, paths: PATHS[0] };
-    }
-    let [usual, most] = BUDGETS.map(|budget| affordable(plan, budget));
-    let [ample, enough] = VARIANCES.map(|each| (variance / each).max(LANES as f64));
-    let wanted = (variance / plan.problem.tolerance().powi(2)).max(PATHS[0] as f64 * ample);
-    let all = wanted.min((variance / (FAIR_ERROR * FAIR_ERROR)).clamp(usual, most));
-    let size = (all / (all / ample).clamp(PATHS[0] as f64, PATHS[1] as f64))
-        .max(enough.min(trained as f64));
-    let particles = (size as usize / LANES * LANES).clamp(LANES, MOST_PARTICLES);
-    let paths = (all as usize / particles).clamp(FEWEST_ISLANDS, PATHS[1]);
-    Effort { islands: Islands { particles, stretches: plan.shape.knots() }, paths }
-}
+use crate::simd::Purpose;
 
 /// The path that an island gives.
 #[cfg_attr(not(feature = "files"), expect(dead_code, reason = "only an audit reads it all"))]

@@ -1,12 +1,11 @@
 use std::sync::{Arc, LazyLock};
 
-use super::effort::{self, Effort};
+use super::Effort;
 use super::paths::check_count;
 use crate::limits::MEMORY;
 use crate::particles::Islands;
 use crate::proposal::RouteGuide;
 use crate::train::Trained;
-use crate::weights::Evidence;
 use crate::{Covariance, Estimate, Metropolis, Model, Problem, Sampler, Settings};
 
 fn untrained() -> Sampler {
@@ -38,28 +37,11 @@ fn the_limit_on_unrecorded_paths_counts_their_numbers() {
 }
 
 #[test]
-fn the_first_islands_are_large_enough_for_the_variance_that_called_for_them() {
-    // A Brownian bridge's trials have even weights, so only the variance that is given counts.
-    let model = Model::builder(["x"]).drift(["0"]).diffusion("1").build().unwrap();
-    let problem = Problem::bridge(model, &[0.0], &[2.0], 1.0, 10).unwrap();
-    let sampler = problem.train(&Settings::new().iterations(0)).unwrap();
-    // The goal of 0.012 on 4,000 paths allows an island a variance of 0.576.
-    for (variance, particles) in [(1.5, 1), (2.6, 5), (3.7, 7)] {
-        let chosen =
-            sampler.with_backend(|own| effort::choose(own, variance, &mut Evidence::default()));
-        assert_eq!(chosen.unwrap().0.islands.particles, particles);
-    }
-}
-
-#[test]
-fn measuring_the_bias_of_a_given_chain_is_a_small_part_of_training_at_any_size() {
-    for steps in [500, 30_000] {
-        let model = Model::builder(["x"]).drift(["-x"]).diffusion("1").build().unwrap();
-        let problem = Problem::bridge(model, &[0.0], &[2.0], 1.0, steps).unwrap();
-        let training = 1e6 * steps as f64;
-        let share = super::bias::budget(&problem, training) / training;
-        assert!((0.2..0.25).contains(&share), "{share} at {steps} steps");
-    }
+fn an_estimate_takes_islands_larger_than_a_batch() {
+    let mut sampler = untrained();
+    let single = sampler.estimate(40_000).unwrap();
+    sampler.effort.islands.particles = 10_000;
+    assert!((sampler.estimate(4).unwrap().log_density - single.log_density).abs() < 1e-9);
 }
 
 /// A poorly trained sampler of a double well, with a mixture, and with islands forced on it.
@@ -175,7 +157,7 @@ fn a_path_that_a_guide_loses_has_no_weight_and_finite_states() {
     let mixture = &mut trained.spec.mixture;
     mixture.guides.push(Arc::new(RouteGuide { feedback, value: mixture.guides[0].value.clone() }));
     mixture.shares = mixture.shares.iter().map(|share| 0.7 * share).chain([0.3]).collect();
-    let effort = Effort::plain(&trained.spec.problem);
+    let effort = crate::solver::plain_effort(&trained.spec.problem);
     let sampler = Sampler::new(trained, effort);
     let (paths, expected) = (sampler.sample(10_000).unwrap(), sound.estimate(10_000).unwrap());
     let lost =

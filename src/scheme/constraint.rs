@@ -28,7 +28,7 @@ impl<'t> BaseStep<'_, 't> {
     /// The same step with all its events.
     pub fn with_events(self, events: &Events<Expr<'t>>) -> Self {
         let mut step = BaseStep { events: events.clone(), ..self };
-        if step.problem.lead() > 0 && step.problem.is_steered() {
+        if step.problem.lead() > 0 && !step.problem.is_underdamped() {
             step.simplified = step.or_initial(&step.simplified);
             step.transition = step.or_initial(&step.transition);
             step.variances = zip(&step.transition.noise.variances(), &step.variances, Expr::max);

@@ -114,7 +114,7 @@ impl<'t> BaseStep<'_, 't> {
             })
         };
         let is_heavy = matches!(family, Family::StudentT | Family::Formula);
-        Some(term.only_if(is_taken).with_firmness(if is_heavy { 0.6 } else { 1.0 }))
+        Some(term.only_if(is_taken).with_tail_curvature(if is_heavy { 0.6 } else { 1.0 }))
     }
 
     /// Minus this point's part of the running costs, given the share of the duration `after` it.

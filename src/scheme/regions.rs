@@ -258,7 +258,7 @@ impl<'t> BaseStep<'_, 't> {
                 .collect();
             region.logic.fold(&logs, |a, b| a + b, |a, b| log_sum_exp(&[a, b]))
         });
-        term.only_if(gate).with_firmness(0.25)
+        term.only_if(gate).with_tail_curvature(0.25)
     }
 
     /// What stands in for staying in a region.
@@ -281,7 +281,7 @@ impl<'t> BaseStep<'_, 't> {
                 .collect();
             region.logic.fold(&logs, |a, b| a + b, Expr::max)
         });
-        term.only_if(gate).with_firmness(0.5)
+        term.only_if(gate).with_tail_curvature(0.5)
     }
 
     /// A wall at every step acts as a barrier that is 1.5 deviations beyond its foot.

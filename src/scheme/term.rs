@@ -12,7 +12,7 @@ pub(super) struct Term<'t> {
     pub gate: Expr<'t>,
     /// The share of its curvature that a guide takes. It is below one where the factor has heavier
     /// tails than a Gaussian.
-    pub firmness: f64,
+    pub tail_curvature: f64,
 }
 
 /// How the curvature of the factors is taken.
@@ -21,7 +21,7 @@ pub(crate) struct Bending<V> {
     /// Zero for the Gauss–Newton method, and one for Newton's.
     pub curvature: V,
     /// Zero for a guide, and one for a descent.
-    pub firmness: V,
+    pub tail_curvature: V,
 }
 
 impl<'t> Term<'t> {
@@ -33,15 +33,15 @@ impl<'t> Term<'t> {
         let (own, arguments) = (&Tape::new(), [quantities, others].concat());
         let function = Function::new(own, &[function(&own.inputs(0..arguments.len()))]);
         let (gate, quantities) = (arguments[0].constant(1.0), quantities.len());
-        Term { arguments, quantities, function, gate, firmness: 1.0 }
+        Term { arguments, quantities, function, gate, tail_curvature: 1.0 }
     }
 
     pub fn only_if(self, gate: Expr<'t>) -> Self {
         Term { gate, ..self }
     }
 
-    pub fn with_firmness(self, firmness: f64) -> Self {
-        Term { firmness, ..self }
+    pub fn with_tail_curvature(self, tail_curvature: f64) -> Self {
+        Term { tail_curvature, ..self }
     }
 
     fn gated(&self, function: &Function) -> Vec<Expr<'t>> {
@@ -76,8 +76,8 @@ impl<'t> Term<'t> {
 
     /// A scalar whose Hessian stands for that of minus the term.
     pub fn bent(&self, state: &[Expr<'t>], bending: Bending<Expr<'t>>) -> Expr<'t> {
-        let Bending { curvature, firmness } = bending;
-        (self.firmness + (1.0 - self.firmness) * firmness)
+        let Bending { curvature, tail_curvature } = bending;
+        (self.tail_curvature + (1.0 - self.tail_curvature) * tail_curvature)
             * ((1.0 - curvature) * self.bowl(state) - curvature * self.value())
     }
 }

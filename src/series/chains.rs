@@ -13,6 +13,7 @@ use crate::plan::{Level, NewtonPlan, Pairing, Part, PathInputs, Plan, PlanKind};
 use crate::problem::{Covariance, Device, Guide, Problem, ResolvedSettings, Settings};
 use crate::proposal::{Blocks, Feedback, Mixture, QuadraticValue, RouteGuide};
 use crate::scheme::{PathContext, Smoothing};
+use crate::solver::TUNING;
 use crate::tape::{Expr, Tape};
 
 /// What a segment's particles follow.
@@ -126,7 +127,7 @@ impl Chains {
 
     /// The mixture that a `steering` makes of a guide, which it must have unless it is unlearned.
     pub fn mixture(&self, steering: Steering, guide: Option<Arc<RouteGuide>>) -> Mixture {
-        let share = self.template.unlearned_share();
+        let share = TUNING.defensive_share;
         let (guides, shares) = match steering {
             Steering::Unlearned => (Vec::new(), vec![1.0]),
             Steering::Guide => (Vec::from_iter(guide), vec![0.0, 1.0]),

@@ -11,11 +11,13 @@ use crate::backend::{Backend, Ensemble};
 use crate::error::{Error, Result};
 use crate::linear_algebra::inner;
 use crate::particles::Islands;
+use crate::plan::Method;
 use crate::problem::{Problem, Scheme, TimeGrid};
 use crate::proposal::{Feedback, QuadraticValue};
 use crate::sde::Model;
 use crate::simd::{LANES, Purpose, Row};
-use crate::weights::spread;
+use crate::solver::{Size, TUNING, refinement, resize};
+use crate::weights::{Bias, spread};
 
 /// The most particles of an island, which every evaluation of the likelihood pays for.
 const MOST_PARTICLES: usize = 4096;
@@ -27,8 +29,6 @@ const MEMORY: usize = 1 << 30;
 const SHORT: f64 = 250.0;
 /// What a particle costs beside its steps, for each stretch.
 const PARTICLE_COST: f64 = 900.0;
-/// The gap of islands that are even enough.
-const EVEN: f64 = 0.4;
 
 /// What the simulation aims for, and what it may cost.
 #[derive(Clone, Copy, Debug)]
@@ -165,6 +165,7 @@ impl<'a> Likelihood<'a> {
             chains,
             seed: 0,
             rng_epoch: 0,
+            decisions: Vec::new(),
         }
     }
 
@@ -237,6 +238,11 @@ impl<'a> Likelihood<'a> {
         self.segments.iter().map(|own| own.problem.steps()).sum()
     }
 
+    /// The particles of one evaluation.
+    pub fn particles(&self) -> usize {
+        self.segments.iter().map(|segment| segment.particles * self.island_count()).sum()
+    }
+
     /// A segment with the steering and the islands that its guide's weights call for. It may have `most`
     /// particles in an island.
     pub fn surveyed(
@@ -274,13 +280,13 @@ impl<'a> Likelihood<'a> {
         }
         if spread < TRUSTED {
             return Ok(new);
-        } else if new.problem.unlearned_share() > 0.0 {
+        } else if new.problem.can_pull_straight() {
             new.steering = Steering::Defended;
         }
         new.islands =
             Islands { particles: LANES, stretches: Islands::stretches_for(&new.problem, spread) };
-        let is_fair =
-            new.problem.is_long() && 3 * new.islands.stretches < new.problem.reading_times();
+        let is_fair = new.problem.has_many_readings()
+            && 3 * new.islands.stretches < new.problem.reading_times();
         new.guide = if is_fair { Quality::Fair } else { Quality::Poor };
         let centre = Points { values: points.values[..1].to_vec(), ..*points };
         loop {
@@ -292,9 +298,9 @@ impl<'a> Likelihood<'a> {
                     Quantity::Trial,
                 )?
                 .gap;
-            let wanted = (new.particles as f64 * (gap / EVEN).clamp(1.0, 8.0)) as usize;
-            new.islands.particles = wanted.min(most).max(new.particles).next_multiple_of(2);
-            if gap < 3.0 * EVEN || new.islands.particles == new.particles {
+            let size = resize(new.particles, 2.0 * gap, TUNING.even_variance, most, &TUNING);
+            new.islands.particles = size.particles().next_multiple_of(2);
+            if let Size::Settled(_) = size {
                 return Ok(Segment { particles: new.islands.particles, ..new });
             }
         }
@@ -316,7 +322,23 @@ impl<'a> Likelihood<'a> {
         let surveyed = indices.par_iter().map(survey).collect::<Result<Vec<_>>>()?;
         indices.iter().zip(surveyed).for_each(|(&index, segment)| self.segments[index] = segment);
         self.rng_epoch += 1;
+        if !indices.is_empty() {
+            self.record_method();
+        }
         Ok(())
+    }
+
+    fn record_method(&mut self) {
+        let (method, count) = (self.method(), self.segments.len());
+        let uneven: Vec<_> =
+            self.segments.iter().filter(|segment| segment.guide != Quality::Good).collect();
+        let largest = uneven.iter().map(|segment| segment.islands.particles).max();
+        let reason = match largest {
+            _ if method == Method::Exact => "The model is linear, or one step spans each interval, so no path needs steering by trial.".into(),
+            None => format!("The Gaussian guide about the likeliest path gives even weights on all {count} segment(s)."),
+            Some(particles) => format!("The Gaussian guide alone gives uneven weights on {} of {count} segment(s), which get islands of up to {particles} particles.", uneven.len()),
+        };
+        self.decide(format!("use the method `{method}`"), reason);
     }
 
     /// Shares out the particles by Neyman's rule, given the terms that the present ones gave. They are
@@ -358,7 +380,14 @@ impl<'a> Likelihood<'a> {
             .map(|(own, need)| need[0] * need[0] / own.particles as f64)
             .sum();
         self.rng_epoch += 1;
-        Ok(variances.iter().sum::<f64>() / variance.max(1e-100))
+        let (before, particles) = (variances.iter().sum::<f64>(), self.particles());
+        let reason = format!(
+            "The Monte Carlo error is {:.2} times its aim, and this should make it {:.2} times, within the budget.",
+            before.sqrt(),
+            variance.sqrt()
+        );
+        self.decide(format!("share {particles} particles among the segments"), reason);
+        Ok(before / variance.max(1e-100))
     }
 
     /// Takes particles away until running them at this many `points` is within the budget.
@@ -375,34 +404,42 @@ impl<'a> Likelihood<'a> {
         Ok(())
     }
 
-    /// The segments whose bias shows their steps to be too long, and that can have more.
-    fn coarse(&self, biases: &[Term], budget: Budget) -> Vec<usize> {
-        /// No segment may have a bias beyond doubt above this.
+    /// The segments whose bias shows their steps to be too long and that can have more, each with the factor on its steps.
+    fn coarse(&self, biases: &[Term], budget: Budget) -> Vec<(usize, usize)> {
+        /// No interval may have a bias beyond doubt above this.
         const LARGEST: f64 = 0.03;
-        let mut total = biases[0].clone();
-        biases[1..].iter().for_each(|term| total.add(term));
-        let is_biased = budget.size(&total) > budget.leeway + 3.0 * budget.variance(&total)
-            || total.mean[0].is_nan();
+        let total = Term::sum(biases);
+        let of_all = (budget.size(&total) - 3.0 * budget.variance(&total)).max(0.0) / budget.leeway;
+        let of_all = if total.mean[0].is_nan() { 2.0 } else { of_all.sqrt() };
         let sizes: Vec<f64> =
             biases.iter().map(|term| budget.size(term).min(1e100).sqrt()).collect();
         let typical = sizes.iter().map(|size| size.min(1e3)).sum::<f64>() / sizes.len() as f64;
         let mut order = self.all();
         order.sort_by(|&a, &b| sizes[b].total_cmp(&sizes[a]));
-        let mut room = budget.steps - self.steps() as f64;
-        order.retain(|&i| {
-            let (steps, [first, last]) = (self.segments[i].problem.steps(), self.segments[i].rows);
-            let is_large = self.data.shape == Shape::Pinned
-                && biases[i].mean[0].abs() > LARGEST + 2.0 * biases[i].error();
-            let fits = 2 * steps <= self.most_steps().min(MOST_STEPS[1] * (last - first))
-                && steps as f64 <= room;
-            let is_chosen = fits && (is_large || is_biased && sizes[i] >= 0.5 * typical);
-            room -= if is_chosen { steps as f64 } else { 0.0 };
-            is_chosen
-        });
-        order
+        let all_steps = self.steps();
+        let mut room = (budget.steps as usize).saturating_sub(all_steps);
+        let refine = |i: usize| {
+            let Segment { problem, rows: [first, last], .. } = &self.segments[i];
+            let bias = Bias { value: biases[i].mean[0], standard_error: biases[i].error() };
+            let alone =
+                if self.data.shape == Shape::Pinned { bias.least(2.0) / LARGEST } else { 0.0 };
+            let excess = alone.max(if sizes[i] >= 0.5 * typical { of_all } else { 0.0 });
+            let (steps, most) =
+                (problem.steps(), self.most_steps().min(MOST_STEPS[1] * (last - first)));
+            // A whole factor keeps every row on the grid. No segment takes more than its share of the room at once.
+            let fair = 1 + (room / all_steps).max(1);
+            let factor = (refinement(excess, problem.order(), &TUNING).round() as usize)
+                .min(fair)
+                .min(most.min(steps + room) / steps);
+            (excess > 1.0 && factor > 1).then(|| {
+                room -= (factor - 1) * steps;
+                (i, factor)
+            })
+        };
+        order.into_iter().filter_map(refine).collect()
     }
 
-    /// Halves steps until their bias is within the budget, and returns each segment's. `values` are the
+    /// Refines the grids until their bias is within the budget, and returns each segment's. `values` are the
     /// parameters at the points of the `stencil`.
     pub fn settle_steps(
         &mut self,
@@ -427,17 +464,34 @@ impl<'a> Likelihood<'a> {
             let terms = self.terms(&open, (stencil, &points), Quantity::Bias)?.0;
             biases.resize(self.segments.len(), terms[0].clone());
             open.iter().zip(terms).for_each(|(&index, term)| biases[index] = term);
-            open = self.coarse(&biases, budget);
-            for &index in &open {
+            let coarse = self.coarse(&biases, budget);
+            open = coarse.iter().map(|segment| segment.0).collect();
+            for (index, factor) in coarse {
                 let Segment { rows, problem, .. } = &self.segments[index];
                 let member = self.data.member(
                     *rows,
-                    problem.grid().resized(2 * problem.steps()),
+                    problem.grid().resized(factor * problem.steps()),
                     &points.values[0],
                 );
                 self.segments[index] =
                     self.segments[index].on(*rows, self.chains.template.member(member));
             }
+            let total = Term::sum(&biases);
+            let bias = Bias { value: total.mean[0], standard_error: total.error() };
+            let (action, verdict) = match open.len() {
+                0 => (
+                    format!("keep {} steps in all", self.steps()),
+                    "More steps are not needed, or not affordable",
+                ),
+                count => (
+                    format!("refine {count} segment(s), to {} steps in all", self.steps()),
+                    "That, or its effect on the estimates, is more than is allowed",
+                ),
+            };
+            self.decide(
+                action,
+                format!("Half steps show a bias of {bias} in the log likelihood. {verdict}."),
+            );
             points = self.points(points.values);
             self.survey(&open, &points, budget)?;
             open.iter().for_each(|&i| {
@@ -464,7 +518,7 @@ impl<'a> Likelihood<'a> {
         };
         let checks: [(&dyn Fn(usize) -> bool, &str); 3] = [
             (
-                &|i| terms[i].gap > 2.0 * EVEN,
+                &|i| terms[i].gap > TUNING.uneven_gap,
                 "have uneven weights, so the Monte Carlo error may be understated: check these rows, or raise Options::effort",
             ),
             (

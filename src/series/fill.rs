@@ -14,9 +14,11 @@ use super::{Individual, Options, Series, StateSpace};
 use crate::error::{Error, Place, Result};
 use crate::limits::MEMORY;
 use crate::particles::{IslandRun, States};
+use crate::plan::Method;
 use crate::problem::TimeGrid;
 use crate::sample::{Phase, Watcher};
 use crate::simd::{Purpose, stream};
+use crate::train::Decision;
 use crate::weights::{self, normalised, systematic};
 
 /// The effective paths behind the quantiles, at an effort of 1.
@@ -35,6 +37,8 @@ pub struct Fill {
     paths: Array3<f64>,
     quantiles: Array3<f64>,
     warnings: Vec<String>,
+    method: Method,
+    decisions: Vec<Decision>,
 }
 
 impl Fill {
@@ -74,6 +78,16 @@ impl Fill {
     /// The quantiles at each time, levels × times × states.
     pub fn quantiles(&self) -> ArrayView3<'_, f64> {
         self.quantiles.view()
+    }
+
+    /// How paths were proposed, on the stretch of the series that needed most.
+    pub fn method(&self) -> Method {
+        self.method
+    }
+
+    /// What was chosen on the way, in order.
+    pub fn decisions(&self) -> &[Decision] {
+        &self.decisions
     }
 
     /// Reasons to distrust the result.
@@ -145,7 +159,8 @@ pub(crate) fn draw(
             data.name(rows)
         )
     }));
-    Ok(Fill { grid, paths, quantiles, warnings })
+    let (method, decisions) = (filler.likelihood.method(), filler.likelihood.decisions);
+    Ok(Fill { grid, paths, quantiles, warnings, method, decisions })
 }
 
 /// A likelihood whose steps are short enough, and what drawing paths needs beside.

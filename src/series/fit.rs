@@ -13,8 +13,10 @@ use super::surface::{Ascent, Monitor, Surface};
 use super::{Options, Series, StateSpace, profile, residuals};
 use crate::error::{Error, Place, Result};
 use crate::linear_algebra::apply;
+use crate::plan::Method;
 use crate::sample::{Phase, Watcher};
 use crate::sde::Model;
+use crate::train::Decision;
 
 /// One estimated parameter.
 #[derive(Clone, Debug, PartialEq)]
@@ -66,6 +68,8 @@ pub struct Fit {
     pub paths: usize,
     /// Reasons to distrust the result.
     pub warnings: Vec<String>,
+    method: Method,
+    decisions: Vec<Decision>,
     covariance: Option<Array2<f64>>,
     residuals: Array2<f64>,
     /// The rows that have a density in the likelihood.
@@ -73,6 +77,16 @@ pub struct Fit {
 }
 
 impl Fit {
+    /// How paths were proposed, on the stretch of the series that needed most.
+    pub fn method(&self) -> Method {
+        self.method
+    }
+
+    /// What was chosen on the way, in order.
+    pub fn decisions(&self) -> &[Decision] {
+        &self.decisions
+    }
+
     /// Akaike's information criterion, 2k − 2 log L for k free parameters.
     pub fn aic(&self) -> f64 {
         2.0 * (self.parameters.len() as f64 - self.log_likelihood)
@@ -125,8 +139,25 @@ pub(crate) fn estimate(
         ));
     }
     let (mut surface, at) = rough(data, Coordinates::new(&data.model, free), options.seed, watch)?;
+    let reason = format!(
+        "Laplace's approximation costs little, and leads near the maximum in {} evaluations.",
+        surface.monitor.done
+    );
+    surface.likelihood.decide(
+        format!(
+            "simulate from the top of Laplace's approximation, on {} steps in all",
+            surface.likelihood.steps()
+        ),
+        reason,
+    );
     let budget = Budget::new(data, options.effort);
     let top = Maximum::find(&mut surface, at, budget)?;
+    let reason = format!(
+        "The log likelihood at the estimates has a Monte Carlo error of {:.3}, for an aim of {:.3}.",
+        Term::sum(&top.terms).error(),
+        budget.log_likelihood
+    );
+    surface.likelihood.decide("stop".into(), reason);
     let mut fit = conclude(&surface, &top, budget);
     surface.monitor.tick()?;
     let points = &surface.points(&Stencil::value(&top.at));
@@ -234,12 +265,6 @@ fn obstacle_warning(names: &[&str], (index, obstacle): &(usize, Obstacle)) -> St
     )
 }
 
-fn sum(terms: &[Term]) -> Term {
-    let mut total = terms[0].clone();
-    terms[1..].iter().for_each(|term| total.add(term));
-    total
-}
-
 /// All but the residuals and the intervals.
 fn conclude(
     Surface { likelihood, coordinates, .. }: &Surface,
@@ -253,7 +278,7 @@ fn conclude(
         .filter_map(|&i| model.parameters().nth(i))
         .map(|own| own.0)
         .collect();
-    let (estimate, bias) = (sum(&top.terms), sum(&top.biases));
+    let (estimate, bias) = (Term::sum(&top.terms), Term::sum(&top.biases));
     let mut warnings = likelihood.warnings(&top.terms, &top.biases);
     warnings.extend(top.obstacles.iter().map(|obstacle| obstacle_warning(&names, obstacle)));
     warnings.extend(top.shortfall.filter(|_| !top.axes.is_empty()).map(|distance| {
@@ -327,11 +352,9 @@ fn conclude(
         log_likelihood_bias_se: bias.error(),
         intervals: intervals.sum(),
         steps: [steps.clone().min().unwrap_or(0), steps.max().unwrap_or(0)],
-        paths: likelihood
-            .segments
-            .iter()
-            .map(|own| own.particles * likelihood.island_count())
-            .sum(),
+        paths: likelihood.particles(),
+        method: likelihood.method(),
+        decisions: likelihood.decisions.clone(),
         warnings,
         covariance,
         residuals: Array2::zeros((0, 0)),

@@ -10,9 +10,9 @@ use std::sync::Arc;
 use crate::plan::NewtonPlan;
 use crate::problem::{Family, Problem, ReadingLaw};
 use crate::proposal::{Blocks, Regularisation, RouteGuide, recentre};
-use crate::simd::{LANES, Row};
+use crate::simd::Row;
 use crate::tape::Span;
-use crate::train::NewtonTile;
+use crate::train::{NewtonSchedule, NewtonTile};
 
 /// A path as the engine holds it, near a minimum of the action.
 #[derive(Clone, Debug, Default)]
@@ -80,59 +80,6 @@ pub(super) fn set_cases(lanes: &mut NewtonTile, newton: &NewtonPlan, cases: &[Ve
     }
 }
 
-/// Filters with as much of the second derivatives, up to the share `most`, as needs no repair.
-fn filter(lanes: &mut NewtonTile, newton: &NewtonPlan, most: Regularisation) -> Regularisation {
-    let mut tried = most;
-    for share in [1.0, 0.5, 0.0] {
-        tried.curvature = share * most.curvature;
-        lanes.filter(|_| tried);
-        if tried.curvature == 0.0 || lanes.tile.rows(newton.repairs)[0].0[0] == 0.0 {
-            break;
-        }
-    }
-    tried
-}
-
-/// Each lane's sum over the moves of a function of some columns of the history.
-fn total(lanes: &mut NewtonTile, moves: usize, columns: Span, of: fn(f64) -> f64) -> [f64; LANES] {
-    let mut sums = [0.0; LANES];
-    for step in 0..moves {
-        for row in &lanes.tile.history(step)[columns.range()] {
-            sums.iter_mut().zip(row.0).for_each(|(sum, x)| *sum += of(x));
-        }
-    }
-    sums
-}
-
-/// Takes the lanes' paths to their minima, and leaves them filtered. Returns the actions there, and
-/// the filter's settings.
-fn descend(lanes: &mut NewtonTile, newton: &NewtonPlan) -> ([f64; LANES], Regularisation) {
-    const MOST_STEPS: usize = 30;
-    let moves = newton.plan.problem.moves();
-    let settled = 2e-4 * (1.0 + moves as f64 / 200.0);
-    let mut how = Regularisation { damping: 0.0, curvature: 1.0, firmness: 1.0 };
-    let mut actions = [f64::INFINITY; LANES];
-    for _ in 0..MOST_STEPS {
-        let used = filter(lanes, newton, how);
-        let gains = total(lanes, moves, newton.newton, |z| 0.5 * z * z);
-        if gains[0] < settled && actions[0].is_finite() && how.damping == 0.0 {
-            return (std::array::from_fn(|lane| actions[lane] - gains[lane]), used);
-        }
-        let trials = lanes.try_step();
-        let is_still = (trials[0] - actions[0]).abs() < settled;
-        if trials[0] < actions[0] && trials[0].is_finite() {
-            lanes.accept([true; LANES]);
-            actions = trials;
-            how.damping = if how.damping > 1e-3 && !is_still { 0.1 * how.damping } else { 0.0 };
-        } else if is_still || how.damping > 1e3 {
-            break;
-        } else {
-            how.damping = (10.0 * how.damping).max(1e-2);
-        }
-    }
-    (actions, filter(lanes, newton, Regularisation { damping: 0.0, ..how }))
-}
-
 impl Laplace {
     /// From the paths and the first `count` cases of the `lanes`. Guides are made if their `blocks` are given,
     /// with at most that share of the second derivatives.
@@ -148,19 +95,19 @@ impl Laplace {
             let log_likelihoods = lanes.try_step()[..count].iter().map(|action| -action).collect();
             return Laplace { log_likelihoods, mode: Mode::straight(problem), guides: Vec::new() };
         }
-        let (actions, used) = descend(lanes, newton);
-        let volumes = total(lanes, moves, Span { len: 1, ..newton.feedback }, |x| x);
+        let (actions, used) = lanes.descend(NewtonSchedule::tracking(moves));
+        let volumes = lanes.total(Span { len: 1, ..newton.feedback }, |x| x);
         let mode = Mode::of(lanes, newton, 0);
         let is_heavy = |law: &ReadingLaw| {
             matches!(law, ReadingLaw::Noisy(Family::StudentT | Family::Formula, _))
         };
         let has_tails = problem.observers().any(|observer| is_heavy(&observer.law));
         if let Some((_, most)) = blocks.filter(|own| has_tails || own.1 < used.curvature) {
-            filter(
-                lanes,
-                newton,
-                Regularisation { firmness: 0.0, curvature: most.min(used.curvature), ..used },
-            );
+            lanes.filter_stably(Regularisation {
+                tail_curvature: 0.0,
+                curvature: most.min(used.curvature),
+                ..used
+            });
         }
         let guide = |(blocks, lane): (&Blocks, usize)| {
             let [mut feedback, mut value, steps] = [newton.feedback, newton.value, newton.newton]

@@ -13,12 +13,12 @@ use super::stencil::Stencil;
 use crate::backend::{Backend, Cpu};
 use crate::error::Result;
 use crate::particles::{IslandRun, Islands, States};
-use crate::plan::NewtonPlan;
+use crate::plan::{Method, NewtonPlan};
 use crate::problem::Problem;
 use crate::proposal::RouteGuide;
 use crate::simd::{LANES, Purpose, stream};
-use crate::train::{NewtonTile, Quench, filtered};
-use crate::weights::{log_sum_exp, normalised};
+use crate::train::{Decision, NewtonSchedule, NewtonTile, filtered};
+use crate::weights::{Bias, log_sum_exp, normalised};
 
 /// How well a segment's guide does alone.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -86,6 +86,13 @@ impl Term {
         self.covariance[[0, 0]].sqrt()
     }
 
+    /// The sum of at least one independent part.
+    pub fn sum(terms: &[Term]) -> Term {
+        let mut total = terms[0].clone();
+        terms[1..].iter().for_each(|term| total.add(term));
+        total
+    }
+
     /// Adds an independent part.
     pub fn add(&mut self, other: &Term) {
         self.values.iter_mut().zip(&other.values).for_each(|(sum, own)| *sum += own);
@@ -102,6 +109,7 @@ pub(super) struct Likelihood<'a> {
     pub seed: u64,
     /// Raised whenever a choice was made from the paths, so that no estimate uses those paths.
     pub rng_epoch: u64,
+    pub decisions: Vec<Decision>,
 }
 
 impl Likelihood<'_> {
@@ -231,7 +239,7 @@ impl Likelihood<'_> {
         self.chains.with_newton(points.squarings, &segment.problem, |newton: &NewtonPlan, tile| {
             let mut lanes = NewtonTile::reusing(newton, tile, &paths);
             set_cases(&mut lanes, newton, &[case]);
-            let actions = lanes.descend(Quench::FULL);
+            let actions = lanes.descend(NewtonSchedule::FULL).0;
             let best =
                 (0..paths.len()).min_by(|&a, &b| actions[a].total_cmp(&actions[b])).unwrap_or(0);
             (
@@ -366,14 +374,15 @@ impl Likelihood<'_> {
         let kept = all[0].iter().filter(|own| own.is_finite());
         let alive = kept.clone().count() as f64;
         let gap = parts[0].0 - kept.sum::<f64>() / alive + 2.0 * libm::log(count / alive);
+        let mut least_error = 0.0;
         if quantity == Quantity::Bias {
             let factor = segment.problem.bias_factor(&segment.problem);
-            let difference = |pair: &[(f64, Vec<f64>)]| {
-                let shares =
-                    pair[0].1.iter().zip(&pair[1].1).map(|(a, b)| factor * (a - b) + 1.0 / count);
-                (factor * (pair[0].0 - pair[1].0), shares.collect())
+            let difference = |pair: &[Vec<f64>]| {
+                let (bias, effects) = Bias::with_effects(&pair[0], &pair[1], factor);
+                (bias, effects.iter().map(|effect| effect + 1.0 / count).collect())
             };
-            parts = parts.chunks(2).map(difference).collect();
+            parts = all.chunks(2).map(difference).collect();
+            least_error = Bias::of(&all[0], &all[1], factor).standard_error;
         }
         let mean = stencil.slopes(|point| parts[point].0);
         let mut covariance = Array2::zeros((mean.len(), mean.len()));
@@ -386,6 +395,9 @@ impl Likelihood<'_> {
             covariance
                 .indexed_iter_mut()
                 .for_each(|((i, j), sum)| *sum += effect[i] * effect[j] * count / (count - 1.0));
+        }
+        if mean[0].is_finite() {
+            covariance[[0, 0]] = f64::max(covariance[[0, 0]], least_error * least_error);
         }
         let (values, lost) = (
             parts.iter().map(|part| part.0).collect(),
@@ -407,6 +419,26 @@ impl Likelihood<'_> {
         template.has_exact_steps()
             && (template.chain().is_plain() || self.data.shape == Shape::Pinned)
             && self.data.observers.iter().all(|own| own.law.is_linear(template.model()))
+    }
+
+    /// The most elaborate method that any segment needs.
+    pub fn method(&self) -> Method {
+        if self.segments.iter().any(|segment| segment.steering == Steering::Defended) {
+            Method::Filter
+        } else if self.is_linear()
+            || self.segments.iter().all(|segment| segment.problem.moves() == 0)
+        {
+            Method::Exact
+        } else {
+            Method::Guided
+        }
+    }
+
+    /// Records an action, unless it repeats the one before.
+    pub fn decide(&mut self, action: String, reason: String) {
+        if self.decisions.last().is_none_or(|last| last.action() != action) {
+            self.decisions.push(Decision::new(action, reason));
+        }
     }
 
     /// Whether Laplace's approximation of a segment is its likelihood: a single exact step is.

@@ -364,8 +364,9 @@ impl Maximum {
     fn check_axes(&mut self, surface: &mut Surface, budget: Budget) -> Result<()> {
         const WAY: f64 = 1.5;
         let segments = surface.likelihood.segments.clone();
-        let is_poor =
-            segments.iter().any(|own| own.guide == Quality::Poor && own.problem.is_long());
+        let is_poor = segments
+            .iter()
+            .any(|own| own.guide == Quality::Poor && own.problem.has_many_readings());
         let peak: f64 = self.terms.iter().map(|term| term.mean[0]).sum();
         let budget = Budget { work: budget.work / self.axes.nrows().max(2) as f64, ..budget };
         for (index, axis) in self.axes.outer_iter().enumerate().filter(|_| is_poor) {

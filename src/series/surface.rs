@@ -16,7 +16,7 @@ use crate::sample::{Phase, Watcher};
 pub(super) struct Monitor<'a> {
     watch: Watcher<'a>,
     phase: Phase,
-    done: usize,
+    pub done: usize,
     expected: usize,
 }
 

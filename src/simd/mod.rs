@@ -24,6 +24,6 @@ pub(crate) use isa::Isa;
 #[cfg(feature = "cuda")]
 pub(crate) use number::Bits;
 pub(crate) use number::{Emulated, Number};
-pub(crate) use random::{Purpose, Streams, choices, stream};
+pub(crate) use random::{Purpose, Streams, choices, resampling, stream};
 pub(crate) use real::{Real, flat, flat_mut};
 pub(crate) use row::{LANES, Row, get_lane, set_lane};

@@ -20,7 +20,7 @@ pub(crate) enum Purpose {
     Correction(u64),
     /// The starting paths of the search for routes.
     Search,
-    /// Resampling within an island.
+    /// Resampling within the islands of the paths given to the user.
     Resampling,
     /// What selects the paths of a series, in one round.
     Likelihood(u64),
@@ -66,6 +66,15 @@ pub(crate) fn stream(seed: u64, purpose: Purpose, path: u64) -> Xoshiro256PlusPl
 /// The generator of one path's discrete choices, which is independent of its normal draws.
 pub(crate) fn choices(seed: u64, purpose: Purpose, path: u64) -> Xoshiro256PlusPlus {
     stream(mix(seed ^ GOLDEN), purpose, path)
+}
+
+/// The generator by which the island of one path is resampled, which is independent of its particles' streams.
+pub(crate) fn resampling(seed: u64, purpose: Purpose, path: u64) -> Xoshiro256PlusPlus {
+    match purpose {
+        // Stored models must go on giving the same paths.
+        Purpose::Sampling => stream(seed, Purpose::Resampling, path),
+        _ => stream(mix(seed ^ !GOLDEN), purpose, path),
+    }
 }
 
 /// The generators of a tile's paths, word by lane.

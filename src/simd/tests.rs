@@ -214,3 +214,14 @@ fn emulated_functions_have_the_same_bits_on_awkward_numbers() {
         assert_eq!(f32::sigmoid_emulated(Row(z)).0, z.map(Real::sigmoid));
     }
 }
+
+#[test]
+fn islands_of_different_purposes_share_no_resampling_draws() {
+    use rand::Rng;
+    let purposes = [Purpose::Sampling, Purpose::Pilot, Purpose::Training(0), Purpose::Training(1)];
+    let generators = purposes
+        .into_iter()
+        .flat_map(|purpose| [resampling, choices, stream].map(|of| of(0, purpose, 0)));
+    let draws: std::collections::HashSet<u64> = generators.map(|mut rng| rng.random()).collect();
+    assert_eq!(draws.len(), 12);
+}

@@ -3,7 +3,6 @@ use std::path::Path;
 use super::fuzzing::*;
 use super::manifest::Manifest;
 use crate::error::Result;
-use crate::train::TrainingGrid;
 use crate::{Model, Problem, Settings, Trainer};
 
 type Loader = fn(&[u8]) -> Result<()>;
@@ -62,21 +61,17 @@ fn a_header_whose_lengths_overflow_is_refused() {
 }
 
 #[test]
-fn a_saved_trainer_keeps_its_grid_and_its_cycles() {
-    let model = Model::builder(["x"]).potential("(x^2 - 1)^2").diffusion("1").build().unwrap();
+fn a_saved_trainer_goes_on_to_the_same_decisions_and_weights() {
+    let model = Model::builder(["x"]).potential("3*(x^2 - 1)^2").diffusion("0.7").build().unwrap();
     let problem = Problem::bridge(model, &[1.0], &[-1.0], 1.0, 200).unwrap();
-    let settings = Settings::new().hidden(&[8]);
-    let coarse = Trainer::new(&problem, &settings).unwrap();
-    let mut again = Trainer::new(&problem, &settings).unwrap();
-    again.advance(7).unwrap();
-    again.abandon_coarse().unwrap();
-    for (mut trainer, grid, planned) in
-        [(coarse, TrainingGrid::Coarse, 250), (again, TrainingGrid::Own, 257)]
-    {
-        trainer.advance(10).unwrap();
-        let mut resumed = Trainer::resume(&problem, &settings, &trainer.save().unwrap()).unwrap();
-        assert_eq!((resumed.grid(), resumed.planned()), (grid, planned));
-        [&mut trainer, &mut resumed].into_iter().for_each(|trainer| trainer.advance(30).unwrap());
-        assert_eq!(resumed.history(), trainer.history());
+    let settings = Settings::new().hidden(&[8]).time_hidden(&[4]);
+    let whole = problem.train(&settings).unwrap();
+    assert!(whole.history().len() > 100);
+    for stop in [0, 37, 100, 130, usize::MAX] {
+        let mut trainer = Trainer::new(&problem, &settings).unwrap();
+        trainer.advance(stop).unwrap();
+        let resumed = Trainer::resume(&problem, &settings, &trainer.save().unwrap()).unwrap();
+        assert_eq!(resumed.planned(), trainer.planned());
+        assert!(resumed.finish().unwrap().save() == whole.save(), "stopped at {stop}");
     }
 }

@@ -1,10 +1,10 @@
-//! What trial paths say of a proposal, before training and between its cycles.
+//! What trial paths say of a proposal, before training and between its rounds.
 
 use super::Iteration;
 use crate::backend::{Ensemble, on_cpu, place, simulate_some};
-use crate::error::Result;
-use crate::network::AdamState;
-use crate::plan::ProposalSpec;
+use crate::error::{ErrorKind, Result};
+use crate::network::OptimiserState;
+use crate::plan::{Method, Part, ProposalSpec};
 use crate::problem::{Covariance, Problem, ResolvedSettings};
 use crate::proposal::{Mixture, Scales};
 use crate::simd::{LANES, Purpose};
@@ -20,6 +20,7 @@ pub(crate) fn calibrate(
     const TILES: usize = 16;
     let scales = Scales { sigmoids: settings.sigmoids, ..Scales::unlearned(problem.model().dim()) };
     let mut spec = ProposalSpec {
+        method: Method::Learned,
         scales,
         mixture: mixture.learned(),
         ..ProposalSpec::unlearned(problem, &settings)
@@ -39,22 +40,18 @@ pub(crate) fn calibrate(
     Ok((ProposalSpec { mixture, ..spec }, Iteration::measure(stats.iter(), 0.0)))
 }
 
-/// What a few hundred paths say of the learned control with these weights.
-/// It is an error if none has any weight.
-pub(super) fn trial(
-    spec: &ProposalSpec,
-    covariance: Covariance,
-    parameters: &[f64],
-) -> Result<Result<Estimate>> {
+/// What a few hundred paths say of the learned control alone with these weights, and the [cost](crate::plan::Plan::cost)
+/// of one path. The estimate is an error if no path has any weight.
+pub(crate) fn trial(spec: &ProposalSpec, parameters: &[f64]) -> Result<(Result<Estimate>, f64)> {
     let spec = ProposalSpec { mixture: spec.mixture.learned(), ..spec.clone() };
-    let mut backend = place(spec.rehearsal(covariance)?)?.0;
-    backend.load(&AdamState::new(parameters.to_vec()))?;
+    let mut backend = place(spec.rehearsal(spec.settings.covariance)?)?.0;
+    backend.load(&OptimiserState::new(parameters.to_vec()))?;
     let count = 8 * spec.settings.batch.min(2 * LANES);
     let paths = Ensemble::start(backend.plan(), Purpose::Pilot, 0, count);
-    match simulate_some(&mut *backend, paths, &mut []) {
-        Err(error) if error.kind() != crate::error::ErrorKind::Numerical => Err(error),
-        stats => Ok(stats.map(|stats| {
-            Estimate::of(&stats.iter().map(|path| path.log_weight).collect::<Vec<_>>())
-        })),
-    }
+    let estimate = match simulate_some(&mut *backend, paths, &mut []) {
+        Err(error) if error.kind() != ErrorKind::Numerical => return Err(error),
+        stats => stats
+            .map(|all| Estimate::of(&all.iter().map(|path| path.log_weight).collect::<Vec<_>>())),
+    };
+    Ok((estimate, backend.plan().cost(Part::Move) as f64 / LANES as f64))
 }

@@ -2,8 +2,7 @@
 
 use rand::Rng;
 
-use super::descent::{Descent, TrainingBatch};
-use super::history::{median, pooled};
+use super::history::{Iteration, median, pooled};
 use crate::backend::Ensemble;
 use crate::plan::{Component, Exploration, Plan};
 use crate::proposal::dimension_discount;
@@ -13,15 +12,21 @@ use crate::weights::Categorical;
 /// Each path's share of the extra noise, in turn. Even paths follow the sampler.
 const NOISE_SCALES: [f64; 4] = [0.0, 0.5, 0.0, 1.0];
 
-/// The next batch.
-pub(super) fn batch(descent: &Descent) -> TrainingBatch {
-    let plan = descent.plan();
-    let purpose = Purpose::Training(descent.history.len() as u64);
+/// The paths of one iteration.
+pub(super) struct TrainingBatch {
+    pub paths: Ensemble<'static>,
+    /// One path in this many follows the sampler, and so measures it.
+    pub on_policy: usize,
+}
+
+/// The batch that follows this `history`. `caution` is a factor on the extra noise.
+pub(super) fn batch(plan: &Plan, history: &[Iteration], caution: f64) -> TrainingBatch {
+    let purpose = Purpose::Training(history.len() as u64);
     let mut paths = Ensemble::start(plan, purpose, 0, plan.settings.batch);
     if !plan.settings.explores() {
         return TrainingBatch { paths, on_policy: 1 };
     }
-    let boldest = boldest(descent);
+    let boldest = boldest(plan, history, caution);
     paths.fill(plan.rows.exploration, |path| {
         let noise_gain = boldest.noise_gain * NOISE_SCALES[path % NOISE_SCALES.len()];
         Exploration { noise_gain, ..boldest }.row()
@@ -54,19 +59,22 @@ fn follow_guides(plan: &Plan, purpose: Purpose, paths: &mut Ensemble) {
 }
 
 /// The exploration of the paths with the most noise.
-fn boldest(descent: &Descent) -> Exploration {
+fn boldest(plan: &Plan, history: &[Iteration], caution: f64) -> Exploration {
     /// The iterations that say what is usual.
     const RECENT: usize = 8;
-    let problem = &descent.plan().problem;
+    let problem = &plan.problem;
     // Every coordinate's extra noise takes a path further from where the sampler goes.
-    let noise_gain = 2.0 * descent.caution() * dimension_discount(problem.model().dim());
-    let Some(recent) = descent.history.last_chunk::<RECENT>() else {
+    // A lone route with few guides, which training paths do not follow, leaves little to be neglected.
+    let is_safe = plan.settings.route_search && plan.mixture.guides.is_empty();
+    let boldness = if is_safe { 1.0 } else { 2.0 };
+    let noise_gain = boldness * caution * dimension_discount(problem.model().dim());
+    let Some(recent) = history.last_chunk::<RECENT>() else {
         return Exploration { noise_gain, ..Exploration::default() };
     };
     // The reward's own noise grows with the dimension and with the weights' variance.
     let (baseline, variance) = pooled(recent);
     let share = (2.0 / problem.model().dim() as f64).min(1.0);
-    let reward = 0.6 * share * share / variance.max(1.0);
+    let reward = 0.5 * boldness * share * share / variance.max(1.0);
     // A residual of the usual size fades by a factor e over the horizon.
     let usual = 2.0 * median(recent, |i| i.loss).max(1e-9) / problem.duration();
     // A path that nearly explodes has targets that would outweigh all the others.

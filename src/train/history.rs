@@ -17,7 +17,7 @@ pub struct Iteration {
     pub spread: f64,
     /// The mean of ½∫‖σᵀ(u − U)‖² dt.
     pub loss: f64,
-    /// Adam's rate. It is zero if the gradient was not finite, and so no step was taken.
+    /// The optimiser's rate. It is zero if the gradient was not finite, and so no step was taken.
     pub learning_rate: f64,
 }
 

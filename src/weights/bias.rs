@@ -9,6 +9,12 @@ pub(crate) struct Bias {
     pub standard_error: f64,
 }
 
+impl std::fmt::Display for Bias {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{:.3} ± {:.3}", self.value, self.standard_error)
+    }
+}
+
 impl Bias {
     /// What is reported when the chains cannot be compared.
     const UNKNOWN: Bias = Bias { value: 0.0, standard_error: 1e3 };
@@ -16,20 +22,26 @@ impl Bias {
     /// From the log weights of a chain, and of one with half steps whose paths follow them. The
     /// bias is `factor` times the difference of their log densities.
     pub fn of(whole: &[f64], halved: &[f64], factor: f64) -> Bias {
-        let difference = log_sum_exp(whole) - log_sum_exp(halved);
+        let (difference, effects) = Bias::with_effects(whole, halved, 1.0);
         if !(factor * difference).is_finite() {
             return Bias::UNKNOWN;
         }
-        let shares = [whole, halved].map(normalised);
-        let variance: f64 = shares[0].iter().zip(&shares[1]).map(|(a, b)| (a - b) * (a - b)).sum();
+        let variance: f64 = effects.iter().map(|effect| effect * effect).sum();
         // One pair that outweighs the rest would agree with itself.
         let mut gaps: Vec<f64> =
             whole.iter().zip(halved).map(|(a, b)| (a - b - difference).abs()).collect();
         gaps.retain(|gap| gap.is_finite());
         gaps.sort_by(f64::total_cmp);
-        let heaviest = shares.iter().flatten().copied().fold(0.0, f64::max);
+        let heaviest = [whole, halved].into_iter().flat_map(normalised).fold(0.0, f64::max);
         let floor = heaviest * gaps.get(gaps.len() / 2).unwrap_or(&1.0);
         Bias { value: factor * difference, standard_error: factor * variance.sqrt().max(floor) }
+    }
+
+    /// The value of [`Bias::of`], and each pair's first-order effect on it.
+    pub fn with_effects(whole: &[f64], halved: &[f64], factor: f64) -> (f64, Vec<f64>) {
+        let effects =
+            normalised(whole).into_iter().zip(normalised(halved)).map(|(a, b)| factor * (a - b));
+        (factor * (log_sum_exp(whole) - log_sum_exp(halved)), effects.collect())
     }
 
     /// The size that the bias has at least, to this many standard errors.

@@ -35,6 +35,8 @@ pub struct Estimate {
     /// The shape k of a generalised Pareto fit to the largest weights, if there are enough. Above
     /// 0.5 their variance looks infinite, and above 0.7 the mean converges too slowly to use.
     pub pareto_k: Option<f64>,
+    /// Whether there was a tail to fit, and the fit failed.
+    pub(super) has_unfitted_tail: bool,
     /// Which of [`Warning::BEYOND_WEIGHTS`] hold.
     pub(super) doubts: [bool; 7],
     /// The share of the paths that have not gone astray, and their mean log weight.
@@ -66,6 +68,8 @@ pub enum Warning {
     /// The steps were left open, and the errors of sampling and of the time step together exceed
     /// the tolerance.
     ToleranceMissed,
+    /// The largest weights stand out from the rest, but are too few or too tied for a Pareto fit.
+    TailUnknown,
 }
 
 impl Warning {
@@ -95,6 +99,10 @@ impl fmt::Display for Warning {
             Warning::HeavyTail => {
                 "the weights have a heavy tail, so a route may be undersampled and the standard \
                  error cannot be trusted: raise sample.paths, and compare other seeds"
+            }
+            Warning::TailUnknown => {
+                "a few weights stand out from the rest, and the shape of their tail could not be \
+                 fitted, so the standard error is unchecked: raise sample.paths, and compare other seeds"
             }
             Warning::EstimatesDisagree => {
                 "independent estimates disagree: trial paths found more mass than these, so the \
@@ -161,6 +169,7 @@ impl Estimate {
         let least = stray_below(log_weights.iter().copied());
         let others = log_weights.iter().filter(|&&log_weight| log_weight >= least);
         let typical = others.clone().count() as f64;
+        let shape = pareto::shape(log_weights);
         Estimate {
             paths: log_weights.len(),
             log_density: top + libm::log(mean),
@@ -171,7 +180,8 @@ impl Estimate {
             ess_fraction: 1.0 / (1.0 + variance),
             kl_to_bridge: (libm::log(mean) - below_top).max(0.0),
             largest_weight: 1.0 / mean,
-            pareto_k: pareto::shape(log_weights),
+            pareto_k: shape.filter(|k| k.is_finite()),
+            has_unfitted_tail: shape.is_some_and(|k| !k.is_finite()),
             doubts: [false; 7],
             typical: (typical / n, others.map(|x| x / typical).sum()),
         }
@@ -184,6 +194,11 @@ impl Estimate {
         (score, (self.log_density - score).max(0.0) + loss)
     }
 
+    /// The variance of the weights over their squared mean.
+    pub(crate) fn relative_variance(&self) -> f64 {
+        1.0 / self.ess_fraction - 1.0
+    }
+
     /// The reasons to distrust it. None means that the weights look sound.
     pub fn warnings(&self) -> Vec<Warning> {
         let heavy = self.pareto_k.is_some_and(|k| k > pareto::threshold(self.paths));
@@ -191,6 +206,8 @@ impl Estimate {
             (self.ess_fraction * (self.paths as f64) < 100.0, Warning::FewEffectivePaths),
             (self.ess_fraction < 0.05, Warning::UnevenWeights),
             (heavy, Warning::HeavyTail),
+            // Weights within twice their mean have a variance below one, whatever their tail.
+            (self.has_unfitted_tail && self.largest_weight > 2.0, Warning::TailUnknown),
         ];
         checks
             .into_iter()

@@ -12,7 +12,8 @@ pub(super) fn threshold(paths: usize) -> f64 {
 }
 
 /// The shape of a generalised Pareto fit to the ⌈min(n/5, 3√n)⌉ largest of n weights, shrunk
-/// toward ½ as if by ten more of them. `None` if they are too few, or tied.
+/// toward ½ as if by ten more of them. It is `None` if they are too few or all equal, and not finite if
+/// the fit fails, as it does when many are tied.
 pub(super) fn shape(log_weights: &[f64]) -> Option<f64> {
     const PRIOR_WEIGHT: f64 = 10.0;
     let n = log_weights.len();
@@ -29,8 +30,7 @@ pub(super) fn shape(log_weights: &[f64]) -> Option<f64> {
     }
     let excess: Vec<f64> =
         largest.iter().map(|w| libm::exp(w - top) - libm::exp(cut - top)).collect();
-    let shrunk = (tail as f64 * fit(&excess) + 0.5 * PRIOR_WEIGHT) / (tail as f64 + PRIOR_WEIGHT);
-    Some(shrunk).filter(|k| k.is_finite())
+    Some((tail as f64 * fit(&excess) + 0.5 * PRIOR_WEIGHT) / (tail as f64 + PRIOR_WEIGHT))
 }
 
 /// The empirical Bayes estimate of Zhang and Stephens (Technometrics 51, 2009), from increasing

@@ -55,3 +55,10 @@ fn evidence_beyond_the_weights_is_warned_of() {
         assert_eq!(evidence.estimate(&log_weights).warnings(), warnings, "{plain:?}");
     }
 }
+
+#[test]
+fn a_tail_that_cannot_be_fitted_is_warned_of_unless_it_is_harmless() {
+    let spiked = |height: f64| Estimate::of(&[vec![0.0; 1990], vec![height; 10]].concat());
+    assert_eq!((spiked(3.0).pareto_k, spiked(3.0).warnings()), (None, vec![Warning::TailUnknown]));
+    assert!(spiked(0.1).warnings().is_empty() && spiked(0.0).warnings().is_empty());
+}

@@ -124,3 +124,18 @@ proptest! {
         assert_abs_diff_eq!(solved.control(0.0, x).unwrap(), control, epsilon = 2e-3);
     }
 }
+
+#[test]
+fn the_modal_guide_is_exact_for_a_stiff_quadratic_potential() {
+    use driftbridge::{Covariance, Guide, Method, Model, Problem, Settings};
+    let model =
+        Model::builder(["x", "y"]).potential("20*(x - y)^2 + 0.3*(x + 2*y - 1)^2").diffusion("0.7");
+    let problem =
+        Problem::bridge(model.build().unwrap(), &[0.5, 0.5], &[-0.4, -0.3], 1.0, 100).unwrap();
+    let settings = Settings::new().iterations(0).covariance(Covariance::Shrunk);
+    let modal = problem.train(&settings.guide(Guide::Modal)).unwrap().estimate(200).unwrap();
+    let exact = problem.train(&Settings::new()).unwrap();
+    assert_eq!(exact.method(), Method::Exact);
+    let error = modal.log_density - exact.estimate(16).unwrap().log_density;
+    assert!(modal.kl_to_bridge < 1e-6 && error.abs() < 1e-4, "{error} {modal:?}");
+}

@@ -81,7 +81,12 @@ class Stored:
 
     Attributes:
         summary: All of `summary.json`.
+        method: How paths were proposed, such as "learned". A folder from before 0.3.0 has None.
+        decisions: What the solver did, in order, each with its "action" and its "reason".
     """
+
+    method = _Field[str | None]()
+    decisions = _Field[list[dict[str, str]] | None]()
 
     def __init__(self, folder: Folder) -> None:
         self._folder = folder

@@ -9,7 +9,7 @@ use crate::backend::ensemble::Draws;
 use crate::backend::{Backend, Ensemble, TrainStep};
 use crate::error::Result;
 use crate::limits::TRAINING_MEMORY;
-use crate::network::AdamState;
+use crate::network::OptimiserState;
 use crate::plan::{History, Plan, Sweep};
 use crate::problem::Precision;
 use crate::simd::{LANES, Real, Row};
@@ -25,7 +25,7 @@ pub(crate) fn on_cpu(plan: Plan) -> Box<dyn Backend> {
 pub(crate) struct Cpu<T> {
     /// It may [turn](Plan::turn_to) to another problem if it keeps no history.
     pub plan: Plan,
-    state: AdamState,
+    state: OptimiserState,
     network: Network<T>,
     /// One for each thread.
     tiles: Vec<Tile<T>>,
@@ -37,7 +37,7 @@ pub(crate) struct Cpu<T> {
 impl<T: Real> Cpu<T> {
     pub fn new(plan: Plan) -> Self {
         let zeros = vec![0.0; plan.shape.parameters];
-        let (state, network) = (AdamState::new(zeros.clone()), Network::new(&plan));
+        let (state, network) = (OptimiserState::new(zeros.clone()), Network::new(&plan));
         Cpu { plan, state, network, tiles: Vec::new(), gradients: Vec::new(), gradient: zeros }
     }
 
@@ -82,14 +82,14 @@ impl<T: Real> Cpu<T> {
         });
     }
 
-    /// One Adam step on the tiles' sums. Returns the gradient's norm.
+    /// One update on the tiles' sums. Returns the gradient's norm.
     fn update(&mut self, step: TrainStep) -> f64 {
         let Cpu { plan, state, network, gradients, gradient, .. } = self;
         gradient.fill(0.0);
         let tiles = gradients.iter().map(|tile| &tile.sums);
         tiles.clone().for_each(|tile| network.state_net.collect(tile, gradient));
         network.time_net.collect(tiles, gradient);
-        let norm = step.adam.update(plan.settings.isa, state, gradient);
+        let norm = step.update.apply((plan.settings.isa, &plan.shape), state, gradient);
         network.load(&state.parameters);
         norm
     }
@@ -104,13 +104,13 @@ impl<T: Real> Backend for Cpu<T> {
         true
     }
 
-    fn load(&mut self, state: &AdamState) -> Result<()> {
+    fn load(&mut self, state: &OptimiserState) -> Result<()> {
         self.state.clone_from(state);
         self.network.load(&state.parameters);
         Ok(())
     }
 
-    fn adam_state(&mut self) -> Result<AdamState> {
+    fn optimiser_state(&mut self) -> Result<OptimiserState> {
         Ok(self.state.clone())
     }
 

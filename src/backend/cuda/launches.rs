@@ -7,7 +7,7 @@ use super::memory::{Batch, Uploaded};
 use super::suitability::networks;
 use crate::backend::{Backend, Ensemble, TrainStep};
 use crate::error::Result;
-use crate::network::AdamState;
+use crate::network::OptimiserState;
 use crate::network::cuda::{Buffer, Gpu, Grid, Module, Resident};
 use crate::plan::{Plan, Stage, Sweep};
 use crate::simd::LANES;
@@ -99,12 +99,12 @@ impl Backend for Cuda {
         &self.plan
     }
 
-    fn load(&mut self, state: &AdamState) -> Result<()> {
+    fn load(&mut self, state: &OptimiserState) -> Result<()> {
         self.network.load(state)
     }
 
-    fn adam_state(&mut self) -> Result<AdamState> {
-        self.network.adam_state()
+    fn optimiser_state(&mut self) -> Result<OptimiserState> {
+        self.network.optimiser_state()
     }
 
     fn train(&mut self, step: TrainStep, paths: &mut Ensemble) -> Result<f64> {
@@ -115,7 +115,7 @@ impl Backend for Cuda {
             sweeps
                 .iter()
                 .try_for_each(|sweep| self.run(sweep, &mut batch, &uploaded, step.iteration))?;
-            first.get_or_insert(self.network.learn(&batch.space, tiles.len(), step.adam)?);
+            first.get_or_insert(self.network.learn(&batch.space, tiles.len(), step.update)?);
         }
         batch.download(paths, tiles)?;
         self.spare = Some(batch);

@@ -8,7 +8,7 @@ use rand::Rng;
 
 use super::{agree, assert_telling};
 use crate::backend::{Backend, Ensemble, TrainStep, place};
-use crate::network::{Adam, AdamState, Eta};
+use crate::network::{Eta, Optimiser, OptimiserState, Update};
 use crate::plan::{
     COLUMNS, Component, Exploration, Part, PathInputs, Plan, PlanKind, ProposalSpec, Stage,
 };
@@ -20,7 +20,7 @@ use crate::simd::{LANES, Purpose, Row, set_lane, stream};
 use crate::tape::{Expr, Layout, Span, Tape};
 use crate::train::calibrate;
 
-const ADAM: Adam = Adam { rate: 0.01, clip: 1.0 };
+const ADAM: Update = Update { optimiser: Optimiser::Adam, rate: 0.01, clip: 1.0 };
 const HEADS: [Eta; 2] = [Eta::Gradient, Eta::General];
 const PRECISIONS: [Precision; 2] = [Precision::F32, Precision::F64];
 
@@ -42,7 +42,7 @@ fn random(count: usize, bound: f64) -> Vec<f64> {
 }
 
 fn backend(plan: Plan) -> Box<dyn Backend> {
-    let state = AdamState::new(random(plan.shape.parameters, 0.3));
+    let state = OptimiserState::new(random(plan.shape.parameters, 0.3));
     let mut backend = place(plan).unwrap().0;
     backend.load(&state).unwrap();
     backend
@@ -174,8 +174,8 @@ pub fn hessian_vector_products(device: Device) {
     });
 }
 
-/// The norms, sums and Adam's whole state after iterations on batches of these sizes.
-fn iterate(plan: Plan, batches: &[usize], adam: Adam) -> Vec<f64> {
+/// The norms, sums and the optimiser's whole state after iterations on batches of these sizes.
+fn iterate(plan: Plan, batches: &[usize], update: Update) -> Vec<f64> {
     let (rows, mut backend, mut numbers) = (plan.rows, backend(plan), Vec::new());
     for (iteration, &batch) in (0..).zip(batches) {
         let mut paths = Ensemble::start(backend.plan(), Purpose::Training(iteration), 0, batch);
@@ -193,26 +193,37 @@ fn iterate(plan: Plan, batches: &[usize], adam: Adam) -> Vec<f64> {
         paths.fill(rows.component, |path| {
             Component::Guide { index: path % 2, until: 0.05 * path as f64 }.row()
         });
-        numbers.push(backend.train(TrainStep { iteration, adam }, &mut paths).unwrap());
+        numbers.push(backend.train(TrainStep { iteration, update }, &mut paths).unwrap());
         numbers.extend(
             paths.stats(backend.plan()).iter().flat_map(|path| [path.log_weight, path.loss]),
         );
     }
-    let AdamState { parameters, first, second, updates } = backend.adam_state().unwrap();
-    [numbers, vec![updates as f64], first, second, parameters].concat()
+    let OptimiserState { parameters, first, second, bases, updates } =
+        backend.optimiser_state().unwrap();
+    [
+        numbers,
+        vec![updates as f64],
+        first,
+        second,
+        bases.into_iter().map(f64::from).collect(),
+        parameters,
+    ]
+    .concat()
 }
 
-/// The step, the targets, the pass back and Adam, with a batch that ends inside a tile.
+/// The step, the targets, the pass back and the update, with a batch that ends inside a tile.
 fn iteration(device: Device, precision: Precision) {
-    let clipped = Adam { clip: 1e-3, ..ADAM };
-    let unclipped = Adam { clip: f64::INFINITY, ..ADAM };
-    for (eta, adam, time_hidden) in
-        [(Eta::Gradient, clipped, &[5, 3][..]), (Eta::General, unclipped, &[])]
-    {
+    let clipped = Update { clip: 1e-3, ..ADAM };
+    let unclipped = Update { clip: f64::INFINITY, ..ADAM };
+    for (eta, update, time_hidden) in [
+        (Eta::Gradient, clipped, &[5, 3][..]),
+        (Eta::General, unclipped, &[]),
+        (Eta::Gradient, Update { optimiser: Optimiser::Soap, ..ADAM }, &[3]),
+    ] {
         assert_telling(&agree(device, |settings| {
             let settings =
                 settings.eta(eta).precision(precision).time_hidden(time_hidden).batch(19);
-            iterate(setup(2, 5, settings).plan(PlanKind::Train).unwrap(), &[19, 35], adam)
+            iterate(setup(2, 5, settings).plan(PlanKind::Train).unwrap(), &[19, 35], update)
         }));
     }
 }

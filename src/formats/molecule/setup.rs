@@ -7,6 +7,7 @@ use super::stability::{self, Ends};
 use super::turning::Ranking;
 use super::underdamped::{self, BRIDGE_KEYS, VARIABLE_KEYS};
 use super::{checks, openmm};
+use crate::Optimiser;
 use crate::error::{Error, Place, Result};
 use crate::formats::regions::with_regions;
 use crate::formats::{Inputs, Item, TomlTable};
@@ -255,17 +256,34 @@ impl Setup {
         &self.problem
     }
 
-    /// What `[train]` starts from.
+    /// What `[train]` starts from, given what it `names` itself.
+    pub(crate) fn settings(&self, names: &Settings) -> Settings {
+        let mut settings = self.settings_for_adam();
+        if self.problem.is_underdamped() {
+            return settings;
+        }
+        if names.optimiser.map_or(names.learning_rate.is_none(), |given| given == Optimiser::Soap) {
+            settings = settings.optimiser(Optimiser::Soap).learning_rate(0.015);
+        }
+        let shapes_straight_guide =
+            names.guide_scale.is_some() || names.guide_clip.is_some() || names.base_drift.is_some();
+        if self.problem.has_normal_modes() && !shapes_straight_guide {
+            settings = settings.guide(Guide::Modal).iterations(30).inner_steps(12);
+        }
+        settings
+    }
+
+    /// What `[train]` starts from under Adam and a straight guide, as in checkpoints of versions before 0.3.0.
     ///
     /// Stiff bonds force steps far finer than the control needs, so a batch is costly and its
     /// points are much alike: it is scored at few of them, several times over. Targets have heavy
     /// tails, from hydrogens that tumble and from the last steps, so far ones are ignored.
-    pub(crate) fn settings(&self) -> Settings {
+    pub(crate) fn settings_for_adam(&self) -> Settings {
         const SCORED_POINTS: usize = 1000;
         /// The largest squared residual, for each coordinate, times the horizon.
         const CLIP: f64 = 75.0;
         let problem = &self.problem;
-        if !problem.is_steered() {
+        if problem.is_underdamped() {
             return Settings::new();
         }
         Settings::new()

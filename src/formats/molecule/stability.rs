@@ -57,7 +57,7 @@ pub(crate) fn check_step(
     const LIMIT: f64 = 1.9;
     let (steps, stiffness) = (problem.steps(), fastest_rate(field, structure)?);
     let per_step = problem.horizon()
-        * if problem.is_steered() { stiffness / friction } else { stiffness.sqrt() };
+        * if !problem.is_underdamped() { stiffness / friction } else { stiffness.sqrt() };
     if per_step < LIMIT * steps as f64 {
         return Ok(());
     }

@@ -34,7 +34,11 @@ impl ProblemFile {
                 root.only(&["molecule", "bridge", "train", "sample"])?;
                 let bridge = root.require("bridge", "[bridge]")?.table()?;
                 let setup = molecule::Setup::read(&molecule.table()?, &bridge, inputs, hydrogens)?;
-                (setup.problem().clone(), setup.settings(), Some(setup))
+                (
+                    setup.problem().clone(),
+                    setup.settings(&read_settings(&root, Settings::new())?),
+                    Some(setup),
+                )
             }
             (None, _) => {
                 let model = read_model(&root.require("model", "[model]")?.table()?, &[])?;

@@ -3,8 +3,9 @@
 use super::lists::names;
 use crate::error::{Error, Place, Result};
 use crate::formats::{Item, TomlTable, limits};
-use crate::sample::{Effort, compile_means};
+use crate::sample::compile_means;
 use crate::simd::LANES;
+use crate::solver::plain_effort;
 use crate::{Mean, Metropolis, Problem, Sampler};
 
 pub(super) const KEYS: &[&str] = &[
@@ -128,7 +129,7 @@ fn means(table: &TomlTable<'_>, problem: &Problem) -> Result<Vec<Mean>> {
 
 fn default_paths(problem: &Problem) -> usize {
     (DEFAULT_BYTES / size_of::<f64>() / problem.path_length() / LANES * LANES)
-        .clamp(LANES, Effort::plain(problem).paths)
+        .clamp(LANES, plain_effort(problem).paths)
 }
 
 fn path_count(item: &Item<'_>, path_bytes: usize) -> Result<usize> {

@@ -5,14 +5,19 @@ use serde_json::{Value, json};
 use super::lists::Expander;
 use crate::error::Result;
 use crate::formats::{Item, TomlTable};
-use crate::{Covariance, Decay, Eta, Guide, Objective, Precision, Schedule, Settings};
+use crate::{Covariance, Decay, Eta, Guide, Objective, Optimiser, Precision, Schedule, Settings};
 
 type Words<T> = &'static [(&'static str, T)];
 
 const DECAYS: Words<Decay> = &[("constant", Decay::Constant), ("cosine", Decay::Cosine)];
+const OPTIMISERS: Words<Optimiser> = &[("adam", Optimiser::Adam), ("soap", Optimiser::Soap)];
 const ETAS: Words<Eta> = &[("gradient", Eta::Gradient), ("general", Eta::General)];
-const GUIDES: Words<Guide> =
-    &[("straight", Guide::Straight), ("natural", Guide::Natural), ("linear", Guide::Linear)];
+const GUIDES: Words<Guide> = &[
+    ("straight", Guide::Straight),
+    ("natural", Guide::Natural),
+    ("linear", Guide::Linear),
+    ("modal", Guide::Modal),
+];
 const PRECISIONS: Words<Precision> = &[("f32", Precision::F32), ("f64", Precision::F64)];
 pub(super) const COVARIANCES: Words<Covariance> = &[
     ("plain", Covariance::Plain),
@@ -67,6 +72,7 @@ plain_keys! {
     hidden: widths;
     time_hidden: widths;
     sigmoids: Item::count;
+    optimiser: Item::choice, OPTIMISERS;
     learning_rate: Item::number;
     decay: Item::choice, DECAYS;
     stl: Item::flag;

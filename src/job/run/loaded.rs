@@ -6,7 +6,7 @@ use crate::error::{Error, ErrorKind, Place, Result};
 use crate::formats::integrity::RESTORE;
 use crate::formats::limits;
 use crate::formats::molecule::Hydrogens;
-use crate::formats::problem::ProblemFile;
+use crate::formats::problem::{ProblemFile, read_settings};
 use crate::formats::safetensors::{MODEL, SavedModel, in_file};
 use crate::job::driver::{Hardware, ProblemSource};
 use crate::store::StoredFolder;
@@ -46,6 +46,18 @@ impl LoadedProblem {
             .map_err(|error| source.document.locate(error))?;
         let file = ProblemFile { settings: hardware.apply(file.settings), ..file };
         Ok(LoadedProblem { source, file, hardware })
+    }
+
+    /// The settings of training by these `versions` of driftbridge. Training keeps the defaults of the version that began it.
+    pub fn settings_of(&self, versions: &[String]) -> Result<Settings> {
+        let is_older =
+            versions.first().is_some_and(|first| ["0.1.0", "0.2.0"].contains(&first.as_str()));
+        match self.file.molecule.as_ref().filter(|_| is_older) {
+            Some(molecule) => Ok(self
+                .hardware
+                .apply(read_settings(&self.source.document.root(), molecule.settings_for_adam())?)),
+            None => Ok(self.file.settings.clone()),
+        }
     }
 
     pub fn seed(&self) -> u64 {

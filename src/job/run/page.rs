@@ -34,7 +34,8 @@ pub(super) fn page(
         |x, y| model.potential(time, &[&[x, y], &start[2..]].concat()).unwrap_or(f64::NAN);
     let in_plane = model.dim() >= 2 && loaded.file.molecule.is_none();
 
-    let facts = ["train", "sample"].map(|table| (table.into(), plain_text(&settings[table])));
+    let facts =
+        ["bridge", "train", "sample"].map(|table| (table.into(), plain_text(&settings[table])));
     let Summary { log_density, log_density_se, ess_fraction, kl_to_bridge, kl_to_base, .. } =
         *summary;
     let bias = summary.log_density_bias.zip(summary.log_density_bias_se);
@@ -60,6 +61,8 @@ pub(super) fn page(
             is_split: sampler.splits(),
             times: &sampler.problem().times(),
         },
+        method: sampler.method(),
+        decisions: sampler.decisions(),
         training: if history.is_empty() { &[] } else { &curves },
         potential: (in_plane && summary.max_energy.is_some()).then_some(&potential),
         facts: &facts,

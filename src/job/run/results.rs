@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use super::files::{HITTING_TIMES, LOG_WEIGHTS, PATHS, TIMES, UNWEIGHTED};
 use super::means::{self, HittingTimeSummary, hitting_quantiles};
@@ -191,6 +191,8 @@ impl<'a> ResultWriter<'a> {
     fn settings(&self) -> Value {
         let sampling = &self.sampling;
         let mut settings = settings_json(&self.sampler.settings());
+        let problem = self.sampler.problem();
+        settings["bridge"] = json!({ "tolerance": problem.tolerance(), "steps": problem.steps(), "scheme": self.scheme() });
         let sample = &mut settings["sample"];
         sample["paths"] = sampling.paths.into();
         sample["first_path"] = self.first_path.into();
@@ -203,6 +205,14 @@ impl<'a> ResultWriter<'a> {
             }
         }
         settings
+    }
+
+    /// The name of the chain's scheme in a problem file.
+    fn scheme(&self) -> Option<&'static str> {
+        SCHEMES
+            .iter()
+            .find(|(_, scheme)| *scheme == self.sampler.problem().scheme())
+            .map(|named| named.0)
     }
 
     /// The manifest's record of the work.
@@ -225,7 +235,6 @@ impl<'a> ResultWriter<'a> {
             let cure = "raise bridge.steps, or check the model's scale";
             return Err(Error::new(ErrorKind::Numerical, Place::key("model"), message, cure));
         }
-        let scheme = SCHEMES.iter().find(|(_, scheme)| *scheme == problem.scheme());
         Ok(Summary {
             log_density: estimate.log_density,
             log_density_se: estimate.log_density_se,
@@ -240,7 +249,7 @@ impl<'a> ResultWriter<'a> {
             log_density_bias: estimate.log_density_bias,
             log_density_bias_se: estimate.log_density_bias_se,
             steps: Some(problem.steps()),
-            scheme: scheme.map(|&(name, _)| name.into()),
+            scheme: self.scheme().map(String::from),
             variables: problem
                 .chain()
                 .changes()
@@ -249,6 +258,8 @@ impl<'a> ResultWriter<'a> {
                 .map(|(change, name)| change.formula(name))
                 .filter(|_| !problem.chain().is_plain())
                 .collect(),
+            method: Some(self.sampler.method().to_string()),
+            decisions: self.sampler.decisions().to_vec(),
             particles: self.sampler.particles(),
             search: self.sampler.search().map(SearchSummary::of),
             max_energy: metrics.max_energy,

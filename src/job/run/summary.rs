@@ -8,12 +8,12 @@ use serde_json::Value;
 
 use super::means::HittingTimeSummary;
 use super::routes::{RouteSummary, SearchSummary};
-use crate::MeanEstimate;
 use crate::error::Result;
 use crate::formats::integrity::check_format;
 use crate::formats::limits;
 use crate::store::StoredFolder;
 use crate::store::manifest::pretty;
+use crate::{Decision, MeanEstimate};
 
 pub(crate) const SUMMARY: &str = "summary.json";
 const FORMAT: &str = "driftbridge-summary";
@@ -93,6 +93,12 @@ pub struct Summary {
     pub distinct_paths: Option<usize>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) molecule: Option<Value>,
+    /// The name of the [`Method`](crate::Method). A folder of a version before 0.3.0 has neither this nor decisions.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub method: Option<String>,
+    /// What the solver did, in order.
+    #[serde(default)]
+    pub decisions: Vec<Decision>,
     /// The reasons to distrust the figures.
     pub warnings: Vec<String>,
     /// The folder that holds the results.

@@ -12,7 +12,6 @@ use crate::formats::limits;
 use crate::formats::problem::settings_json;
 use crate::formats::safetensors::{Checkpoint, in_file};
 use crate::job::driver::{Progress, Watcher};
-use crate::sample::Conclusion;
 use crate::sample::Phase;
 use crate::store::Folder;
 use crate::store::folder::CHECKPOINT;
@@ -57,7 +56,7 @@ pub(crate) fn train(
         let now = Instant::now();
         if let Some(folder) = folder.filter(|_| now >= due || trainer.is_done()) {
             let checkpoint = Checkpoint {
-                fingerprint: fingerprint(loaded, &versions),
+                fingerprint: fingerprint(loaded, &versions)?,
                 trained_by: versions.clone(),
                 seconds: seconds(),
                 tensors: trainer.save()?,
@@ -70,17 +69,9 @@ pub(crate) fn train(
     loop {
         advance_to_end(&mut trainer, watch, &mut save)?;
         let placement = trainer.placement().clone();
-        trainer = match trainer.conclude_grid(watch)? {
-            Conclusion::Finer(finer) => *finer,
-            Conclusion::Sampler(sampler) => {
-                return Ok(TrainingOutcome {
-                    sampler: *sampler,
-                    seconds: seconds(),
-                    placement,
-                    versions,
-                });
-            }
-        };
+        if let Some(sampler) = trainer.conclude(watch)? {
+            return Ok(TrainingOutcome { sampler, seconds: seconds(), placement, versions });
+        }
     }
 }
 
@@ -114,14 +105,15 @@ fn advance_to_end(
 
 fn resume(loaded: &LoadedProblem, path: &Path) -> Result<(Trainer, Checkpoint)> {
     let checkpoint = Checkpoint::decode(path, &read_bytes(path, limits::TENSOR_FILE)?)?;
-    if checkpoint.fingerprint != fingerprint(loaded, &checkpoint.trained_by) {
+    if checkpoint.fingerprint != fingerprint(loaded, &checkpoint.trained_by)? {
         return Err(Error::input(
             Place::File(path.into()),
             "the checkpoint is of another problem, seed or setting",
             "resume with the same file and flags, or choose another folder with --out",
         ));
     }
-    let trainer = Trainer::resume(&loaded.file.problem, &loaded.file.settings, &checkpoint.tensors);
+    let settings = loaded.settings_of(&checkpoint.trained_by)?;
+    let trainer = Trainer::resume(&loaded.file.problem, &settings, &checkpoint.tensors);
     let locate = |error: Error| match error.kind() {
         ErrorKind::Input => in_file(path, &error, Checkpoint::CURE),
         _ => error,
@@ -132,11 +124,11 @@ fn resume(loaded: &LoadedProblem, path: &Path) -> Result<(Trainer, Checkpoint)> 
 /// A hash of all that decides how training goes. What is drawn afterwards may change.
 ///
 /// Stored checkpoints hold this hash, so it must not change for a problem that a release accepts.
-fn fingerprint(loaded: &LoadedProblem, versions: &[String]) -> String {
+fn fingerprint(loaded: &LoadedProblem, versions: &[String]) -> Result<String> {
     let tree = loaded.source.document.json();
-    let settings = settings_json(&loaded.file.settings);
+    let settings = settings_json(&loaded.settings_of(versions)?);
     let mut problem = vec![&tree["model"], &tree["molecule"], &tree["bridge"]];
     problem.extend(["initial", "observe"].iter().filter_map(|table| tree.get(table)));
     let referenced = loaded.source.inputs.referenced_hashes();
-    sha256(json!([versions.join(" "), problem, settings, referenced]).to_string().as_bytes())
+    Ok(sha256(json!([versions.join(" "), problem, settings, referenced]).to_string().as_bytes()))
 }

@@ -8,6 +8,7 @@ use serde_json::{Map, Value, json};
 use crate::job::flags::with_flags;
 use crate::series::{Errors, Fill, Fit, Individual, Parameter, Series};
 use crate::store::manifest::pretty;
+use crate::{Decision, Method};
 
 const FORMAT: &str = "driftbridge-series-summary";
 const FORMAT_VERSION: u64 = 1;
@@ -42,6 +43,17 @@ impl Outcome {
         distinct
     }
 
+    /// The method of the fit, or else of the fill.
+    pub(super) fn method(&self) -> Option<Method> {
+        self.fit.as_ref().map(Fit::method).or(self.fill.as_ref().map(Fill::method))
+    }
+
+    /// The decisions of the fit, and then of the fill.
+    pub(super) fn decisions(&self) -> Vec<Decision> {
+        let of_fill = self.fill.iter().flat_map(Fill::decisions);
+        self.fit.iter().flat_map(Fit::decisions).chain(of_fill).cloned().collect()
+    }
+
     /// The warnings, with command-line flags in place of the library's options.
     pub(crate) fn warnings_with_flags(&self) -> Vec<String> {
         self.warnings().into_iter().map(with_flags).collect()
@@ -60,6 +72,8 @@ impl Outcome {
         if let Some(fill) = &self.fill {
             summary["paths_shape"] = json!(fill.paths().shape());
         }
+        summary["method"] = json!(self.method().map(|method| method.to_string()));
+        summary["decisions"] = json!(self.decisions());
         summary["rows"] = json!(self.series.times().len());
         if !self.series.individuals().is_empty() {
             summary["individuals"] = self.individuals();

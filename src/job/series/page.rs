@@ -4,7 +4,7 @@ use serde_json::Value;
 
 use super::plots::SeriesPlots;
 use super::{Outcome, diagnostics};
-use crate::report::{Page, statement};
+use crate::report::{Page, decisions, statement};
 use crate::series::{Errors, Fit, Parameter, StateSpace};
 
 impl Parameter {
@@ -78,6 +78,7 @@ pub(super) fn html(outcome: &Outcome, space: &StateSpace, file: &Value) -> Strin
         page.text(note);
     }
     outcome.fit.iter().for_each(|fit| diagnostics::add_to(&mut page, fit, &plots));
+    outcome.method().inspect(|&method| decisions(&mut page, method, &outcome.decisions()));
     page.html()
 }
 

@@ -1,7 +1,7 @@
 //! Both networks as they are laid out for one GPU, and the kernels that serve them.
 
 use super::card::Card;
-use super::optimiser::Optimiser;
+use super::optimiser::DeviceOptimiser;
 use super::perceptron::{Demand, Perceptron};
 use super::sums::Sums;
 use super::team::{Team, elementwise};
@@ -82,7 +82,7 @@ impl Networks {
                 self.time_sums.kernel(TIME_SUMS, &self.time),
                 self.collect(),
             ]);
-            kernels.extend(Optimiser::kernels(self.shape.parameters));
+            kernels.extend(DeviceOptimiser::kernels(self.shape.parameters));
         }
         kernels
     }

@@ -1,11 +1,12 @@
-//! The parameters and Adam's state on the GPU, with the update of `network::adam`.
+//! The parameters and the optimiser's state on the GPU. Adam's update runs there, and SOAP's on the host.
 
 use super::gpu::{Buffer, Gpu};
 use super::module::{Grid, Module};
 use super::team::{elements, elementwise};
 use crate::error::Result;
-use crate::network::adam::{Adam, AdamState};
-use crate::simd::{LANES, Number};
+use crate::network::optimiser::{Adam, Optimiser, OptimiserState, Update, corrections};
+use crate::network::shape::Shape;
+use crate::simd::{Isa, LANES, Number};
 use crate::tape::ptx::{Code, Kernel, Space, Type};
 
 const NORM: &str = "norm";
@@ -51,55 +52,67 @@ fn update(count: usize) -> Kernel {
     })
 }
 
-pub(super) struct Optimiser {
+pub(super) struct DeviceOptimiser {
     count: usize,
     pub parameters: Buffer<f64>,
     pub gradient: Buffer<f64>,
     first: Buffer<f64>,
     second: Buffer<f64>,
     norm: Buffer<f64>,
+    bases: Vec<f32>,
     updates: u64,
 }
 
-impl Optimiser {
-    /// Those that [`Optimiser::update`] needs for so many parameters.
+impl DeviceOptimiser {
+    /// Those that [`DeviceOptimiser::update`] needs for so many parameters.
     pub fn kernels(count: usize) -> [Kernel; 2] {
         [norm(count), update(count)]
     }
 
-    /// Its state is undefined until [`Optimiser::load`].
+    /// Its state is undefined until [`DeviceOptimiser::load`].
     pub fn new(gpu: &'static Gpu, count: usize) -> Result<Self> {
-        Ok(Optimiser {
+        Ok(DeviceOptimiser {
             count,
             parameters: gpu.allocate(count)?,
             gradient: gpu.allocate(count)?,
             first: gpu.allocate(count)?,
             second: gpu.allocate(count)?,
             norm: gpu.allocate(1)?,
+            bases: Vec::new(),
             updates: 0,
         })
     }
 
-    pub fn load(&mut self, state: &AdamState) -> Result<()> {
-        self.updates = state.updates;
+    pub fn load(&mut self, state: &OptimiserState) -> Result<()> {
+        (self.updates, self.bases) = (state.updates, state.bases.clone());
         self.parameters.write(&state.parameters)?;
         self.first.write(&state.first)?;
         self.second.write(&state.second)
     }
 
-    pub fn adam_state(&self) -> Result<AdamState> {
-        let mut state =
-            AdamState { updates: self.updates, ..AdamState::new(vec![0.0; self.count]) };
+    pub fn optimiser_state(&self) -> Result<OptimiserState> {
+        let mut state = OptimiserState {
+            updates: self.updates,
+            bases: self.bases.clone(),
+            ..OptimiserState::new(vec![0.0; self.count])
+        };
         self.parameters.read(&mut state.parameters)?;
         self.first.read(&mut state.first)?;
         self.second.read(&mut state.second)?;
         Ok(state)
     }
 
-    /// [`Adam::update`], on `self.gradient`.
-    pub fn update(&mut self, module: &Module, Adam { rate, clip }: Adam) -> Result<f64> {
+    /// [`Update::apply`], on `self.gradient`.
+    pub fn update(&mut self, module: &Module, shape: &Shape, update: Update) -> Result<f64> {
+        let Update { optimiser, rate, clip } = update;
+        if optimiser == Optimiser::Soap {
+            let (mut state, mut gradient) = (self.optimiser_state()?, vec![0.0; self.count]);
+            self.gradient.read(&mut gradient)?;
+            let norm = update.apply((Isa::detect(), shape), &mut state, &mut gradient);
+            return self.load(&state).map(|()| norm);
+        }
         self.updates += 1;
-        let [unbias_first, unbias_second] = Adam::corrections(self.updates);
+        let [unbias_first, unbias_second] = corrections([Adam::BETA1, Adam::BETA2], self.updates);
         let arguments = [
             ("parameters", self.parameters.pointer()),
             ("first", self.first.pointer()),

@@ -5,10 +5,10 @@ use super::module::{Argument, Grid, Module};
 use super::networks::{
     COLLECT, Networks, PACK, STATE_SUMS, TIME_BACKWARD, TIME_FORWARD, TIME_SUMS, Workload,
 };
-use super::optimiser::Optimiser;
+use super::optimiser::DeviceOptimiser;
 use super::team::elements;
 use crate::error::Result;
-use crate::network::adam::{Adam, AdamState};
+use crate::network::optimiser::{OptimiserState, Update};
 use crate::simd::LANES;
 
 /// The bytes of factors that may wait to be summed, unless one step has more.
@@ -35,7 +35,7 @@ pub(crate) struct Resident {
     gpu: &'static Gpu,
     pub networks: Networks,
     module: Module,
-    optimiser: Optimiser,
+    optimiser: DeviceOptimiser,
     /// The weights as the kernels read them, and the parameter that each is.
     packed: Buffer<u8>,
     sources: Buffer<u32>,
@@ -61,7 +61,7 @@ impl Resident {
             |len| gpu.numbers(kind, if *workload == Workload::Sampling { 0 } else { len });
         Ok(Resident {
             gpu,
-            optimiser: Optimiser::new(gpu, shape.parameters)?,
+            optimiser: DeviceOptimiser::new(gpu, shape.parameters)?,
             packed: gpu.numbers(kind, sources.len())?,
             sources: gpu.upload(&sources)?,
             features: gpu.upload(&features)?,
@@ -92,13 +92,13 @@ impl Resident {
         })
     }
 
-    pub fn load(&mut self, state: &AdamState) -> Result<()> {
+    pub fn load(&mut self, state: &OptimiserState) -> Result<()> {
         self.optimiser.load(state)?;
         self.refresh()
     }
 
-    pub fn adam_state(&self) -> Result<AdamState> {
-        self.optimiser.adam_state()
+    pub fn optimiser_state(&self) -> Result<OptimiserState> {
+        self.optimiser.optimiser_state()
     }
 
     /// What a kernel with a [`StateNet`](super::StateNet) takes.
@@ -143,9 +143,9 @@ impl Resident {
         }
     }
 
-    /// Takes one Adam step on the gradients of the first `tiles` tiles, and returns the gradient's
+    /// Takes one step on the gradients of the first `tiles` tiles, and returns the gradient's
     /// norm.
-    pub fn learn(&mut self, space: &Workspace, tiles: usize, adam: Adam) -> Result<f64> {
+    pub fn learn(&mut self, space: &Workspace, tiles: usize, update: Update) -> Result<f64> {
         self.time_sums.clear()?;
         let (networks, (runs, room)) = (&self.networks, self.networks.runs());
         let of_tiles = [("sums", space.sums.pointer()), ("tiles", tiles as u64)];
@@ -168,7 +168,7 @@ impl Resident {
             // SAFETY: as in `accumulate`, and so were this network's own buffers.
             unsafe { self.module.launch(name, grid, &arguments)? };
         }
-        let norm = self.optimiser.update(&self.module, adam)?;
+        let norm = self.optimiser.update(&self.module, &networks.shape, update)?;
         self.refresh()?;
         Ok(norm)
     }

@@ -4,7 +4,8 @@ use approx::{assert_abs_diff_eq, assert_relative_eq};
 use proptest::collection::vec;
 use proptest::prelude::*;
 
-use crate::network::{Adam, AdamState};
+use crate::network::optimiser::Adam;
+use crate::network::{Eta, Optimiser, OptimiserState, Shape, Update};
 use crate::simd::Isa;
 use crate::testing::seeded;
 
@@ -18,11 +19,12 @@ proptest! {
         clip in 0.5..12.0,
     ) {
         let mut expected = vec![0.5; gradients[0].len()];
-        let mut state = AdamState::new(expected.clone());
+        let mut state = OptimiserState::new(expected.clone());
         let mut clipped: Vec<Vec<f64>> = Vec::new();
         for gradient in &gradients {
             let norm = gradient.iter().map(|g| g * g).sum::<f64>().sqrt();
-            assert_relative_eq!(Adam { rate, clip }.update(Isa::detect(), &mut state, gradient), norm, max_relative = 1e-14);
+            let (update, shape) = (Update { optimiser: Optimiser::Adam, rate, clip }, Shape::new(1, Eta::Gradient, &[1], &[], 1));
+            assert_relative_eq!(update.apply((Isa::detect(), &shape), &mut state, &mut gradient.clone()), norm, max_relative = 1e-14);
             clipped.push(gradient.iter().map(|g| g * f64::min(1.0, clip / norm)).collect());
             for (i, expected) in expected.iter_mut().enumerate() {
                 let average = |beta: f64, power: i32| {

@@ -132,7 +132,11 @@ fn a_value_net_has_the_value_of_the_gradient_head_and_its_derivatives() {
         knot: case.knot,
         lanes: std::array::from_fn(|lane| (&inputs[3 * lane..][..3], 1.0)),
     };
-    net.descend(Adam { rate: 1e-9, clip: f64::MAX }, (5, examples), |miss| -miss);
+    net.descend(
+        Update { optimiser: Optimiser::Adam, rate: 1e-9, clip: f64::MAX },
+        (5, examples),
+        |miss| -miss,
+    );
 
     let tape = &Tape::new();
     let (parameters, features) =

@@ -1,2 +1,3 @@
 mod adam;
 mod kernels;
+mod soap;

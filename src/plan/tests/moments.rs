@@ -76,6 +76,7 @@ impl<F: Fn(f64, f64) -> f64> Recursion<F> {
     pub fn new(problem: &Problem, settings: &Settings, truth: F) -> Self {
         let settings = ResolvedSettings::new(problem, settings).unwrap();
         let spec = ProposalSpec {
+            method: crate::plan::Method::Learned,
             tangent_moves: 1,
             problem: problem.clone(),
             settings,

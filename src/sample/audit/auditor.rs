@@ -53,7 +53,7 @@ impl Auditor<'_> {
         /// How many times faster compiled tiles are.
         const COMPILED: usize = 16;
         let (sampler, transitions) = (self.sampler, self.plan.problem.transitions());
-        match self.plan.problem.is_steered() {
+        match !self.plan.problem.is_underdamped() {
             true => self.plain.cost() * transitions * sampler.particles(),
             false => self.plan.cost(Part::Move) * (1 + sampler.particles() / COMPILED),
         }

@@ -115,7 +115,7 @@ impl<'a> PlainSampler<'a> {
             match (if is_learned { settings.covariance } else { Covariance::Shrunk }, &route) {
                 (Covariance::Plain, _) => ProposalFactor::plain(base),
                 (Covariance::Shrunk, None) => {
-                    ProposalFactor::scalar(base, now.shrink, now.log_shrink)
+                    ProposalFactor::shrunk(base, settings.guide, now.shrink, now.log_shrink)
                 }
                 (Covariance::Shrunk, Some(route)) => ProposalFactor::of(route),
                 (Covariance::Hessian, _) => ProposalFactor::hessian(

@@ -9,12 +9,14 @@ use crate::error::Result;
 use crate::particles::{Islands, MOST_PARTICLES};
 use crate::problem::Problem;
 use crate::proposal::{Blocks, Feedback, Mixture, QuadraticValue, Route, RouteGuide};
-use crate::sample::{Effort, MOST_PATHS};
+use crate::sample::Effort;
 use crate::train::Search;
 use crate::weights::{Evidence, Trial};
 
 /// The most routes, guides or trials in a file.
 const MOST_ENTRIES: usize = 1024;
+/// The most paths that a file may name as a run's usual number.
+const MOST_PATHS: usize = 16_000;
 
 impl Tensors {
     /// The entries of a tensor, each of this shape.

@@ -3,10 +3,11 @@
 use super::Tensors;
 use crate::error::Result;
 use crate::linear_algebra::inner;
-use crate::plan::ProposalSpec;
+use crate::plan::{Method, ProposalSpec};
 use crate::problem::{Problem, ResolvedSettings, Settings};
 use crate::proposal::{Importance, Mixture, Scales, Tilt};
-use crate::sample::{Effort, Sampler};
+use crate::sample::Sampler;
+use crate::solver::plain_effort;
 use crate::train::Trained;
 use crate::weights::{Bias, Evidence};
 
@@ -15,19 +16,26 @@ const SCALES: [&str; 3] = ["scale.centre", "scale.length", "scale.gain"];
 const IMPORTANCE: [&str; 2] = ["importance.centre", "importance.length"];
 const TILT: [&str; 2] = ["tilt.axes", "tilt.deviations"];
 const TANGENT_MOVES: &str = "tangent.moves";
+const METHOD: &str = "method";
+/// The methods, by their stored numbers.
+const METHODS: [Method; 6] = [
+    Method::Exact,
+    Method::Learned,
+    Method::Guided,
+    Method::Filter,
+    Method::Splitting,
+    Method::Plain,
+];
 const LOST: &str = "lost";
 const LOGARITHMIC: &str = "scale.logarithmic";
 
 impl Sampler {
     /// All that [`Sampler::restore`] needs beside the problem and the settings.
     pub(crate) fn save(&self) -> Tensors {
-        let Trained { spec, parameters, history, search, evidence, .. } = &self.trained;
-        let (mut tensors, Scales { centre, length, gain, .. }) = (Tensors::default(), &spec.scales);
-        for (name, values) in SCALES.into_iter().zip([centre, length, gain]) {
-            tensors.put(name, &[values.len()], values);
-        }
-        let logarithmic: Vec<f64> = spec.scales.logarithmic.iter().map(|&i| i as f64).collect();
-        tensors.put(LOGARITHMIC, &[logarithmic.len()], &logarithmic);
+        let Trained { spec, parameters, history, search, evidence, decisions } = &self.trained;
+        let mut tensors = Tensors { decisions: decisions.clone(), ..Tensors::default() };
+        tensors.put_method(spec.method);
+        tensors.put_scales(&spec.scales);
         tensors.put_network(&spec.settings.shape(&spec.problem), parameters);
         tensors.put_history(history);
         if spec.tangent_moves > 1 {
@@ -41,7 +49,7 @@ impl Sampler {
             tensors.put_search(&spec.problem, search, evidence);
             tensors.put_mixture(&spec.problem, &spec.mixture);
             tensors.put_effort(self.effort);
-        } else if !spec.problem.is_steered() {
+        } else if spec.problem.is_underdamped() {
             tensors.put_splitting(spec, evidence.lost);
             tensors.put_effort(self.effort);
         }
@@ -56,28 +64,17 @@ impl Sampler {
     ) -> Result<Sampler> {
         let problem = &tensors.problem(problem)?;
         let settings = ResolvedSettings::new(problem, settings)?;
-        let [centre, length, gain] =
-            SCALES.map(|name| tensors.get(name, &[problem.model().dim()]).map(<[f64]>::to_vec));
-        let scales = Scales {
-            centre: centre?,
-            length: length?,
-            gain: gain?,
-            sigmoids: settings.sigmoids,
-            logarithmic: match tensors.rows(LOGARITHMIC) {
-                0 => Vec::new(),
-                count => tensors.get(LOGARITHMIC, &[count])?.iter().map(|&i| i as usize).collect(),
-            },
-        };
+        let scales = tensors.scales(problem, settings.sigmoids)?;
         let (parameters, history) =
             (tensors.network(&settings.shape(problem))?, tensors.history()?);
         let (search, mut evidence, mixture, effort) = if settings.route_search {
             let (search, evidence) = tensors.search(problem)?;
             (Some(search), evidence, tensors.mixture(problem)?, tensors.effort()?)
-        } else if !problem.is_steered() {
+        } else if problem.is_underdamped() {
             let evidence = Evidence { lost: tensors.get(LOST, &[1])?[0], ..Evidence::default() };
             (None, evidence, Mixture::default(), tensors.effort()?)
         } else {
-            (None, Evidence::default(), Mixture::default(), Effort::plain(problem))
+            (None, Evidence::default(), Mixture::default(), plain_effort(problem))
         };
         if tensors.rows("bias") > 0 {
             let numbers = tensors.get("bias", &[3])?;
@@ -88,7 +85,7 @@ impl Sampler {
             ProposalSpec { scales, mixture, ..ProposalSpec::unlearned(problem, &settings) };
         if tensors.rows(TANGENT_MOVES) > 0 {
             spec.tangent_moves = tensors.get(TANGENT_MOVES, &[1])?[0] as usize;
-            if !problem.is_steered() || !(2..=problem.steps()).contains(&spec.tangent_moves) {
+            if problem.is_underdamped() || !(2..=problem.steps()).contains(&spec.tangent_moves) {
                 return Err(Tensors::damaged(
                     TANGENT_MOVES,
                     "it does not fit the problem and the settings",
@@ -99,11 +96,68 @@ impl Sampler {
             (spec.importance, spec.tilt) =
                 (Some(tensors.importance(problem)?), tensors.tilt(problem)?);
         }
-        Ok(Sampler::new(Trained { spec, parameters, history, search, evidence, fit: None }, effort))
+        spec.method = tensors.method()?.unwrap_or_else(|| implied_method(&spec));
+        let is_split = spec.method == Method::Splitting;
+        if is_split != spec.importance.is_some()
+            || problem.is_underdamped() && spec.samples_network()
+        {
+            return Err(Tensors::damaged(METHOD, "it does not fit the problem"));
+        }
+        let decisions = tensors.decisions.clone();
+        Ok(Sampler::new(Trained { spec, parameters, history, search, evidence, decisions }, effort))
+    }
+}
+
+/// The method of a model of format 1 or 2, which do not name it.
+fn implied_method(spec: &ProposalSpec) -> Method {
+    let has_network = spec.scales.gain.iter().any(|&gain| gain != 0.0);
+    match (spec.mixture.has_learned(), has_network) {
+        _ if spec.importance.is_some() => Method::Splitting,
+        _ if spec.problem.is_underdamped() => Method::Plain,
+        (false, _) => Method::Guided,
+        (true, false) if !spec.mixture.guides.is_empty() => Method::Filter,
+        (true, _) => Method::Learned,
     }
 }
 
 impl Tensors {
+    pub(super) fn put_method(&mut self, method: Method) {
+        self.put(
+            METHOD,
+            &[1],
+            &[METHODS.iter().take_while(|&&other| other != method).count() as f64],
+        );
+    }
+
+    /// The method, unless the format is too old to name it.
+    pub(super) fn method(&self) -> Result<Option<Method>> {
+        if self.rows(METHOD) == 0 {
+            return Ok(None);
+        }
+        let method = METHODS.get(self.get(METHOD, &[1])?[0] as usize);
+        method
+            .map(|&method| Some(method))
+            .ok_or_else(|| Tensors::damaged(METHOD, "there is no such method"))
+    }
+
+    pub(super) fn put_scales(&mut self, Scales { centre, length, gain, logarithmic, .. }: &Scales) {
+        for (name, values) in SCALES.into_iter().zip([centre, length, gain]) {
+            self.put(name, &[values.len()], values);
+        }
+        let logarithmic: Vec<f64> = logarithmic.iter().map(|&i| i as f64).collect();
+        self.put(LOGARITHMIC, &[logarithmic.len()], &logarithmic);
+    }
+
+    pub(super) fn scales(&self, problem: &Problem, sigmoids: usize) -> Result<Scales> {
+        let [centre, length, gain] =
+            SCALES.map(|name| self.get(name, &[problem.model().dim()]).map(<[f64]>::to_vec));
+        let logarithmic = match self.rows(LOGARITHMIC) {
+            0 => Vec::new(),
+            count => self.get(LOGARITHMIC, &[count])?.iter().map(|&i| i as usize).collect(),
+        };
+        Ok(Scales { centre: centre?, length: length?, gain: gain?, sigmoids, logarithmic })
+    }
+
     /// What underdamped dynamics has, with the share of its plain paths that were `lost`.
     fn put_splitting(&mut self, spec: &ProposalSpec, lost: f64) {
         self.put(LOST, &[1], &[lost]);

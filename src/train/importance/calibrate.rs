@@ -3,7 +3,7 @@
 use super::round::Round;
 use crate::backend::place;
 use crate::error::{Error, ErrorKind, Place, Result};
-use crate::network::AdamState;
+use crate::network::OptimiserState;
 use crate::particles::Islands;
 use crate::plan::ProposalSpec;
 use crate::proposal::Importance;
@@ -20,7 +20,7 @@ pub(super) fn calibrate(spec: &ProposalSpec) -> Result<(Option<Importance>, f64)
         vec![0.0; plan.shape.parameters],
     );
     let mut backend = place(plan)?.0;
-    backend.load(&AdamState::new(zeros))?;
+    backend.load(&OptimiserState::new(zeros))?;
     let round = Round::run(&mut *backend, islands, &|_| 0.0, u64::MAX)?;
     if 2 * round.lost > PATHS {
         let message = "the molecule blows up, or cannot keep its constraints, on most paths";

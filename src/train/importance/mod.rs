@@ -18,4 +18,4 @@ mod round;
 mod rounds;
 mod tilt;
 
-pub(crate) use rounds::{Learned, affordable, learn};
+pub(crate) use rounds::learn;

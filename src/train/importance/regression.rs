@@ -9,7 +9,7 @@ use rayon::prelude::*;
 
 use super::penalty::Penalty;
 use super::round::Round;
-use crate::network::{Adam, Examples, ValueNet};
+use crate::network::{Examples, Optimiser, Update, ValueNet};
 use crate::proposal::Importance;
 use crate::simd::{Purpose, stream};
 use crate::weights::Categorical;
@@ -118,8 +118,12 @@ pub(super) fn fit(
                 Examples { knot: rounds[0].pauses[index].knot, lanes: std::array::from_fn(example) }
             };
             let cosine = libm::cos(std::f64::consts::PI * step as f64 / steps as f64);
-            let adam = Adam { rate: rate * (0.51 + 0.49 * cosine), clip: 1.0 };
-            loss = net.descend(adam, (pauses, examples), |miss| 1.0 - ratio(GAIN * miss));
+            let update = Update {
+                optimiser: Optimiser::Adam,
+                rate: rate * (0.51 + 0.49 * cosine),
+                clip: 1.0,
+            };
+            loss = net.descend(update, (pauses, examples), |miss| 1.0 - ratio(GAIN * miss));
         }
     }
     loss * f64::from(GAIN * GAIN)

@@ -8,16 +8,16 @@ use super::round::Round;
 use super::tilt;
 use crate::backend::place;
 use crate::error::Result;
-use crate::network::{AdamState, ValueNet};
+use crate::network::{OptimiserState, ValueNet};
 use crate::particles::{Islands, log_mean};
-use crate::plan::{Part, Plan};
+use crate::plan::Part;
 use crate::proposal::Tilt;
 use crate::simd::LANES;
 use crate::train::history::Iteration;
 use crate::train::trained::Trained;
 use crate::weights::spread;
 
-/// The [cost](Plan::cost) that the rounds may have, once the regions are met.
+/// The [cost](crate::plan::Plan::cost) that the rounds may have, once the regions are met.
 const BUDGET: f64 = 1.3e11;
 /// The latest rounds are fitted, with up to so many particles for each that the Adam steps draw at a pause.
 const REPLAYED: usize = 4;
@@ -31,33 +31,24 @@ const HARD: f64 = 12.0;
 const STEP_COST: usize = 1_000_000;
 const STEPS: [usize; 2] = [300, 2100];
 
-/// What training has found of its last islands.
-pub(crate) struct Learned {
-    pub particles: usize,
-    /// The relative variance of one's weight, times its particles.
-    pub variance: f64,
-}
-
-/// The particles that a `budget` pays for.
-pub(crate) fn affordable(plan: &Plan, budget: f64) -> f64 {
-    budget * plan.problem.precision_factor() * LANES as f64 / plan.cost(Part::Move) as f64
-}
-
-/// Gives `trained` its importance function and its tilt, unless it has no region. `watch` gets the rounds
-/// that are done, and those that are expected.
+/// Gives `trained` its importance function and its tilt, unless it has no region. `precision` is a factor on the
+/// budget, and `watch` gets the rounds that are done and those that are expected.
+///
+/// Returns the last islands, and the variance of their weight over its squared mean.
 pub(crate) fn learn(
     trained: &mut Trained,
+    precision: f64,
     watch: &mut dyn FnMut(usize, usize) -> Result<()>,
-) -> Result<Learned> {
+) -> Result<(Islands, f64)> {
     let (problem, settings) = (&trained.spec.problem.clone(), &trained.spec.settings.clone());
     (trained.spec.importance, trained.evidence.lost) = calibrate(&trained.spec)?;
     if trained.spec.importance.is_none() {
-        return Ok(Learned { particles: 1, variance: 0.0 });
+        return Ok((Islands::NONE, 0.0));
     }
     let mut backend = place(trained.spec.unweighed()?)?.0;
     let (shape, cost) = (backend.plan().shape.clone(), backend.plan().cost(Part::Move));
     let (affordable, directions) =
-        (affordable(backend.plan(), BUDGET) as usize, tilt::directions(problem));
+        ((BUDGET * precision * LANES as f64 / cost as f64) as usize, tilt::directions(problem));
     let full = (256 * shape.dim).clamp(2048, 4096).min(affordable / 40).max(8 * LANES);
     let mut net = ValueNet::new(settings.isa, &shape, shape.initial(settings.seed));
     let (mut penalty, mut log) = (Penalty::none(problem.scored_regions()), RoundLog::default());
@@ -82,7 +73,7 @@ pub(crate) fn learn(
         if log.rounds >= planned || is_cheap && log.is_sound {
             // The paths that cross are hotter than plain ones, and so are lost more often.
             trained.evidence.lost = trained.evidence.lost.max(round.lost as f64 / particles as f64);
-            return Ok(Learned { particles, variance });
+            return Ok((islands, variance / particles as f64));
         }
         watch(log.rounds, planned)?;
         let soft = penalty.log_weights(&round);
@@ -90,7 +81,7 @@ pub(crate) fn learn(
             (log_mean(&soft).max(f64::MIN), spread(&soft).min(f64::MAX));
         penalty.adapt(&round);
         // With no look-ahead and equal weights, nothing resamples the scouts.
-        backend.load(&AdamState::new(vec![0.0; shape.parameters]))?;
+        backend.load(&OptimiserState::new(vec![0.0; shape.parameters]))?;
         let scouts = Islands { particles: (particles / SCOUTS).next_multiple_of(LANES), ..islands };
         let unweighted = |draws: &mut [f64]| {
             hot.apply(draws);

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use rand::Rng;
 
-use super::newton::{Minimum, Quench, descend, guides};
+use super::newton::{Minimum, NewtonSchedule, descend, guides};
 use super::starts;
 use crate::plan::NewtonPlan;
 use crate::proposal::{Blocks, RouteGuide};
@@ -112,7 +112,8 @@ impl Cover<'_> {
                 .iter()
                 .map(|parent| starts::copy(problem, &parent.minimum, &mut rng))
                 .collect();
-            let copies = descend(self.newton, &starts, Quench::ACROSS).into_iter().zip(&parents);
+            let copies =
+                descend(self.newton, &starts, NewtonSchedule::ACROSS).into_iter().zip(&parents);
             let copies = copies.filter_map(|(copy, parent)| Some((parent.route, copy?))).collect();
             // A valley that has needed many guides is looked at for longer.
             added = self.extend(copies);

@@ -5,7 +5,7 @@ mod newton;
 mod rounds;
 mod starts;
 
-pub(crate) use newton::{NewtonTile, Quench};
+pub(crate) use newton::{NewtonSchedule, NewtonTile};
 pub use rounds::Search;
-pub(crate) use rounds::{Found, search};
+pub(crate) use rounds::{Found, SearchBudget, search};
 pub(crate) use starts::filtered;

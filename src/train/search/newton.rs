@@ -29,30 +29,92 @@ pub(crate) struct Start {
     pub hit_at: f64,
 }
 
-/// How far paths descend.
+/// How paths descend.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Quench {
+pub(crate) struct NewtonSchedule {
     pub first_damping: f64,
     /// Gauss–Newton steps come first, since they are safe far from a minimum.
     pub gauss_newton_steps: usize,
     pub most_steps: usize,
-    /// On a long grid even slight damping holds a path back. A step without any solves a linear model.
-    pub ends_undamped: bool,
+    /// A step that changes the action by less than this many nats makes no progress.
+    pub accuracy: f64,
+    /// A smaller damping is dropped after a step that succeeds.
+    pub least_damping: f64,
+    pub lanes: Lanes,
 }
 
-impl Quench {
-    /// To the nearest minimum. Strong damping at first keeps a path in its basin.
-    pub const FULL: Quench =
-        Quench { first_damping: 1.0, gauss_newton_steps: 14, most_steps: 80, ends_undamped: true };
+/// How the lanes of a tile are related.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Lanes {
+    Independent,
+    /// They hold one path at nearby parameters, and all take the steps that suit the first. Their results are
+    /// then smooth in the parameters.
+    Lockstep,
+}
+
+impl NewtonSchedule {
+    /// From a wild path to the nearest minimum. Strong damping at first keeps a path in its basin.
+    pub const FULL: NewtonSchedule = NewtonSchedule {
+        first_damping: 1.0,
+        gauss_newton_steps: 14,
+        most_steps: 80,
+        accuracy: 0.01,
+        least_damping: 0.0,
+        lanes: Lanes::Independent,
+    };
     /// To the floor of a valley, but not far along it.
-    pub const ACROSS: Quench =
-        Quench { first_damping: 0.02, gauss_newton_steps: 7, most_steps: 7, ends_undamped: false };
+    pub const ACROSS: NewtonSchedule = NewtonSchedule {
+        first_damping: 0.02,
+        gauss_newton_steps: 7,
+        most_steps: 7,
+        ..NewtonSchedule::FULL
+    };
+
+    /// From near a minimum of a path with so many `moves`, precisely enough for differences by the parameters.
+    pub fn tracking(moves: usize) -> NewtonSchedule {
+        let accuracy = 1e-6 * (200 + moves) as f64;
+        NewtonSchedule {
+            first_damping: 0.0,
+            gauss_newton_steps: 0,
+            most_steps: 30,
+            accuracy,
+            least_damping: 1e-3,
+            lanes: Lanes::Lockstep,
+        }
+    }
 }
 
-const UNDAMPED: Regularisation = Regularisation { damping: 0.0, curvature: 0.0, firmness: 1.0 };
+const UNDAMPED: Regularisation =
+    Regularisation { damping: 0.0, curvature: 0.0, tail_curvature: 1.0 };
 
-/// A step that gains less than this many nats, with little damping, ends a descent.
-const SETTLED: f64 = 0.01;
+/// One lane's damping, by Levenberg and Marquardt's rule.
+#[derive(Clone, Copy)]
+struct Damping {
+    value: f64,
+    /// Whether the last step made no progress.
+    was_still: bool,
+    is_settled: bool,
+}
+
+impl Damping {
+    /// The damping that follows a failed step without any.
+    const RESTART: f64 = 0.01;
+    /// A smaller damping is dropped once steps make no progress.
+    const SLIGHT: f64 = 1e-4;
+
+    /// On a long grid even slight damping holds a path back, so a descent ends with a step without any.
+    fn adapt(&mut self, is_better: bool, is_still: bool, least: f64) {
+        self.is_settled |=
+            self.was_still && self.value == 0.0 || is_still && !is_better || self.value > 1e6;
+        self.value = match is_better {
+            true if self.value < least || is_still && self.value < Damping::SLIGHT => 0.0,
+            true => 0.25 * self.value,
+            false if self.value == 0.0 => Damping::RESTART,
+            false => 8.0 * self.value,
+        };
+        self.was_still = is_still;
+    }
+}
 
 /// One thread's memory.
 pub(crate) struct NewtonTile<'a> {
@@ -67,7 +129,7 @@ impl<'a> NewtonTile<'a> {
         NewtonTile::reusing(newton, Tile::new(&newton.plan, None), paths)
     }
 
-    /// The same, in a `tile` of the plan's family.
+    /// [`NewtonTile::new`], in a `tile` of the plan's family.
     pub fn reusing(
         newton: &'a NewtonPlan,
         mut tile: Tile<f32>,
@@ -95,11 +157,11 @@ impl<'a> NewtonTile<'a> {
         self.tile.run(&self.newton.plan, sweeps, &mut TileIo::new(None, TileDraws::Given(&[])));
     }
 
-    pub fn filter(&mut self, regularisation: impl Fn(usize) -> Regularisation) {
+    fn filter(&mut self, regularisation: impl Fn(usize) -> Regularisation) {
         let case = self.tile.rows(self.newton.plan.rows.case);
         case[0] = Row::from_fn(|lane| regularisation(lane).damping);
         case[1] = Row::from_fn(|lane| regularisation(lane).curvature);
-        case[2] = Row::from_fn(|lane| regularisation(lane).firmness);
+        case[2] = Row::from_fn(|lane| regularisation(lane).tail_curvature);
         self.run(self.newton.plan.backward());
     }
 
@@ -111,16 +173,31 @@ impl<'a> NewtonTile<'a> {
         std::array::from_fn(|lane| -PathStats::read(|row| rows[row].0[lane]).log_weight)
     }
 
-    /// Keeps that step where it lowers these `actions`. Returns the trials' actions, and those lanes.
-    fn improve(&mut self, actions: &[f64; LANES]) -> ([f64; LANES], [bool; LANES]) {
-        let trials = self.try_step();
-        let better =
-            std::array::from_fn(|lane| trials[lane].is_finite() && trials[lane] < actions[lane]);
-        self.accept(better);
-        (trials, better)
+    /// Filters with as much of the second derivatives, up to those of `most`, as the first lane takes without repair.
+    pub fn filter_stably(&mut self, most: Regularisation) -> Regularisation {
+        let mut tried = most;
+        for share in [1.0, 0.5, 0.0] {
+            tried.curvature = share * most.curvature;
+            self.filter(|_| tried);
+            if tried.curvature == 0.0 || self.tile.rows(self.newton.repairs)[0].0[0] == 0.0 {
+                break;
+            }
+        }
+        tried
     }
 
-    pub fn accept(&mut self, lanes: [bool; LANES]) {
+    /// Each lane's sum over the moves of a function of some columns of the history.
+    pub fn total(&mut self, columns: Span, of: impl Fn(f64) -> f64) -> [f64; LANES] {
+        let mut sums = [0.0; LANES];
+        for step in 0..self.newton.plan.problem.moves() {
+            for row in &self.tile.history(step)[columns.range()] {
+                sums.iter_mut().zip(row.0).for_each(|(sum, x)| *sum += of(x));
+            }
+        }
+        sums
+    }
+
+    fn accept(&mut self, lanes: [bool; LANES]) {
         for step in 0..=self.newton.plan.problem.moves() {
             let rows = self.tile.history(step);
             for (to, from) in self.newton.current.range().zip(self.newton.trial.range()) {
@@ -139,30 +216,51 @@ impl<'a> NewtonTile<'a> {
         values
     }
 
-    pub fn descend(&mut self, quench: Quench) -> [f64; LANES] {
-        let (mut actions, mut damping) = ([f64::INFINITY; LANES], [quench.first_damping; LANES]);
-        let mut settled = [false; LANES];
-        for count in 0..quench.most_steps {
-            let curvature = f64::from(count >= quench.gauss_newton_steps);
-            self.filter(|lane| Regularisation { damping: damping[lane], curvature, firmness: 1.0 });
-            let (trials, better) = self.improve(&actions);
-            for lane in 0..LANES {
-                let still = (actions[lane] - trials[lane]).abs() < SETTLED;
-                settled[lane] |=
-                    still && (damping[lane] < 1e-4 || !better[lane]) || damping[lane] > 1e6;
-                damping[lane] *= if better[lane] { 0.25 } else { 8.0 };
-                actions[lane] = if better[lane] { trials[lane] } else { actions[lane] };
+    /// Takes the lanes' paths down, and leaves them filtered without damping. Returns their actions, and the
+    /// settings of that last filter.
+    pub fn descend(&mut self, schedule: NewtonSchedule) -> ([f64; LANES], Regularisation) {
+        let is_lockstep = schedule.lanes == Lanes::Lockstep;
+        let leader = |lane: usize| if is_lockstep { 0 } else { lane };
+        let first = Damping { value: schedule.first_damping, was_still: false, is_settled: false };
+        let (mut actions, mut dampings) = ([f64::INFINITY; LANES], [first; LANES]);
+        for count in 0..schedule.most_steps {
+            let curvature = f64::from(count >= schedule.gauss_newton_steps);
+            let of = |lane: usize| Regularisation {
+                damping: dampings[lane].value,
+                curvature,
+                ..UNDAMPED
+            };
+            if is_lockstep {
+                let used = self.filter_stably(of(0));
+                // So near the minimum, the quadratic model gives what a last step would gain.
+                let gains = self.total(self.newton.newton, |z| 0.5 * z * z);
+                if gains[0] < schedule.accuracy && actions[0].is_finite() && used.damping == 0.0 {
+                    return (std::array::from_fn(|lane| actions[lane] - gains[lane]), used);
+                }
+            } else {
+                self.filter(of);
             }
-            if settled.iter().all(|&settled| settled) {
+            let trials = self.try_step();
+            let is_better = std::array::from_fn(|lane| {
+                trials[leader(lane)].is_finite() && trials[leader(lane)] < actions[leader(lane)]
+            });
+            self.accept(is_better);
+            for lane in 0..LANES {
+                dampings[lane].adapt(
+                    is_better[lane],
+                    (actions[lane] - trials[lane]).abs() < schedule.accuracy,
+                    schedule.least_damping,
+                );
+                actions[lane] = if is_better[lane] { trials[lane] } else { actions[lane] };
+            }
+            if (0..LANES).all(|lane| dampings[leader(lane)].is_settled) {
                 break;
             }
         }
-        if !quench.ends_undamped {
-            return actions;
-        }
-        self.filter(|_| UNDAMPED);
-        let (trials, better) = self.improve(&actions);
-        std::array::from_fn(|lane| if better[lane] { trials[lane] } else { actions[lane] })
+        (
+            actions,
+            self.filter_stably(Regularisation { curvature: f64::from(is_lockstep), ..UNDAMPED }),
+        )
     }
 
     /// After filtering, the lane's path.
@@ -190,14 +288,13 @@ impl<'a> NewtonTile<'a> {
 pub(super) fn descend(
     newton: &NewtonPlan,
     starts: &[Start],
-    quench: Quench,
+    schedule: NewtonSchedule,
 ) -> Vec<Option<Minimum>> {
     let tile = |starts: &[Start]| {
         let paths: Vec<_> =
             starts.iter().map(|start| ([&start.path[..], &[]], start.hit_at)).collect();
         let mut lanes = NewtonTile::new(newton, &paths);
-        let actions = lanes.descend(quench);
-        lanes.filter(|_| UNDAMPED);
+        let actions = lanes.descend(schedule).0;
         let minima = (0..starts.len()).map(|lane| lanes.minimum(lane, actions[lane]));
         minima.map(|minimum| minimum.log_mass.is_finite().then_some(minimum)).collect::<Vec<_>>()
     };
@@ -212,8 +309,9 @@ pub(super) fn guides(newton: &NewtonPlan, minima: &[&Minimum]) -> Vec<Option<Rou
     const CURVATURES: [f64; 4] = [0.95, 0.8, 0.5, 0.0];
     const DAMPINGS: [f64; 3] = [1e-3, 3e-2, 1.0];
     let curved =
-        CURVATURES.map(|curvature| Regularisation { damping: 0.0, curvature, firmness: 0.0 });
-    let damped = DAMPINGS.map(|damping| Regularisation { damping, curvature: 0.0, firmness: 0.0 });
+        CURVATURES.map(|curvature| Regularisation { damping: 0.0, curvature, tail_curvature: 0.0 });
+    let damped =
+        DAMPINGS.map(|damping| Regularisation { damping, curvature: 0.0, tail_curvature: 0.0 });
     let paths: Vec<_> = minima
         .iter()
         .map(|minimum| ([&minimum.path[..], &minimum.draws], minimum.hit_at))

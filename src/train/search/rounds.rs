@@ -5,7 +5,7 @@ use std::sync::Arc;
 use ndarray::Array2;
 
 use super::cover::{Cover, NEGLIGIBLE_ROUTE};
-use super::newton::{Minimum, Quench, descend, end_guide};
+use super::newton::{Minimum, NewtonSchedule, descend, end_guide};
 use super::starts::{filtered, wild};
 use crate::backend::on_cpu;
 use crate::error::{Error, Result};
@@ -20,10 +20,6 @@ use crate::weights::Coverage;
 /// Starting paths in a round, and the most rounds.
 const ROUND: usize = 4 * LANES;
 const MOST_ROUNDS: usize = 6;
-/// The [cost](Plan::cost) that the Newton steps from wild starts may have, if all take the most.
-const BUDGET: f64 = 1.5e9;
-/// The same for one Newton step of each round of copies.
-const COPY_BUDGET: f64 = 4e6;
 /// The most bytes of one thread's history, and of all the guides.
 const MEMORY: usize = 256 << 20;
 /// The first of those, where there are many readings.
@@ -98,22 +94,34 @@ pub(crate) struct Found {
     pub unmet: Option<Error>,
 }
 
+/// The [cost](Plan::cost) that a search may have.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct SearchBudget {
+    /// For the Newton steps from wild starts, if all take the most.
+    pub descents: f64,
+    /// For one Newton step of each round of retimed copies.
+    pub copies: f64,
+}
+
 /// The minima of one route, by rising action.
 type Basin = Vec<Minimum>;
 
-pub(crate) fn search(problem: &Problem, settings: &ResolvedSettings) -> Result<Found> {
+pub(crate) fn search(
+    problem: &Problem,
+    settings: &ResolvedSettings,
+    budget: SearchBudget,
+) -> Result<Found> {
     let blocks = Blocks::of(problem);
     let numbers = Feedback::width(&blocks) + QuadraticValue::width(&blocks);
-    let memory = if problem.is_long() { LONG_MEMORY } else { MEMORY };
+    let memory = if problem.has_many_readings() { LONG_MEMORY } else { MEMORY };
     if numbers * problem.moves() > memory / size_of::<Row<f64>>() {
         return Ok(Found::default());
     }
     let newton = &NewtonPlan::new(problem, settings, &blocks)?;
     let iteration = (newton.plan.cost(Part::Move) + newton.plan.cost(Part::Back)) as f64;
-    let tiles =
-        (BUDGET * problem.budget_factor() / (iteration * Quench::FULL.most_steps as f64)) as usize;
+    let tiles = (budget.descents / (iteration * NewtonSchedule::FULL.most_steps as f64)) as usize;
     // Nothing but a route's guide leads through many readings.
-    let tiles = if problem.is_long() { 2 } else { tiles };
+    let tiles = if problem.has_many_readings() { 2 } else { tiles };
     if tiles == 0 || newton.plan.history_rows(History::Path) * size_of::<Row<f64>>() > 2 * memory {
         return Ok(Found::default());
     }
@@ -131,7 +139,7 @@ pub(crate) fn search(problem: &Problem, settings: &ResolvedSettings) -> Result<F
         .collect::<Option<Vec<_>>>()
         .map(|all| all[0].out_of_reach());
     let affordable = MEMORY / size_of::<f64>() / (numbers * problem.moves());
-    let most = if problem.is_long() { 4 } else { MOST_GUIDES };
+    let most = if problem.has_many_readings() { 4 } else { MOST_GUIDES };
     let capacity = (GUIDE_NUMBERS / numbers).clamp(4, most).min(affordable.max(1));
     let mut cover = Cover { newton, blocks: &blocks, anchors: Vec::new(), capacity };
     let labelled = basins
@@ -139,10 +147,11 @@ pub(crate) fn search(problem: &Problem, settings: &ResolvedSettings) -> Result<F
         .enumerate()
         .flat_map(|(route, basin)| basin.iter().map(move |m| (route, m.clone())));
     cover.extend(labelled.collect());
-    let affordable = (COPY_BUDGET * problem.budget_factor().sqrt() / iteration) as usize;
+    let affordable = (budget.copies / iteration) as usize;
     // Guides cannot cover routes that are too many to find, so then a few copies will do.
     let rounds = affordable.clamp(2, if search.exhaustive { 32 } else { 4 });
-    let is_covered = !cover.anchors.is_empty() && (problem.is_long() || cover.spread(rounds));
+    let is_covered =
+        !cover.anchors.is_empty() && (problem.has_many_readings() || cover.spread(rounds));
     cover.trim(NEGLIGIBLE_ROUTE);
 
     let guided = |route: &usize| cover.anchors.iter().any(|anchor| anchor.route == *route);
@@ -194,13 +203,13 @@ fn find_basins(newton: &NewtonPlan, most_starts: usize) -> Result<(Vec<Basin>, S
     let (mut basins, mut search, mut most_gain) = (Vec::<Basin>::new(), Search::default(), 16.0);
     while search.starts < most_starts {
         let count = ROUND.min(most_starts - search.starts);
-        let of_filters = if problem.is_long() { count / 2 } else { 0 };
+        let of_filters = if problem.has_many_readings() { count / 2 } else { 0 };
         let mut starts = wild(&mut *backend, search.starts as u64, count - of_filters, most_gain)?;
         if of_filters > 0 {
             let plan = ProposalSpec::unlearned(problem, settings).rehearsal(Covariance::Shrunk)?;
             starts.extend(filtered(&mut *on_cpu(plan), of_filters)?);
         }
-        let found = descend(newton, &starts, Quench::FULL).into_iter().flatten();
+        let found = descend(newton, &starts, NewtonSchedule::FULL).into_iter().flatten();
         basins = group(problem, basins.into_iter().flatten().chain(found).collect());
         search.starts += count;
 
