@@ -2,7 +2,7 @@
 
 use super::lists::{Constants, Expander};
 use super::observe::{read_initial, read_observations};
-use super::train::chosen;
+use super::train::unless_auto;
 use crate::error::Result;
 use crate::formats::regions::with_regions;
 use crate::formats::{Item, TomlTable};
@@ -51,10 +51,10 @@ pub(super) fn read_problem(root: &TomlTable<'_>, model: Model) -> Result<Problem
     let number = |key| table.optional(key, |item| constants.number(item));
     builder = number("start_time")?.into_iter().fold(builder, ProblemBuilder::start_time);
     builder = number("tolerance")?.into_iter().fold(builder, ProblemBuilder::tolerance);
-    if let Some(steps) = chosen(table, "steps") {
+    if let Some(steps) = unless_auto(table, "steps") {
         builder = builder.steps(steps.count()?);
     }
-    if let Some(scheme) = chosen(table, "scheme") {
+    if let Some(scheme) = unless_auto(table, "scheme") {
         builder = builder.scheme(scheme.choice(SCHEMES)?);
     }
     builder.build().map_err(|error| lists.locate(error))

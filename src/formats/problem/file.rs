@@ -82,7 +82,7 @@ fn check_key_tables(root: &TomlTable<'_>) -> Result<()> {
 /// Overrides `settings` with the keys that `[train]` and `[sample]` give.
 pub(crate) fn read_settings(root: &TomlTable<'_>, mut settings: Settings) -> Result<Settings> {
     train::read_train(&root.section("train")?, &mut settings)?;
-    if let Some(covariance) = train::chosen(&root.section("sample")?, "covariance") {
+    if let Some(covariance) = train::unless_auto(&root.section("sample")?, "covariance") {
         settings.covariance = Some(covariance.choice(train::COVARIANCES)?);
     }
     Ok(settings)

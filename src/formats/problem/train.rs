@@ -1,8 +1,8 @@
-//! The `[train]` table, and settings written back in its words.
+//! Reading the `[train]` table, and writing settings back as its keys.
 
 use serde_json::{Value, json};
 
-use super::lists::Expander;
+use super::lists::{Constants, Expander};
 use crate::error::Result;
 use crate::formats::{Item, TomlTable};
 use crate::{Covariance, Decay, Eta, Guide, Objective, Optimiser, Precision, Schedule, Settings};
@@ -46,7 +46,7 @@ macro_rules! plain_keys {
         const PLAIN_KEYS: &[&str] = &[$(stringify!($name)),*];
 
         fn read_plain(table: &TomlTable<'_>, settings: &mut Settings) -> Result<()> {
-            $(if let Some(item) = chosen(table, stringify!($name)) {
+            $(if let Some(item) = unless_auto(table, stringify!($name)) {
                 settings.$name = Some($read(&item $(, $words)?)?);
             })*
             Ok(())
@@ -89,7 +89,7 @@ plain_keys! {
 }
 
 /// A key's value, unless it is absent or `"auto"`.
-pub(super) fn chosen<'a>(table: &TomlTable<'a>, name: &str) -> Option<Item<'a>> {
+pub(super) fn unless_auto<'a>(table: &TomlTable<'a>, name: &str) -> Option<Item<'a>> {
     table.get(name).filter(|item| !item.text().is_ok_and(|text| text.eq_ignore_ascii_case("auto")))
 }
 
@@ -98,8 +98,8 @@ fn widths(item: &Item<'_>) -> Result<Vec<usize>> {
 }
 
 fn word<T>(words: Words<T>, value: &T) -> &'static str {
-    let same = |option: &T| std::mem::discriminant(option) == std::mem::discriminant(value);
-    words.iter().find(|(_, option)| same(option)).expect("every choice has a word").0
+    let is_same = |option: &T| std::mem::discriminant(option) == std::mem::discriminant(value);
+    words.iter().find(|(_, option)| is_same(option)).expect("every choice has a word").0
 }
 
 pub(super) fn keys() -> Vec<&'static str> {
@@ -110,15 +110,11 @@ pub(super) fn keys() -> Vec<&'static str> {
 pub(super) fn read_train(table: &TomlTable<'_>, settings: &mut Settings) -> Result<()> {
     table.only(&keys())?;
     read_plain(table, settings)?;
-    match variant(
-        table,
-        "objective",
-        OBJECTIVES,
-        &[("kappa", "kappa"), ("auxiliary", "auxiliary")],
-    )? {
+    let arguments = [("kappa", "kappa"), ("auxiliary", "auxiliary")];
+    match variant(table, "objective", OBJECTIVES, &arguments)? {
         Some(Objective::Kappa(_)) => {
             let kappa = table.require("kappa", "kappa = 0.5")?;
-            let kappa = super::lists::Constants::default().number(&kappa)?;
+            let kappa = Constants::default().number(&kappa)?;
             settings.objective = Some(Objective::Kappa(kappa));
         }
         Some(Objective::Auxiliary(_)) => {
@@ -139,15 +135,15 @@ pub(super) fn read_train(table: &TomlTable<'_>, settings: &mut Settings) -> Resu
     Ok(())
 }
 
-/// The choice that `name` makes. Each of `arguments` is a key that belongs to one word, and
-/// implies it.
+/// The variant that the key `name` selects. Each of `arguments` is a (key, word) pair: the key is
+/// valid only with that word, and implies it.
 fn variant<T: Clone>(
     table: &TomlTable<'_>,
     name: &str,
     words: Words<T>,
     arguments: &[(&str, &str)],
 ) -> Result<Option<T>> {
-    let mut choice = chosen(table, name).map(|item| item.choice(words)).transpose()?;
+    let mut choice = unless_auto(table, name).map(|item| item.choice(words)).transpose()?;
     for &(key, owner) in arguments {
         let Some(argument) = table.get(key) else { continue };
         if let Some(other) = choice.as_ref().map(|c| word(words, c)).filter(|&word| word != owner) {
@@ -159,7 +155,7 @@ fn variant<T: Clone>(
     Ok(choice)
 }
 
-/// The `[train]` and `[sample]` keys that give these settings again.
+/// The `[train]` and `[sample]` tables, as JSON, that reproduce `settings`.
 pub(crate) fn settings_json(settings: &Settings) -> Value {
     let mut train = json!({});
     if let Some(objective) = &settings.objective {
