@@ -17,11 +17,12 @@ mod state_net;
 #[cfg(test)]
 mod tests;
 mod time_net;
+mod update;
 mod value_net;
 
 pub(crate) use mlp::Scratch;
 pub use optimiser::Optimiser;
-pub(crate) use optimiser::{OptimiserState, Update};
+pub(crate) use optimiser::OptimiserState;
 #[cfg(any(test, feature = "files"))]
 pub(crate) use oracle::Oracle;
 pub use shape::Eta;
@@ -30,4 +31,5 @@ pub(crate) use shape::Shape;
 pub(crate) use soap::initial_bases;
 pub(crate) use state_net::{StateGradient, StateNet};
 pub(crate) use time_net::TimeNet;
+pub(crate) use update::Update;
 pub(crate) use value_net::{Examples, ValueNet};

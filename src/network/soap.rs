@@ -169,7 +169,7 @@ fn sides(layer: &Layer) -> [usize; 2] {
 pub(crate) fn initial_bases(shape: &Shape) -> Vec<f32> {
     let side = |units: usize| {
         let is_diagonal =
-            move |i: usize| i >= units * units && (i - units * units) % (units + 1) == 0;
+            move |i: usize| i >= units * units && (i - units * units).is_multiple_of(units + 1);
         (0..Side::numbers(units)).map(move |i| f32::from(is_diagonal(i)))
     };
     shape.state.iter().chain(&shape.time).flat_map(sides).flat_map(side).collect()

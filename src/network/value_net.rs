@@ -3,10 +3,11 @@
 use rayon::prelude::*;
 
 use super::mlp::{Mlp, Scratch, Want};
-use super::optimiser::{OptimiserState, Update};
+use super::optimiser::OptimiserState;
 use super::shape::{Eta, Shape};
 use super::state_net::StateGradient;
 use super::time_net::TimeNet;
+use super::update::Update;
 use crate::simd::{Isa, LANES, Row};
 
 /// A batch is split into this many shares, whatever the number of threads, so that the order of every sum is fixed.

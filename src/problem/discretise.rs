@@ -43,7 +43,7 @@ impl Problem {
     pub(crate) fn on_chain(&self, discretisation: Discretisation) -> Option<Problem> {
         let (model, ends) = (self.model(), self.inner_ends());
         let expansion = match (&self.chain().expansion, discretisation.scheme) {
-            (_, scheme) if (scheme == Scheme::LangevinMiddle) == !self.is_underdamped() => {
+            (_, scheme) if (scheme == Scheme::LangevinMiddle) != self.is_underdamped() => {
                 return None;
             }
             (_, Scheme::Euler | Scheme::LangevinMiddle) => None,

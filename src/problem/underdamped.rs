@@ -86,7 +86,7 @@ impl Problem {
             matches!(condition, Condition::EndIn(_) | Condition::StayIn(_) | Condition::Reach(_))
         };
         let (key, message, cure) = match scheme {
-            Some(own) if (own == Scheme::LangevinMiddle) == !self.is_underdamped() => (
+            Some(own) if (own == Scheme::LangevinMiddle) != self.is_underdamped() => (
                 "bridge.scheme",
                 "underdamped molecules have the scheme langevin-middle, and nothing else has",
                 "leave this out",

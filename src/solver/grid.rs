@@ -1,8 +1,8 @@
 //! How far the time step's bias is measured, and when the grid is refined.
 
 use super::Tuning;
+use super::action::{Action, Step};
 use super::facts::{BiasSample, Facts, Proposal};
-use super::policy::{Action, Step};
 use super::sizing::Sized;
 use crate::particles::Islands;
 use crate::simd::LANES;

@@ -4,6 +4,7 @@
 //! and its reason. A [`Trainer`] carries the action out with the mechanisms of `train` and `sample`, adds what
 //! it measured to the facts, and asks again. The thresholds are the fields of [`Tuning`].
 
+mod action;
 mod facts;
 mod grid;
 mod learner;

@@ -1,7 +1,7 @@
 //! How many particles stand behind each path, and how many paths are drawn.
 
+use super::action::{Action, Step};
 use super::facts::{Brief, IslandTrial, Proposal};
-use super::policy::{Action, Step};
 use super::{TUNING, Tuning};
 use crate::particles::{Islands, MOST_PARTICLES};
 use crate::plan::Method;

@@ -1,9 +1,10 @@
 //! Carrying out the solver's actions, and recording each with its reason.
 
+use super::action::Action;
 use super::facts::{Base, BiasSample, Brief, Facts, TrainingGrid};
 use super::learner::{Architecture, Learner};
 use super::mixing::Mixer;
-use super::policy::{self, Action};
+use super::policy;
 use super::trials::{self, Handover};
 use super::{TUNING, grid, sizing, survey, training};
 use crate::backend::Placement;

@@ -4,8 +4,8 @@
 //! is run if it saves more work than it takes.
 
 use super::Tuning;
+use super::action::{Action, Step};
 use super::facts::{Base, Brief, Facts, Round, Training, TrainingGrid};
-use super::policy::{Action, Step};
 
 /// What a proposal with this `gap` costs, as work: its sampled particles, and the price of its variance.
 pub(super) fn expense(brief: &Brief, gap: f64, particle_work: f64, tuning: &Tuning) -> f64 {

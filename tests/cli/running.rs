@@ -236,3 +236,38 @@ fn without_steps_the_folder_has_the_chosen_times_and_still_verifies_and_shards()
     scratch.ok("sample a --first-path 25 --paths 15 --out b");
     assert_eq!(scratch.array("b/paths.npy"), paths[25 * 2 * times.len()..]);
 }
+
+#[test]
+fn the_summary_and_the_report_give_the_method_and_each_decision() {
+    let scratch = Scratch::new();
+    scratch.write("k.toml", include_str!("../../examples/kramers.toml"));
+    scratch.write("cir.toml", include_str!("../../examples/series/cir.toml"));
+    let rows: Vec<&str> =
+        include_str!("../../examples/series/tbill.csv").lines().take(30).collect();
+    scratch.write("rates.csv", rows.join("\n"));
+    scratch.ok("run k.toml --out a --set sample.paths=200");
+    scratch.ok("sample a --out b");
+    scratch.ok("fit cir.toml rates.csv --out c");
+    for (folder, last) in [("a", "sample "), ("b", "sample "), ("c", "stop")] {
+        let summary = scratch.json(&format!("{folder}/summary.json"));
+        let report = String::from_utf8(scratch.read(&format!("{folder}/report.html"))).unwrap();
+        let decisions = summary["decisions"].as_array().unwrap();
+        let actions: Vec<_> =
+            decisions.iter().map(|decision| decision["action"].as_str().unwrap()).collect();
+        let chosen = format!("use the method `{}`", summary["method"].as_str().unwrap());
+        assert!(
+            actions.contains(&chosen.as_str()) && actions[actions.len() - 1].starts_with(last),
+            "{actions:?}"
+        );
+        assert!(
+            report.contains(&chosen)
+                && report.contains(decisions[decisions.len() - 1]["reason"].as_str().unwrap())
+        );
+    }
+    let (summary, manifest) = (scratch.json("a/summary.json"), scratch.json("a/manifest.json"));
+    let expected = serde_json::json!({ "tolerance": 0.02, "steps": summary["steps"], "scheme": "local-linear" });
+    assert_eq!(
+        (&summary["method"], &manifest["settings"]["bridge"]),
+        (&"learned".into(), &expected)
+    );
+}

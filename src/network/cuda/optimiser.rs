@@ -4,8 +4,9 @@ use super::gpu::{Buffer, Gpu};
 use super::module::{Grid, Module};
 use super::team::{elements, elementwise};
 use crate::error::Result;
-use crate::network::optimiser::{Adam, Optimiser, OptimiserState, Update, corrections};
+use crate::network::optimiser::{Adam, Optimiser, OptimiserState, corrections};
 use crate::network::shape::Shape;
+use crate::network::update::Update;
 use crate::simd::{Isa, LANES, Number};
 use crate::tape::ptx::{Code, Kernel, Space, Type};
 

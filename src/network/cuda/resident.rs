@@ -8,7 +8,7 @@ use super::networks::{
 use super::optimiser::DeviceOptimiser;
 use super::team::elements;
 use crate::error::Result;
-use crate::network::optimiser::{OptimiserState, Update};
+use crate::network::{OptimiserState, Update};
 use crate::simd::LANES;
 
 /// The bytes of factors that may wait to be summed, unless one step has more.

@@ -3,8 +3,9 @@
 use crate::particles::Islands;
 use crate::plan::Method;
 use crate::sample::Effort;
+use crate::solver::action::Action;
 use crate::solver::facts::*;
-use crate::solver::policy::{Action, next};
+use crate::solver::policy::next;
 use crate::solver::{Size, TUNING, refinement, resize};
 use crate::weights::Bias;
 
