@@ -5,12 +5,13 @@ use super::field::ForceField;
 
 /// Hydrogen's mass in daltons.
 const HYDROGEN: f64 = 1.008;
-/// In daltons. Repartitioning leaves hydrogen below this, and takes nothing from other atoms with one bond.
+/// In daltons. Repartitioning leaves hydrogen below this, and takes nothing from other atoms with
+/// one bond.
 const HEAVY: f64 = 5.0;
 
 impl ForceField {
-    /// Finds the hydrogens, and each atom's mass before repartitioning. Where `is_hydrogen` does not
-    /// know, a hydrogen is a light atom with one bond.
+    /// Finds the hydrogens, and each atom's mass before repartitioning. Where `is_hydrogen` does
+    /// not know, a hydrogen is a light atom with one bond.
     pub(crate) fn identify_hydrogens(&mut self, is_hydrogen: impl Fn(usize) -> Option<bool>) {
         let masses = self.masses();
         let by_bonds = |atom: usize| self.neighbours(atom).len() == 1 && masses[atom] < HEAVY;

@@ -79,8 +79,8 @@ impl ForceField {
         self.terms.constraints.iter().copied()
     }
 
-    /// The force field without the springs whose length or angle the constraints fix, if it has any.
-    /// OpenMM's `flexibleConstraints` keeps such springs, but they cannot vibrate.
+    /// The force field without the springs whose length or angle the constraints fix, if it has
+    /// any. OpenMM's `flexibleConstraints` keeps such springs, but they cannot vibrate.
     #[cfg(feature = "files")]
     pub(crate) fn without_constrained_springs(&self) -> Option<ForceField> {
         let is_held = |a, b| self.constraints().any(|(pair, _)| pair == [a, b] || pair == [b, a]);

@@ -1,9 +1,9 @@
 //! SOAP (Vyas and others, 2024): Adam in the eigenbasis of each layer's gradient covariances.
 //!
-//! A layer's gradient G is a matrix, with the bias as its last column. Running means of GGᵀ and GᵀG give
-//! a basis for its rows and one for its columns, each kept current by a step of subspace iteration. The
-//! gradient's running mean and mean square are held in those bases. Any orthonormal basis gives a direction
-//! of descent, so single precision is enough for the rotations.
+//! A layer's gradient G is a matrix, with the bias as its last column. Running means of GGᵀ and GᵀG
+//! give a basis for its rows and one for its columns, each kept current by a step of subspace
+//! iteration. The gradient's running mean and mean square are held in those bases. Any orthonormal
+//! basis gives a direction of descent, so single precision is enough for the rotations.
 
 use rayon::prelude::*;
 
@@ -17,7 +17,8 @@ const MEAN_DECAY: f64 = 0.6;
 const SQUARE_DECAY: f64 = 0.9;
 /// The updates between two refreshes of a basis, after the first few.
 const REFRESH: u64 = 2;
-/// A side of a layer with more units than this keeps its own basis, as rotating it costs their cube.
+/// A side of a layer with more units than this keeps its own basis, as rotating it costs their
+/// cube.
 const LARGEST_SIDE: usize = 256;
 
 /// A dense matrix in row-major order.
@@ -67,7 +68,8 @@ impl Matrix {
     }
 }
 
-/// The gradient's covariance along one side of a layer, and an orthonormal basis near its eigenvectors.
+/// The gradient's covariance along one side of a layer, and an orthonormal basis near its
+/// eigenvectors.
 struct Side<'a> {
     covariance: &'a mut [f32],
     /// One vector in each row. Both are empty for a side that is not rotated.
@@ -84,7 +86,8 @@ impl<'a> Side<'a> {
         Side { covariance, basis }
     }
 
-    /// Adds a gradient with a row for each of the side's units, and its `transpose`, to the covariance.
+    /// Adds a gradient with a row for each of the side's units, and its `transpose`, to the
+    /// covariance.
     fn observe(&mut self, isa: Isa, gradient: &Matrix, transpose: &Matrix, updates: u64) {
         if self.basis.is_empty() {
             return;
@@ -99,7 +102,8 @@ impl<'a> Side<'a> {
         }
     }
 
-    /// One step of subspace iteration. A ridge keeps the vectors that the covariance says nothing of.
+    /// One step of subspace iteration. A ridge keeps the vectors that the covariance says nothing
+    /// of.
     fn refresh(&mut self, isa: Isa, units: usize) {
         let trace: f32 = self.covariance.iter().step_by(units + 1).sum();
         if !trace.is_normal() {
@@ -139,7 +143,8 @@ impl<'a> Side<'a> {
     }
 }
 
-/// An inner product in eight running sums, so that it vectorises with the same bits on any processor.
+/// An inner product in eight running sums, so that it vectorises with the same bits on any
+/// processor.
 #[inline(always)]
 fn dot(a: &[f32], b: &[f32]) -> f32 {
     let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<8>(), b.as_chunks::<8>());
@@ -189,7 +194,8 @@ pub(super) fn update(
     let OptimiserState { parameters, first, second, updates, bases } = state;
     let [unbias_first, unbias_second] = corrections([MEAN_DECAY, SQUARE_DECAY], *updates);
     let (mut bases, mut rest) = (&mut bases[..], [&mut parameters[..], first, second]);
-    // A layer's weights and then its bias follow those of the layer before. Its moments are in the order of its matrix.
+    // A layer's weights and then its bias follow those of the layer before. Its moments are in the
+    // order of its matrix.
     let mut take = |layer: &Layer| {
         let side =
             |units| Side::new(bases.split_off_mut(..Side::numbers(units)).unwrap_or_default());

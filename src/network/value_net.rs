@@ -102,8 +102,9 @@ impl ValueNet {
         all
     }
 
-    /// Takes one step on the mean of a loss over a batch of `tiles`. `slope` is its derivative by the
-    /// value, as a function of the target less the value. Returns the mean square of that difference.
+    /// Takes one step on the mean of a loss over a batch of `tiles`. `slope` is its derivative by
+    /// the value, as a function of the target less the value. Returns the mean square of that
+    /// difference.
     pub fn descend<'a>(
         &mut self,
         update: Update,

@@ -17,7 +17,8 @@ pub enum Method {
     Learned,
     /// Gaussian guides about the routes steer the paths, with no network.
     Guided,
-    /// A particle filter, whose particles follow guides or the base process and are renewed at the readings.
+    /// A particle filter, whose particles follow guides or the base process and are renewed at the
+    /// readings.
     Filter,
     /// Unsteered particles are resampled by a learned importance function.
     Splitting,

@@ -204,13 +204,15 @@ impl Problem {
         (self.transitions() + 1) * self.model.dim()
     }
 
-    /// Whether the readings are so many that a wild path cannot be expected to descend to one that fits them all.
+    /// Whether the readings are so many that a wild path cannot be expected to descend to one that
+    /// fits them all.
     pub(crate) fn has_many_readings(&self) -> bool {
         const FEW: usize = 16;
         self.observers().any(|observer| observer.readings.len() > FEW)
     }
 
-    /// Whether the base process with a straight pull can reach the end. It cannot lead degenerate noise to a pin.
+    /// Whether the base process with a straight pull can reach the end. It cannot lead degenerate
+    /// noise to a pin.
     pub(crate) fn can_pull_straight(&self) -> bool {
         self.pin().is_none() || !self.spread.is_degenerate()
     }

@@ -294,13 +294,14 @@ impl Problem {
         steps.max(PER_READING * self.reading_times())
     }
 
-    /// The problem on a grid of the same shape with about so many `steps`, and a point at each reading.
+    /// The problem on a grid of the same shape with about so many `steps`, and a point at each
+    /// reading.
     pub(crate) fn refined(&self, steps: usize) -> Option<Problem> {
         self.on_grid(self.grid().resized(steps).through(&self.times_of(|_| true)))
     }
 
-    /// The problem on a grid of at most half the steps and at least the `fewest`, if one still resolves the drift.
-    /// Readings and regions tie a problem to its own grid.
+    /// The problem on a grid of at most half the steps and at least the `fewest`, if one still
+    /// resolves the drift. Readings and regions tie a problem to its own grid.
     pub(crate) fn coarsened(&self, fewest: usize) -> Option<Problem> {
         if self.grid().fractions.is_some() || !self.is_classical() || self.steps() < 2 * fewest {
             return None;

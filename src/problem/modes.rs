@@ -12,7 +12,8 @@ pub(crate) struct NormalModes {
     /// Each coordinate's noise in unit time.
     pub units: Vec<f64>,
     pub drift: Vec<f64>,
-    /// The eigenvalues of the symmetric part of the drift's Jacobian, and one eigenvector in each row.
+    /// The eigenvalues of the symmetric part of the drift's Jacobian, and one eigenvector in each
+    /// row.
     pub rates: Array1<f64>,
     pub vectors: Array2<f64>,
 }

@@ -63,8 +63,9 @@ pub enum Guide {
     /// The bridge of the chain in which each coordinate's drift is linear, with its mean slope on
     /// the way to the end. It is exact for independent Ornstein–Uhlenbeck processes.
     Linear,
-    /// [`Guide::Straight`], but over the last 200 steps the bridge of the chain linearised at the pin, with each normal
-    /// mode's own variance under [`Covariance::Shrunk`]. It suits a stiff potential with constant diagonal noise.
+    /// [`Guide::Straight`], but over the last 200 steps the bridge of the chain linearised at the
+    /// pin, with each normal mode's own variance under [`Covariance::Shrunk`]. It suits a stiff
+    /// potential with constant diagonal noise.
     Modal,
 }
 

@@ -33,7 +33,8 @@ macro_rules! settings {
 settings! {
     /// The seed of every random stream. Unset, it is 0.
     seed: u64,
-    /// Trains for exactly this many iterations. Unset, training stops when more would not be worth its work.
+    /// Trains for exactly this many iterations. Unset, training stops when more would not be worth
+    /// its work.
     iterations: usize,
     /// Paths simulated in each iteration.
     batch: usize,

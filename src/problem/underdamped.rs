@@ -27,7 +27,8 @@ pub(super) fn start_law(
 }
 
 impl Problem {
-    /// Whether the dynamics is underdamped. Such paths are never steered, and are conditioned by resampling alone.
+    /// Whether the dynamics is underdamped. Such paths are never steered, and are conditioned by
+    /// resampling alone.
     pub(crate) fn is_underdamped(&self) -> bool {
         self.model.mechanics().is_some()
     }

@@ -40,7 +40,8 @@ impl<'t> ProposalFactor<'t> {
         ProposalFactor::scalar(base, base.tape.constant(1.0), base.tape.constant(0.0))
     }
 
-    /// The factor of a bridge's step: sI from s and its logarithm, unless the `guide` has a variance for each mode.
+    /// The factor of a bridge's step: sI from s and its logarithm, unless the `guide` has a
+    /// variance for each mode.
     pub fn shrunk(
         base: &BaseStep<'_, 't>,
         guide: Guide,

@@ -1,12 +1,13 @@
 //! The modal guide: the exact bridge of the Euler chain linearised at the pin, in its normal modes.
 //!
-//! A stiff mode forgets its past within a few steps, so it needs no pull until the very end, and its steps keep
-//! their full variance. A straight guide gets both wrong, on a scale of time too short for a network to correct.
-//! Far from the pin its modes mean nothing, so the guide is straight until the last few hundred steps.
+//! A stiff mode forgets its past within a few steps, so it needs no pull until the very end, and
+//! its steps keep their full variance. A straight guide gets both wrong, on a scale of time too
+//! short for a network to correct. Far from the pin its modes mean nothing, so the guide is
+//! straight until the last few hundred steps.
 //!
-//! With m steps left and each step multiplying a mode by r, the mode's end has the mean rᵐδ + G(m) b and the variance
-//! V(m), in units of one step's noise. δ is its deviation from the pin, b the step's shift at the pin, G(m) = Σ rᵏ and
-//! V(m) = Σ r²ᵏ over k < m.
+//! With m steps left and each step multiplying a mode by r, the mode's end has the mean rᵐδ + G(m)
+//! b and the variance V(m), in units of one step's noise. δ is its deviation from the pin, b the
+//! step's shift at the pin, G(m) = Σ rᵏ and V(m) = Σ r²ᵏ over k < m.
 
 use crate::linear_algebra::inner;
 use crate::scheme::BaseStep;
@@ -26,12 +27,14 @@ pub(super) struct ModalStep<'t> {
 
 impl<'t> ModalStep<'t> {
     pub fn new(base: &BaseStep<'_, 't>) -> Self {
-        /// Bounds on r. A mode that does not decay gets the Brownian bridge, without the sums cancelling.
+        /// Bounds on r. A mode that does not decay gets the Brownian bridge, without the sums
+        /// cancelling.
         const RATIOS: [f64; 2] = [0.01, 1.0 - 1e-8];
-        /// The steps before the pin that are wholly modal. The straight guide's error on a mode that relaxes in k
-        /// steps is then about k over four times this, in nats.
+        /// The steps before the pin that are wholly modal. The straight guide's error on a mode
+        /// that relaxes in k steps is then about k over four times this, in nats.
         const LAST_STEPS: f64 = 200.0;
-        /// A mode that is more standard deviations than this from the pin is not linear there, and is pulled straight.
+        /// A mode that is more standard deviations than this from the pin is not linear there, and
+        /// is pulled straight.
         const LINEAR: f64 = 6.0;
         let (tape, problem) = (base.tape, base.problem);
         let (dt, normal) = (problem.duration() / problem.steps() as f64, problem.normal_modes());

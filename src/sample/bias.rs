@@ -1,4 +1,5 @@
-//! Measuring the bias of the time step, by pairing each path with one of half steps that has the same noise.
+//! Measuring the bias of the time step, by pairing each path with one of half steps that has the
+//! same noise.
 
 use crate::backend::{Backend, on_cpu};
 use crate::error::Result;
@@ -73,8 +74,8 @@ impl BiasPairs {
         self.lost as f64 / (self.count() * self.islands.particles) as f64
     }
 
-    /// The bias. Where an Euler step outlasts the drift's fastest relaxation, half steps are no sound reference
-    /// and may agree with whole ones by chance, so the error grows.
+    /// The bias. Where an Euler step outlasts the drift's fastest relaxation, half steps are no
+    /// sound reference and may agree with whole ones by chance, so the error grows.
     pub fn bias(&self) -> Bias {
         let problem = &self.whole.plan().problem;
         let relaxations = problem.spread().fastest * problem.grid().longest_step();

@@ -67,7 +67,8 @@ impl Sampler {
         self.spec().method
     }
 
-    /// What the solver did to make it, in order. A model stored before version 0.3.0 has no such record.
+    /// What the solver did to make it, in order. A model stored before version 0.3.0 has no such
+    /// record.
     pub fn decisions(&self) -> &[Decision] {
         &self.trained.decisions
     }

@@ -72,6 +72,12 @@ impl Budget {
         }
     }
 
+    /// The same work, with the aims multiplied by a `factor`.
+    pub fn tightened(self, factor: f64) -> Budget {
+        let (log_likelihood, parameter) = (factor * self.log_likelihood, factor * self.parameter);
+        Budget { log_likelihood, parameter, ..self }
+    }
+
     /// That of the reported log likelihood. Finding a hidden path takes as long as many particles do.
     pub fn last(self, data: &Data) -> Budget {
         Budget { spare: if data.shape == Shape::Observed { 0.08 * self.work } else { 0.0 }, ..self }
@@ -404,7 +410,8 @@ impl<'a> Likelihood<'a> {
         Ok(())
     }
 
-    /// The segments whose bias shows their steps to be too long and that can have more, each with the factor on its steps.
+    /// The segments whose bias shows their steps to be too long and that can have more, each with
+    /// the factor on its steps.
     fn coarse(&self, biases: &[Term], budget: Budget) -> Vec<(usize, usize)> {
         /// No interval may have a bias beyond doubt above this.
         const LARGEST: f64 = 0.03;
@@ -426,8 +433,9 @@ impl<'a> Likelihood<'a> {
             let excess = alone.max(if sizes[i] >= 0.5 * typical { of_all } else { 0.0 });
             let (steps, most) =
                 (problem.steps(), self.most_steps().min(MOST_STEPS[1] * (last - first)));
-            // A whole factor keeps every row on the grid. No segment takes more than its share of the room at once.
-            let fair = 1 + (room / all_steps).max(1);
+            // A whole factor keeps every row on the grid. Beyond doubling, half of the room is
+            // kept for the segments that prove worst on the finer grid.
+            let fair = 1 + (room / (2 * all_steps)).max(1);
             let factor = (refinement(excess, problem.order(), &TUNING).round() as usize)
                 .min(fair)
                 .min(most.min(steps + room) / steps);
@@ -439,8 +447,8 @@ impl<'a> Likelihood<'a> {
         order.into_iter().filter_map(refine).collect()
     }
 
-    /// Refines the grids until their bias is within the budget, and returns each segment's. `values` are the
-    /// parameters at the points of the `stencil`.
+    /// Refines the grids until their bias is within the budget, and returns each segment's.
+    /// `values` are the parameters at the points of the `stencil`.
     pub fn settle_steps(
         &mut self,
         stencil: &Stencil,

@@ -10,6 +10,7 @@ use super::surface::Surface;
 use crate::error::Result;
 use crate::linear_algebra::{apply, eigen, inner, product, times_transpose};
 use crate::sample::Phase;
+use crate::solver::TUNING;
 
 /// Why a parameter has no standard error.
 #[derive(Clone, Debug, PartialEq)]
@@ -412,7 +413,18 @@ pub(super) fn measure(
     surface.likelihood.rng_epoch += 1;
     let mut found = simulate(surface, stencil, Budget { work: 0.3 * budget.work, ..budget })?;
     // A few particles understate their own error, so more are drawn unless it is far below the aim.
-    for margin in [if budget.spare > 0.0 { 0.002 } else { 0.02 }, 2.0] {
+    let far_below: f64 = if budget.spare > 0.0 { 0.002 } else { 0.02 };
+    // An error that rests on the few islands of a few segments is itself unreliable, however small
+    // it is. Half of it then becomes the aim, so that those segments get more particles.
+    let variance = budget.variance(&found.1);
+    let squares: f64 = found.0.iter().map(|term| budget.variance(term).powi(2)).sum();
+    let freedom = (surface.likelihood.island_count() - 1) as f64 * variance * variance / squares;
+    let is_unreliable = freedom < TUNING.reliable_freedom && found.0.len() > 1;
+    let budget = match is_unreliable && (far_below.powi(3)..1.0).contains(&variance) {
+        true => budget.tightened(0.5 * variance.sqrt()),
+        false => budget,
+    };
+    for margin in [far_below, 2.0] {
         if budget.variance(&found.1) < margin {
             break;
         }

@@ -68,7 +68,8 @@ pub(crate) fn choices(seed: u64, purpose: Purpose, path: u64) -> Xoshiro256PlusP
     stream(mix(seed ^ GOLDEN), purpose, path)
 }
 
-/// The generator by which the island of one path is resampled, which is independent of its particles' streams.
+/// The generator by which the island of one path is resampled, which is independent of its
+/// particles' streams.
 pub(crate) fn resampling(seed: u64, purpose: Purpose, path: u64) -> Xoshiro256PlusPlus {
     match purpose {
         // Stored models must go on giving the same paths.

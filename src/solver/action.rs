@@ -22,7 +22,8 @@ pub(super) enum Action {
     /// Train a fresh network on the sampled grid.
     Restart(Base),
     EndTraining,
-    /// Make the proposal ready to sample: choose its covariance and its mixture, or learn its importance function.
+    /// Make the proposal ready to sample: choose its covariance and its mixture, or learn its
+    /// importance function.
     Prepare,
     /// Run so many trial islands.
     TryIslands(Islands, usize),

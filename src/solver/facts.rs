@@ -142,7 +142,8 @@ pub(crate) struct Training {
 /// The trial after a round of training.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Round {
-    /// The gap on the sampled grid, or more if the network misses mass that a route is known to have.
+    /// The gap on the sampled grid, or more if the network misses mass that a route is known to
+    /// have.
     pub gap: f64,
     /// The mean log weight, whose rise shows progress more steadily than the gap's fall does.
     pub score: f64,
@@ -163,11 +164,13 @@ pub(super) struct Proposal {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct IslandTrial {
     pub islands: Islands,
-    /// The variance of their weights over the squared mean. It falls in proportion to the particles.
+    /// The variance of their weights over the squared mean. It falls in proportion to the
+    /// particles.
     pub variance: f64,
     /// The mean of their log weights.
     pub score: f64,
-    /// Whether their tail is heavy or an earlier trial found more mass, so that the variance says little.
+    /// Whether their tail is heavy or an earlier trial found more mass, so that the variance says
+    /// little.
     pub is_suspect: bool,
 }
 

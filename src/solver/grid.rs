@@ -3,19 +3,20 @@
 use super::Tuning;
 use super::action::{Action, Step};
 use super::facts::{BiasSample, Facts, Proposal};
-use super::sizing::Sized;
+use super::sizing::Sizing;
 use crate::particles::Islands;
 use crate::simd::LANES;
 use crate::weights::Bias;
 
-/// The factor on the steps that brings a bias within its allowance, if it is `excess` times that and falls
-/// with the step to the power `order`.
+/// The factor on the steps that brings a bias within its allowance, if it is `excess` times that
+/// and falls with the step to the power `order`.
 pub(crate) fn refinement(excess: f64, order: f64, tuning: &Tuning) -> f64 {
     libm::pow(tuning.refinement_margin * excess, order.recip())
         .clamp(tuning.refinement_margin, tuning.most_growth)
 }
 
-/// The steps for a bias of `excess` times its allowance, if the steps were left open and can clearly grow.
+/// The steps for a bias of `excess` times its allowance, if the steps were left open and can
+/// clearly grow.
 fn finer(facts: &Facts, excess: f64, tuning: &Tuning) -> Option<Action> {
     let (steps, most) = (facts.brief.steps as f64, facts.brief.most_steps?);
     let wanted = (steps * refinement(excess, facts.brief.order, tuning)).min(most as f64);
@@ -52,7 +53,7 @@ pub(super) fn sampling_goal(facts: &Facts, tuning: &Tuning) -> f64 {
 pub(super) fn after_sizing(
     facts: &Facts,
     proposal: &Proposal,
-    sized: &Sized,
+    sized: &Sizing,
     tuning: &Tuning,
 ) -> Option<Step> {
     let brief = &facts.brief;
@@ -75,7 +76,10 @@ pub(super) fn after_sizing(
     };
     let (goal, budget) = match brief.most_steps {
         Some(_) => (0.5 * allowed, 0.5 * brief.sampling_budget(tuning)),
-        None => (brief.tolerance, tuning.bias_share * (facts.ledger.training + sized.work)),
+        None => {
+            let share = tuning.bias_share * (facts.ledger.training + sized.work);
+            (brief.tolerance, share.max(tuning.trial_share * brief.sampling_budget(tuning)))
+        }
     };
     let goal = goal.max(tuning.extrapolation_error * bias.value.abs());
     let wanted = ((bias.standard_error / goal).powi(2) * tuning.refinement_margin)

@@ -1,7 +1,8 @@
 //! A network in training: its proposal, its grid and its descent.
 //!
-//! The network is a function of the state and of the share of the time that has passed, so its weights serve
-//! any grid. Training may run on a coarse one, while trial paths on the sampled grid judge it.
+//! The network is a function of the state and of the share of the time that has passed, so its
+//! weights serve any grid. Training may run on a coarse one, while trial paths on the sampled grid
+//! judge it.
 
 use super::facts::{Base, Brief, Round, Training, TrainingGrid};
 use super::{Tuning, survey};
@@ -65,7 +66,8 @@ pub(crate) struct Learner {
     pub descent: Descent,
     pub(super) base: Base,
     pub(super) placement: Placement,
-    /// The trial of the present weights on the sampled grid, if one has been made and a path had weight.
+    /// The trial of the present weights on the sampled grid, if one has been made and a path had
+    /// weight.
     pub(super) trial: Option<(Estimate, f64)>,
 }
 
@@ -165,8 +167,8 @@ pub(super) fn shortfall(trial: &Estimate, found: &Found, tuning: &Tuning) -> f64
     found.log_mass.map_or(gap, |known| gap.max(known - tuning.laplace_error - score))
 }
 
-/// The proposal that training paths follow. A lone route with few guides is in no danger of being lost, so
-/// training paths need not follow its guides.
+/// The proposal that training paths follow. A lone route with few guides is in no danger of being
+/// lost, so training paths need not follow its guides.
 fn followed(spec: &ProposalSpec, found: &Found, tuning: &Tuning) -> ProposalSpec {
     let is_at_risk = found.search.found() > 1 || spec.mixture.guides.len() > tuning.compact_guides;
     ProposalSpec {
@@ -175,8 +177,8 @@ fn followed(spec: &ProposalSpec, found: &Found, tuning: &Tuning) -> ProposalSpec
     }
 }
 
-/// The proposal of training on a coarse grid, and what its untrained paths are like. It is `None` unless
-/// there is such a grid on which those paths and all the routes exist.
+/// The proposal of training on a coarse grid, and what its untrained paths are like. It is `None`
+/// unless there is such a grid on which those paths and all the routes exist.
 fn coarse(
     spec: &ProposalSpec,
     found: &Found,

@@ -1,4 +1,5 @@
-//! Making a trained network ready to sample: its steps' covariance, and its share beside the routes' guides.
+//! Making a trained network ready to sample: its steps' covariance, and its share beside the
+//! routes' guides.
 
 use super::Tuning;
 use super::facts::Brief;
@@ -19,8 +20,9 @@ pub(super) struct Mixer<'a> {
 }
 
 impl Mixer<'_> {
-    /// Keeps the least expensive way of taking a step, and returns its trial. The Hessian covariance costs a
-    /// pass back for each coordinate, and that of a poor network can do more harm than good.
+    /// Keeps the least expensive way of taking a step, and returns its trial. The Hessian
+    /// covariance costs a pass back for each coordinate, and that of a poor network can do more
+    /// harm than good.
     pub fn choose_covariance(
         &self,
         trained: &mut Trained,
@@ -62,8 +64,9 @@ impl Mixer<'_> {
         Ok(estimate)
     }
 
-    /// Shares the paths between the network, whose trial is `alone`, and the guides. Returns the variance that is
-    /// predicted of the mixture's weights, and whether the network is trusted to miss nothing.
+    /// Shares the paths between the network, whose trial is `alone`, and the guides. Returns the
+    /// variance that is predicted of the mixture's weights, and whether the network is trusted to
+    /// miss nothing.
     pub fn share(&self, trained: &mut Trained, alone: Option<Estimate>) -> Result<(f64, bool)> {
         let Mixer { found, tuning, .. } = self;
         let own_variance = alone.map_or(f64::INFINITY, |trial| trial.relative_variance());
@@ -121,7 +124,8 @@ impl Mixer<'_> {
         let routes = if self.found.search.found() > 1 { tuning.token_share_on_routes } else { 1.0 };
         let token = tuning.token_share * routes / widening;
         let best = allocation.learn_from(&pilot).clamp(token, 1.0 - token);
-        // Where weights hardly vary the best share is mostly noise, so the token share competes with it.
+        // Where weights hardly vary the best share is mostly noise, so the token share competes
+        // with it.
         let mut variance = |share| {
             allocation.set_learned(share);
             pilot.variance(&allocation.mixture.shares)
@@ -137,7 +141,8 @@ impl Mixer<'_> {
         Ok(variance)
     }
 
-    /// Gives the network and the guides at least the defensive share each, and drops a poor network of no use.
+    /// Gives the network and the guides at least the defensive share each, and drops a poor network
+    /// of no use.
     fn defend_network(
         &self,
         trained: &mut Trained,

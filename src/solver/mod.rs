@@ -1,8 +1,9 @@
 //! Every decision of a run: its method, grid, training and particles, and when it stops.
 //!
-//! [`policy::next`] is a pure function from the [`Facts`](facts::Facts) measured so far to the next action
-//! and its reason. A [`Trainer`] carries the action out with the mechanisms of `train` and `sample`, adds what
-//! it measured to the facts, and asks again. The thresholds are the fields of [`Tuning`].
+//! [`policy::next`] is a pure function from the [`Facts`](facts::Facts) measured so far to the next
+//! action and its reason. A [`Trainer`] carries the action out with the mechanisms of `train` and
+//! `sample`, adds what it measured to the facts, and asks again. The thresholds are the fields of
+//! [`Tuning`].
 
 mod action;
 mod facts;

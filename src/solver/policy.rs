@@ -24,7 +24,8 @@ pub(super) fn next(facts: &Facts, tuning: &Tuning) -> Step {
     if facts.brief.is_underdamped {
         return sizing::for_splitting(&facts.brief, proposal, tuning);
     }
-    // The islands are sized for the whole tolerance at first, and then for what the bias leaves of it.
+    // The islands are sized for the whole tolerance at first, and then for what the bias leaves of
+    // it.
     let sized =
         sizing::for_goal(&facts.brief, proposal, grid::sampling_goal(facts, tuning), tuning);
     let Action::Sample(effort) = sized.step.0 else { return sized.step };

@@ -24,8 +24,9 @@ impl Size {
     }
 }
 
-/// The size, up to `most`, at which islands have the `target` variance, if those of so many `particles` have
-/// this `variance`. Once islands are even, the variance falls in proportion to their particles.
+/// The size, up to `most`, at which islands have the `target` variance, if those of so many
+/// `particles` have this `variance`. Once islands are even, the variance falls in proportion to
+/// their particles.
 pub(crate) fn resize(
     particles: usize,
     variance: f64,
@@ -48,7 +49,7 @@ pub(crate) fn plain_effort(problem: &Problem) -> Effort {
 }
 
 /// The next step toward islands that meet a goal, and what is expected of them.
-pub(super) struct Sized {
+pub(super) struct Sizing {
     pub step: Step,
     pub effort: Effort,
     /// Their standard error and their work, and the work that a standard error of one would take.
@@ -59,8 +60,8 @@ pub(super) struct Sized {
     pub is_limited: bool,
 }
 
-/// The trial to go by: the last, unless it resampled without clearly beating the one before, which averaged.
-/// Of unbiased estimates, the one with the highest mean logarithm varies least.
+/// The trial to go by: the last, unless it resampled without clearly beating the one before, which
+/// averaged. Of unbiased estimates, the one with the highest mean logarithm varies least.
 fn latest(trials: &[IslandTrial], tuning: &Tuning) -> IslandTrial {
     match trials {
         [.., averaged, resampled]
@@ -73,65 +74,98 @@ fn latest(trials: &[IslandTrial], tuning: &Tuning) -> IslandTrial {
     }
 }
 
+/// What the sampling budget affords of a proposal.
+struct Allowance {
+    /// Particles in all the islands together.
+    particles: usize,
+    usual_paths: usize,
+    fewest_paths: usize,
+    /// Particles of the largest island.
+    largest: usize,
+}
+
+impl Allowance {
+    fn of(brief: &Brief, proposal: &Proposal, tuning: &Tuning) -> Allowance {
+        let particles = (brief.sampling_budget(tuning) / proposal.particle_work) as usize;
+        let fewest_paths = match proposal.method {
+            Method::Filter => tuning.fewest_islands,
+            _ => tuning.fewest_paths,
+        };
+        let usual_paths = match brief.reading_times {
+            0 | 1 => tuning.usual_paths,
+            _ => particles.clamp(tuning.fewest_paths, tuning.banded_paths),
+        };
+        let most = if brief.may_search { MOST_PARTICLES } else { 1 };
+        let largest = (particles / fewest_paths).clamp(1, most);
+        Allowance { particles, usual_paths, fewest_paths, largest }
+    }
+
+    /// The islands of so many `particles` that a trial may have.
+    fn trial_islands(&self, particles: usize, tuning: &Tuning) -> usize {
+        let count = tuning.trial_share * self.particles as f64 / particles as f64;
+        (count as usize)
+            .clamp(self.fewest_paths.min(2 * LANES), self.usual_paths.max(tuning.usual_paths) / 2)
+    }
+
+    /// The variance that islands should have, for a standard error of `goal`.
+    fn target(&self, trial: IslandTrial, method: Method, goal: f64, tuning: &Tuning) -> f64 {
+        let paths = self.usual_paths as f64;
+        let for_goal = goal * goal * paths / tuning.variance_margin;
+        let at_budget =
+            trial.variance * trial.islands.particles as f64 / (self.particles as f64 / paths);
+        match method {
+            // Once a filter's islands are even, more of them gain as much as larger ones, and give
+            // better bands.
+            Method::Filter => for_goal.max(at_budget).min(tuning.even_variance),
+            // Where the budget binds, paths are given up for even islands, as resampling gains with
+            // their size.
+            _ if at_budget > for_goal => tuning.negligible_variance,
+            _ => for_goal,
+        }
+    }
+
+    /// The size of the islands that follow a `trial`.
+    fn size(&self, trial: IslandTrial, target: f64, tuning: &Tuning) -> Size {
+        let tried = trial.islands.particles;
+        let size = resize(tried, trial.variance, target, self.largest, tuning);
+        let least = match tried {
+            // A suspect trial says only that islands must be much larger.
+            _ if trial.is_suspect => 4 * tried,
+            1 if size.particles() > 1 => 1,
+            _ => return size,
+        };
+        // A size that costs no more than a trial is a cheap guard against weights that trials miss.
+        let cheap = tuning.trial_share * self.particles as f64 / self.usual_paths as f64;
+        // Only another trial shows the tail of these islands.
+        match size.particles().max(least).max(cheap as usize).min(self.largest) {
+            particles if particles > tried => Size::Tentative(particles),
+            _ => size,
+        }
+    }
+}
+
 /// Sizes the islands of a `proposal` for a standard error of `goal`.
-pub(super) fn for_goal(brief: &Brief, proposal: &Proposal, goal: f64, tuning: &Tuning) -> Sized {
+pub(super) fn for_goal(brief: &Brief, proposal: &Proposal, goal: f64, tuning: &Tuning) -> Sizing {
     let trial @ IslandTrial { islands, variance, is_suspect, .. } =
         latest(&proposal.trials, tuning);
-    let affordable = (brief.sampling_budget(tuning) / proposal.particle_work) as usize;
-    let fewest =
-        if proposal.method == Method::Filter { tuning.fewest_islands } else { tuning.fewest_paths };
-    let usual = match brief.reading_times {
-        0 | 1 => tuning.usual_paths,
-        _ => affordable.clamp(tuning.fewest_paths, tuning.banded_paths),
-    };
-    let most = if brief.may_search { (affordable / fewest).clamp(1, MOST_PARTICLES) } else { 1 };
-    let for_goal = goal * goal * usual as f64 / tuning.variance_margin;
-    // Once a filter's islands are even, more of them gain as much as larger ones, and give better bands.
-    let at_budget = variance * islands.particles as f64 / (affordable as f64 / usual as f64);
-    let target = if proposal.method == Method::Filter {
-        for_goal.max(at_budget.min(tuning.even_variance))
-    } else {
-        for_goal
-    };
-    let is_first = proposal.trials.len() == 1;
-    // Where the budget binds, paths are given up until the islands are this even, as resampling gains with their size.
-    let target = if proposal.method != Method::Filter && at_budget > for_goal {
-        tuning.negligible_variance
-    } else {
-        target
-    };
-    let size = resize(islands.particles, variance, target, most, tuning);
-    let size = match size {
-        // A suspect trial of even islands says only that they must be much larger.
-        _ if is_suspect && islands.particles < most => {
-            Size::Tentative(size.particles().max(4 * islands.particles).min(most))
+    let allowance = Allowance::of(brief, proposal, tuning);
+    let target = allowance.target(trial, proposal.method, goal, tuning);
+    let size = allowance.size(trial, target, tuning);
+    let grown = match (size.particles(), proposal.stretches) {
+        (particles @ 2.., Some(stretches)) => {
+            Islands { particles: particles.max(LANES), stretches }
         }
-        // Only a trial shows the tail of the islands that replace single particles.
-        Size::Settled(particles @ 2..) if is_first => Size::Tentative(particles),
-        size => size,
+        (particles, _) => Islands { particles, ..islands },
     };
-    let particles = size.particles();
-    let particles = if proposal.stretches.is_some() && particles > 1 {
-        particles.max(LANES)
-    } else {
-        particles
-    };
-    let grown = Islands {
-        particles,
-        stretches: proposal.stretches.filter(|_| particles > 1).unwrap_or(islands.stretches),
-    };
-    let paths = if particles == 1 {
-        usual
-    } else {
-        (affordable / particles).clamp(tuning.fewest_islands, usual)
+    let (particles, usual) = (grown.particles, allowance.usual_paths);
+    let paths = match particles {
+        1 => usual,
+        _ => (allowance.particles / particles).clamp(tuning.fewest_islands, usual),
     };
     let expected = variance * islands.particles as f64 / particles as f64;
     let (effort, error) = (Effort { islands: grown, paths }, (expected / paths as f64).sqrt());
 
-    let count = |particles: usize| {
-        let count = tuning.trial_share * affordable as f64 / particles as f64;
-        (count as usize).clamp(fewest.min(2 * LANES), tuning.usual_paths / 2)
-    };
+    let count = |particles| allowance.trial_islands(particles, tuning);
     let measured = describe(trial);
     let is_resampling_untried = proposal.trials.iter().all(|trial| trial.islands.stretches == 1);
     let step = if proposal.stretches.is_none()
@@ -160,7 +194,7 @@ pub(super) fn for_goal(brief: &Brief, proposal: &Proposal, goal: f64, tuning: &T
     let work = (paths * particles) as f64 * proposal.particle_work;
     let is_limited = brief.may_search
         && (is_suspect || expected > goal * goal * paths as f64 / tuning.variance_margin.sqrt());
-    Sized { step, effort, error, work, unit_work: error * error * work, is_limited }
+    Sizing { step, effort, error, work, unit_work: error * error * work, is_limited }
 }
 
 fn describe(IslandTrial { islands, variance, is_suspect, .. }: IslandTrial) -> String {
@@ -178,7 +212,8 @@ pub(super) fn for_splitting(brief: &Brief, proposal: &Proposal, tuning: &Tuning)
             "All paths have the same weight.".into(),
         );
     }
-    // One particle's share of the variance, which falls in proportion to the particles of all the islands.
+    // One particle's share of the variance, which falls in proportion to the particles of all the
+    // islands.
     let each = variance * islands.particles as f64;
     let [usual, most] = [tuning.splitting_budget, tuning.most_splitting]
         .map(|budget| budget * brief.precision / proposal.particle_work);

@@ -18,7 +18,8 @@ use crate::weights::Evidence;
 
 /// Trains a little at a time, for callers that show progress.
 pub struct Trainer {
-    /// The problem on its present grid, the user's settings, and those settings with every choice made.
+    /// The problem on its present grid, the user's settings, and those settings with every choice
+    /// made.
     problem: Problem,
     pub(super) given: Settings,
     settings: ResolvedSettings,
@@ -76,8 +77,8 @@ impl Trainer {
         })
     }
 
-    /// A trainer with a fresh network of this `architecture`, on the grid that the `problem` has. Without
-    /// a `method`, it has the one that the solver chooses.
+    /// A trainer with a fresh network of this `architecture`, on the grid that the `problem` has.
+    /// Without a `method`, it has the one that the solver chooses.
     #[cfg(feature = "files")]
     pub(crate) fn rebuilt(
         problem: &Problem,
@@ -165,7 +166,8 @@ impl Trainer {
         }
     }
 
-    /// Takes the actions that follow training. It gives `None` if they lead to more training, on a finer grid.
+    /// Takes the actions that follow training. It gives `None` if they lead to more training, on a
+    /// finer grid.
     pub(crate) fn conclude(&mut self, watch: Watcher<'_>) -> Result<Option<Sampler>> {
         while self.is_done() {
             if let Some(sampler) = self.step(watch)? {
@@ -244,6 +246,8 @@ impl Trainer {
             .map(|finer| (ResolvedSettings::new(&finer, &self.given), finer));
         let Some((Ok(settings), finer)) = finer else {
             self.facts.brief.most_steps = Some(self.problem.steps());
+            let action = format!("keep {} steps", self.problem.steps());
+            self.decisions.push(Decision::new(action, "The finer grid is beyond the limits."));
             return Ok(());
         };
         let coarser_method = self
@@ -273,7 +277,8 @@ impl Trainer {
         Ok(())
     }
 
-    /// Gives the present grid its first network: that of the coarser grid if it was of use, or a fresh one.
+    /// Gives the present grid its first network: that of the coarser grid if it was of use, or a
+    /// fresh one.
     fn first_network(&mut self, method: Method) -> Result<()> {
         let has_route = self.found.mixture.is_some();
         if self.problem.needs_route() && self.problem.moves() > 0 && !has_route {
@@ -304,7 +309,8 @@ impl Trainer {
         }
     }
 
-    /// Goes on with a fresh network, unless that is beyond the limits or its paths have no weight. Returns whether it does.
+    /// Goes on with a fresh network, unless that is beyond the limits or its paths have no weight.
+    /// Returns whether it does.
     fn restart(&mut self, architecture: Architecture) -> Result<bool> {
         match self.start_network(architecture) {
             Err(error) if error.kind() == ErrorKind::Device => Err(error),

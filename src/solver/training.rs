@@ -1,15 +1,17 @@
 //! Whether to train further, and how.
 //!
-//! Each round doubles the iterations, and is expected to shrink the gap as the last two rounds did. A round
-//! is run if it saves more work than it takes.
+//! Each round doubles the iterations, and is expected to shrink the gap as the last two rounds did.
+//! A round is run if it saves more work than it takes.
 
 use super::Tuning;
 use super::action::{Action, Step};
 use super::facts::{Base, Brief, Facts, Round, Training, TrainingGrid};
 
-/// What a proposal with this `gap` costs, as work: its sampled particles, and the price of its variance.
+/// What a proposal with this `gap` costs, as work: its sampled particles, and the price of its
+/// variance.
 pub(super) fn expense(brief: &Brief, gap: f64, particle_work: f64, tuning: &Tuning) -> f64 {
-    // Normal log weights have the variance e^(2 gap) − 1. Beyond a gap of one, resampling keeps the growth linear.
+    // Normal log weights have the variance e^(2 gap) − 1. Beyond a gap of one, resampling keeps the
+    // growth linear.
     let variance = libm::exp(2.0 * gap.min(1.0)) * (2.0 * gap - 1.0).max(1.0) - 1.0;
     let needed = tuning.variance_margin * variance / brief.tolerance.powi(2);
     let usual = particle_work * brief.usual_paths(tuning) as f64;
@@ -17,7 +19,8 @@ pub(super) fn expense(brief: &Brief, gap: f64, particle_work: f64, tuning: &Tuni
     (particle_work * needed).max(usual).min(brief.sampling_budget(tuning)) + price * variance
 }
 
-/// The factor on the gap that is expected of the next round. A round that has not been seen counts as halving it.
+/// The factor on the gap that is expected of the next round. A round that has not been seen counts
+/// as halving it.
 fn progress(rounds: &[Round]) -> f64 {
     let ratio = |back: usize| match rounds.len().checked_sub(back + 2) {
         Some(before) => {
@@ -70,7 +73,8 @@ pub(super) fn next(facts: &Facts, tuning: &Tuning) -> Step {
         if gap < 1e3 { format!("{gap:.3}") } else { "over 1000".into() }
     );
     let (ratio, work) = (progress(&training.rounds), (end - iterations) as f64 * iteration_work);
-    // The mixture does about as well as its best part. Guides count only if their weights are nearly even.
+    // The mixture does about as well as its best part. Guides count only if their weights are
+    // nearly even.
     let of_guides = facts
         .survey
         .and_then(|survey| survey.gap)
@@ -80,7 +84,8 @@ pub(super) fn next(facts: &Facts, tuning: &Tuning) -> Step {
     let assured = (tuning.assured_iterations as f64 - iterations as f64) * iteration_work;
     let left = (tuning.training_budget * brief.size - facts.ledger.training).max(assured);
     let rounds_left = libm::log2(1.0 + left.max(0.0) / work).floor();
-    // Sigmoids nearly double the work of every path, and do not help a network that is far from any route.
+    // Sigmoids nearly double the work of every path, and do not help a network that is far from any
+    // route.
     let is_hard = (tuning.hard_gap..tuning.astray_gap).contains(&gap.min(of_guides));
     if training.rounds.len() == 1 && is_hard && training.lacks_sigmoids {
         return (

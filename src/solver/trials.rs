@@ -34,7 +34,8 @@ pub(super) fn prepare(
     let Mixer { brief, found, tuning } = mixer;
     let mut single =
         IslandTrial { islands: Islands::NONE, variance: 0.0, score: 0.0, is_suspect: false };
-    // Whether the proposal makes up for a search that had not stopped finding routes, or timings of routes.
+    // Whether the proposal makes up for a search that had not stopped finding routes, or timings of
+    // routes.
     let (mut covers_routes, mut covers_timings) = (false, found.is_covered);
     match trained.spec.method {
         Method::Learned
@@ -48,7 +49,8 @@ pub(super) fn prepare(
                 handover.coarse_step,
                 handover.is_covariance_open,
             )?;
-            // Training replaces each region by a smooth penalty, so its log density is not the problem's.
+            // Training replaces each region by a smooth penalty, so its log density is not the
+            // problem's.
             trained
                 .evidence
                 .trials
@@ -64,7 +66,8 @@ pub(super) fn prepare(
         Method::Filter => {
             let spec = &mut trained.spec;
             spec.mixture.keep_first_guides(LANES / 4);
-            // The base process cannot lead degenerate noise to a pin. Elsewhere it finds what the search has missed.
+            // The base process cannot lead degenerate noise to a pin. Elsewhere it finds what the
+            // search has missed.
             match spec.problem.can_pull_straight() {
                 true => spec.mixture.defend(tuning.defensive_share),
                 false => (spec.method, single.variance) = (Method::Guided, f64::INFINITY),
@@ -89,9 +92,10 @@ pub(super) fn prepare(
         trained.spec.mixture.base = trained.spec.mixture.guides.first().cloned();
         trained.parameters.fill(0.0);
     }
-    // The few paths that barely meet a region have weights of another scale, which only islands average out.
+    // The few paths that barely meet a region have weights of another scale, which only islands
+    // average out.
     if brief.has_regions && matches!(method, Method::Learned | Method::Guided) {
-        single.variance = single.variance.max(tuning.hidden_variance);
+        (single.variance, single.is_suspect) = (single.variance.max(tuning.hidden_variance), true);
     }
     let effort = plain_effort(&trained.spec.problem);
     let sampler = Sampler::new(trained, effort);
@@ -152,21 +156,24 @@ pub(super) fn try_islands(
         evidence.trials.push(estimate.into());
     }
     let (score, gap) = estimate.score_and_gap();
+    let variance = estimate.relative_variance();
+    let is_heavy =
+        variance > tuning.negligible_variance && estimate.warnings().contains(&Warning::HeavyTail);
     if proposal.method == Method::Filter {
-        // A filter's log weights are nearly normal, so their gap is known far better than their variance. A few
-        // uneven islands show less of it than their spread does.
-        let variance =
-            if gap > 1.0 { (2.0 * gap).max(spread(&log_weights).powi(2)) } else { 2.0 * gap };
-        return Ok(IslandTrial { islands, variance, score, is_suspect: false });
+        // A few islands show the gap of nearly normal log weights far better than their variance,
+        // and uneven ones show less of it than their spread does. Many islands also show a heavier
+        // tail.
+        let of_spread = if gap > 1.0 { spread(&log_weights).powi(2) } else { 0.0 };
+        let of_tail = if is_heavy { variance } else { 0.0 };
+        let variance = (2.0 * gap).max(of_spread).max(of_tail);
+        let is_suspect = is_heavy && count >= tuning.fewest_paths;
+        return Ok(IslandTrial { islands, variance, score, is_suspect });
     }
     // Averaging cannot do away with heavy weights that an earlier trial saw.
     let averaged =
         proposal.trials.iter().filter(|trial| islands.stretches == 1 && trial.variance.is_finite());
     let inherited =
         averaged.map(|trial| trial.variance * trial.islands.particles as f64).fold(0.0, f64::max);
-    let variance = estimate.relative_variance();
-    let is_heavy =
-        variance > tuning.negligible_variance && estimate.warnings().contains(&Warning::HeavyTail);
     let variance = variance.max(inherited / islands.particles as f64);
     Ok(IslandTrial {
         islands,

@@ -40,8 +40,8 @@ pub(crate) fn calibrate(
     Ok((ProposalSpec { mixture, ..spec }, Iteration::measure(stats.iter(), 0.0)))
 }
 
-/// What a few hundred paths say of the learned control alone with these weights, and the [cost](crate::plan::Plan::cost)
-/// of one path. The estimate is an error if no path has any weight.
+/// What a few hundred paths say of the learned control alone with these weights, and the
+/// [cost](crate::plan::Plan::cost) of one path. The estimate is an error if no path has any weight.
 pub(crate) fn trial(spec: &ProposalSpec, parameters: &[f64]) -> Result<(Result<Estimate>, f64)> {
     let spec = ProposalSpec { mixture: spec.mixture.learned(), ..spec.clone() };
     let mut backend = place(spec.rehearsal(spec.settings.covariance)?)?.0;

@@ -15,8 +15,9 @@ use crate::problem::{Decay, ResolvedSettings};
 const WARM_UP: usize = 20;
 /// With the iterations left open, the rate at iteration k tends to this over k.
 const LATE_RATE: f64 = 3.0;
-/// With the iterations left open, the weights that are used are a mean over about the last one in this many of them.
-/// Averaging does what a rate that falls to zero would, at whatever iteration training stops.
+/// With the iterations left open, the weights that are used are a mean over about the last one in
+/// this many of them. Averaging does what a rate that falls to zero would, at whatever iteration
+/// training stops.
 const AVERAGED: f64 = 10.0;
 /// Iterations between checks for divergence.
 const WINDOW: usize = 25;

@@ -63,8 +63,8 @@ fn boldest(plan: &Plan, history: &[Iteration], caution: f64) -> Exploration {
     /// The iterations that say what is usual.
     const RECENT: usize = 8;
     let problem = &plan.problem;
-    // Every coordinate's extra noise takes a path further from where the sampler goes.
-    // A lone route with few guides, which training paths do not follow, leaves little to be neglected.
+    // Every coordinate's extra noise takes a path further from where the sampler goes. A lone route
+    // with few guides, which training paths do not follow, leaves little to be neglected.
     let is_safe = plan.settings.route_search && plan.mixture.guides.is_empty();
     let boldness = if is_safe { 1.0 } else { 2.0 };
     let noise_gain = boldness * caution * dimension_discount(problem.model().dim());

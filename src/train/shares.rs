@@ -10,7 +10,8 @@ use crate::proposal::{Mixture, RouteGuide};
 use crate::simd::{LANES, Purpose};
 use crate::weights::{Estimate, normalised, tempering};
 
-/// Trial weights are tempered until so many paths count, as otherwise the few heaviest would decide the shares.
+/// Trial weights are tempered until so many paths count, as otherwise the few heaviest would decide
+/// the shares.
 const EFFECTIVE_PATHS: f64 = 64.0;
 
 /// Trial paths of a mixture.
@@ -22,8 +23,8 @@ pub(crate) struct Pilot {
 }
 
 impl Pilot {
-    /// Up to `most` paths from number `first` on, as far as a `budget` of [cost](crate::plan::Plan::cost) goes.
-    /// It is `None` if no path has any weight.
+    /// Up to `most` paths from number `first` on, as far as a `budget` of
+    /// [cost](crate::plan::Plan::cost) goes. It is `None` if no path has any weight.
     pub fn draw(
         spec: &ProposalSpec,
         parameters: &[f64],
@@ -113,8 +114,8 @@ pub(crate) struct Allocation {
 }
 
 impl Allocation {
-    /// The `guides` of these `routes`, beside a network on this `base`. If the network's paths `have_weight`, it
-    /// gets half of the paths.
+    /// The `guides` of these `routes`, beside a network on this `base`. If the network's paths
+    /// `have_weight`, it gets half of the paths.
     pub fn new(
         base: Option<Arc<RouteGuide>>,
         guides: &Mixture,
@@ -138,8 +139,8 @@ impl Allocation {
         self.set(share, &self.mixture.shares.clone()[1..]);
     }
 
-    /// Moves the guides' proportions toward those that suit a `pilot` best, and returns the share that suits the
-    /// learned control best.
+    /// Moves the guides' proportions toward those that suit a `pilot` best, and returns the share
+    /// that suits the learned control best.
     pub fn learn_from(&mut self, pilot: &Pilot) -> f64 {
         let power = tempering(&pilot.log_weights, EFFECTIVE_PATHS);
         let weights = normalised(&pilot.log_weights.iter().map(|w| power * w).collect::<Vec<_>>());

@@ -4,8 +4,8 @@ use super::{Iteration, Search};
 use crate::plan::ProposalSpec;
 use crate::weights::Evidence;
 
-/// One thing that the solver did, and the measurement that called for it. Both are in words for a reader, and
-/// their wording may change between versions.
+/// One thing that the solver did, and the measurement that called for it. Both are in words for a
+/// reader, and their wording may change between versions.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "files", derive(serde::Serialize, serde::Deserialize))]
 pub struct Decision {

@@ -11,8 +11,8 @@ pub(super) fn threshold(paths: usize) -> f64 {
     (1.0 - 1.0 / libm::log10(paths as f64)).min(0.7)
 }
 
-/// The shape of a generalised Pareto fit to the ⌈min(n/5, 3√n)⌉ largest of n weights, shrunk
-/// toward ½ as if by ten more of them. It is `None` if they are too few or all equal, and not finite if
+/// The shape of a generalised Pareto fit to the ⌈min(n/5, 3√n)⌉ largest of n weights, shrunk toward
+/// ½ as if by ten more of them. It is `None` if they are too few or all equal, and not finite if
 /// the fit fails, as it does when many are tied.
 pub(super) fn shape(log_weights: &[f64]) -> Option<f64> {
     const PRIOR_WEIGHT: f64 = 10.0;

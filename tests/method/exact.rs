@@ -131,7 +131,7 @@ fn the_modal_guide_is_exact_for_a_stiff_quadratic_potential() {
     let model =
         Model::builder(["x", "y"]).potential("20*(x - y)^2 + 0.3*(x + 2*y - 1)^2").diffusion("0.7");
     let problem =
-        Problem::bridge(model.build().unwrap(), &[0.5, 0.5], &[-0.4, -0.3], 1.0, 100).unwrap();
+        Problem::bridge(model.build().unwrap(), &[-0.1, -0.1], &[-0.4, -0.3], 1.0, 100).unwrap();
     let settings = Settings::new().iterations(0).covariance(Covariance::Shrunk);
     let modal = problem.train(&settings.guide(Guide::Modal)).unwrap().estimate(200).unwrap();
     let exact = problem.train(&Settings::new()).unwrap();

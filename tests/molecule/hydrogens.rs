@@ -87,7 +87,8 @@ fn repartitioning_changes_neither_the_dihedrals_nor_the_inputs_of_the_network() 
     };
     let (dihedrals, layer) = chosen(&repartitioned());
     assert_eq!(dihedrals, [json!([6, 8, 10, 13])]);
-    // Three inputs for φ, ψ, both ω and the methyl group, the energy, and the region's margin with its rate.
+    // Three inputs for φ, ψ, both ω and the methyl group, the energy, and the region's margin with
+    // its rate.
     assert_eq!(layer, [4, 18]);
     let ordinary = fs::read_to_string(example("alanine/system.xml")).unwrap();
     assert_eq!((dihedrals, layer), chosen(&ordinary));
@@ -124,8 +125,8 @@ fn a_stored_model_keeps_the_hydrogens_that_it_was_trained_with() {
     assert!(same_weights(&folder("run"), &folder("new")));
 }
 
-/// With `flexibleConstraints=True` a System has the constraints of a rigid one, and all the springs.
-/// OpenMM 8.6.1 runs both kinds at 4 fs, and neither at 7 fs.
+/// With `flexibleConstraints=True` a System has the constraints of a rigid one, and all the
+/// springs. OpenMM 8.6.1 runs both kinds at 4 fs, and neither at 7 fs.
 #[test]
 fn springs_on_constraints_do_not_limit_the_step() {
     let springs = fs::read_to_string(example("alanine/system.xml")).unwrap();

@@ -10,7 +10,7 @@ use super::{agree, assert_telling};
 use crate::backend::{Backend, Ensemble, TrainStep, place};
 use crate::network::{Eta, Optimiser, OptimiserState, Update};
 use crate::plan::{
-    COLUMNS, Component, Exploration, Part, PathInputs, Plan, PlanKind, ProposalSpec, Stage,
+    COLUMNS, Component, Exploration, Method, Part, PathInputs, Plan, PlanKind, ProposalSpec, Stage,
 };
 use crate::problem::{Covariance, Device, Guide, Precision, Problem, ResolvedSettings, Settings};
 use crate::proposal::{Blocks, Feedback, Mixture, QuadraticValue, RouteGuide};
@@ -331,6 +331,7 @@ pub fn guides_and_twists(device: Device) {
             let (base, guides) = (has_base.then(|| guide(0.8)), vec![guide(0.6), guide(0.9)]);
             spec.mixture =
                 Mixture { blocks, base, guides, shares: vec![learned, 0.6 - learned, 0.4] };
+            spec.method = if learned > 0.0 { Method::Learned } else { Method::Guided };
             let plan = spec.plan(PlanKind::Sample(Covariance::Shrunk)).unwrap();
             assert_eq!(plan.uses_network(), learned > 0.0);
             let (mut paths, row) =

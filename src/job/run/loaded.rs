@@ -48,7 +48,8 @@ impl LoadedProblem {
         Ok(LoadedProblem { source, file, hardware })
     }
 
-    /// The settings of training by these `versions` of driftbridge. Training keeps the defaults of the version that began it.
+    /// The settings of training by these `versions` of driftbridge. Training keeps the defaults of
+    /// the version that began it.
     pub fn settings_of(&self, versions: &[String]) -> Result<Settings> {
         let is_older =
             versions.first().is_some_and(|first| ["0.1.0", "0.2.0"].contains(&first.as_str()));

@@ -1,4 +1,5 @@
-//! The parameters and the optimiser's state on the GPU. Adam's update runs there, and SOAP's on the host.
+//! The parameters and the optimiser's state on the GPU. Adam's update runs there, and SOAP's on the
+//! host.
 
 use super::gpu::{Buffer, Gpu};
 use super::module::{Grid, Module};

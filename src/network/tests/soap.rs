@@ -1,14 +1,15 @@
 use crate::network::{Eta, Optimiser, OptimiserState, Shape, Update};
 use crate::simd::{InstructionSet, Isa};
 
-/// Descends on ½ (x + y − 1)² + ½ 10⁻² (x − y − 1)² in two weights of one row, and returns what is left of the
-/// flat direction with the final state.
+/// Descends on ½ (x + y − 1)² + ½ 10⁻² (x − y − 1)² in two weights of one row, and returns what is
+/// left of the flat direction with the final state.
 fn descend(optimiser: Optimiser, isa: Isa) -> (f64, OptimiserState) {
     let shape = Shape::new(2, Eta::Gradient, &[1], &[], 1);
     let mut state = OptimiserState::new(vec![0.0; shape.parameters]);
     for step in 0..60 {
         let [x, y] = [0, 1].map(|i| state.parameters[i]);
-        // Noise along the stiff direction hides the flat one from any update that treats the weights apart.
+        // Noise along the stiff direction hides the flat one from any update that treats the
+        // weights apart.
         let (stiff, flat) = (x + y - 1.0 + (f64::from(step) * 2.4).sin(), 1e-2 * (x - y - 1.0));
         let mut gradient = vec![0.0; shape.parameters];
         (gradient[0], gradient[1]) = (stiff + flat, stiff - flat);

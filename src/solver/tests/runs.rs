@@ -45,7 +45,8 @@ fn an_error_of_the_device_on_a_finer_grid_ends_the_run() {
     let model = Model::builder(["x"]).drift(["-x^3"]).diffusion("1").build().unwrap();
     let problem = Problem::continuous(model, &[0.0], &[1.0], 1.0).unwrap();
     let mut trainer = Trainer::new(&problem, &Settings::new().iterations(0)).unwrap();
-    // This bias calls for more steps, and the back end for them is asked of a GPU that this build lacks.
+    // This bias calls for more steps, and the back end for them is asked of a GPU that this build
+    // lacks.
     trainer.given.device = Some(crate::Device::Cuda);
     trainer.facts.bias = Some(crate::solver::facts::BiasSample {
         bias: crate::weights::Bias { value: 50.0, standard_error: 0.0 },

@@ -31,8 +31,8 @@ const HARD: f64 = 12.0;
 const STEP_COST: usize = 1_000_000;
 const STEPS: [usize; 2] = [300, 2100];
 
-/// Gives `trained` its importance function and its tilt, unless it has no region. `precision` is a factor on the
-/// budget, and `watch` gets the rounds that are done and those that are expected.
+/// Gives `trained` its importance function and its tilt, unless it has no region. `precision` is a
+/// factor on the budget, and `watch` gets the rounds that are done and those that are expected.
 ///
 /// Returns the last islands, and the variance of their weight over its squared mean.
 pub(crate) fn learn(

@@ -47,8 +47,8 @@ pub(crate) struct NewtonSchedule {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Lanes {
     Independent,
-    /// They hold one path at nearby parameters, and all take the steps that suit the first. Their results are
-    /// then smooth in the parameters.
+    /// They hold one path at nearby parameters, and all take the steps that suit the first. Their
+    /// results are then smooth in the parameters.
     Lockstep,
 }
 
@@ -70,7 +70,8 @@ impl NewtonSchedule {
         ..NewtonSchedule::FULL
     };
 
-    /// From near a minimum of a path with so many `moves`, precisely enough for differences by the parameters.
+    /// From near a minimum of a path with so many `moves`, precisely enough for differences by the
+    /// parameters.
     pub fn tracking(moves: usize) -> NewtonSchedule {
         let accuracy = 1e-6 * (200 + moves) as f64;
         NewtonSchedule {
@@ -102,7 +103,8 @@ impl Damping {
     /// A smaller damping is dropped once steps make no progress.
     const SLIGHT: f64 = 1e-4;
 
-    /// On a long grid even slight damping holds a path back, so a descent ends with a step without any.
+    /// On a long grid even slight damping holds a path back, so a descent ends with a step without
+    /// any.
     fn adapt(&mut self, is_better: bool, is_still: bool, least: f64) {
         self.is_settled |=
             self.was_still && self.value == 0.0 || is_still && !is_better || self.value > 1e6;
@@ -173,7 +175,8 @@ impl<'a> NewtonTile<'a> {
         std::array::from_fn(|lane| -PathStats::read(|row| rows[row].0[lane]).log_weight)
     }
 
-    /// Filters with as much of the second derivatives, up to those of `most`, as the first lane takes without repair.
+    /// Filters with as much of the second derivatives, up to those of `most`, as the first lane
+    /// takes without repair.
     pub fn filter_stably(&mut self, most: Regularisation) -> Regularisation {
         let mut tried = most;
         for share in [1.0, 0.5, 0.0] {
@@ -216,8 +219,8 @@ impl<'a> NewtonTile<'a> {
         values
     }
 
-    /// Takes the lanes' paths down, and leaves them filtered without damping. Returns their actions, and the
-    /// settings of that last filter.
+    /// Takes the lanes' paths down, and leaves them filtered without damping. Returns their
+    /// actions, and the settings of that last filter.
     pub fn descend(&mut self, schedule: NewtonSchedule) -> ([f64; LANES], Regularisation) {
         let is_lockstep = schedule.lanes == Lanes::Lockstep;
         let leader = |lane: usize| if is_lockstep { 0 } else { lane };
