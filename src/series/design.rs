@@ -72,12 +72,6 @@ impl Budget {
         }
     }
 
-    /// The same work, with the aims multiplied by a `factor`.
-    pub fn tightened(self, factor: f64) -> Budget {
-        let (log_likelihood, parameter) = (factor * self.log_likelihood, factor * self.parameter);
-        Budget { log_likelihood, parameter, ..self }
-    }
-
     /// That of the reported log likelihood. Finding a hidden path takes as long as many particles do.
     pub fn last(self, data: &Data) -> Budget {
         Budget { spare: if data.shape == Shape::Observed { 0.08 * self.work } else { 0.0 }, ..self }

@@ -10,6 +10,7 @@ use super::surface::Surface;
 use crate::error::Result;
 use crate::linear_algebra::{apply, eigen, inner, product, times_transpose};
 use crate::sample::Phase;
+use crate::simd::LANES;
 use crate::solver::TUNING;
 
 /// Why a parameter has no standard error.
@@ -398,7 +399,19 @@ fn simulate(surface: &mut Surface, stencil: &Stencil, budget: Budget) -> Result<
     surface.monitor.tick()?;
     let (points, likelihood) = (surface.points(stencil), &mut surface.likelihood);
     likelihood.economise((points.values.len(), points.squarings), budget)?;
-    likelihood.terms(&likelihood.all(), (stencil, &points), Quantity::LogLikelihood)
+    let (terms, mut total) =
+        likelihood.terms(&likelihood.all(), (stencil, &points), Quantity::LogLikelihood)?;
+    // A deviation over an estimated error follows Student's law, whose variance is larger by this.
+    total.covariance /= 1.0 - 2.0 / freedom(surface, &terms, budget);
+    Ok((terms, total))
+}
+
+/// The degrees of freedom of the Monte Carlo error of the sum of these `terms`, by Satterthwaite's
+/// formula.
+fn freedom(surface: &Surface, terms: &[Term], budget: Budget) -> f64 {
+    let variances = || terms.iter().map(|term| budget.variance(term));
+    let segments = variances().sum::<f64>().powi(2) / variances().map(|v| v * v).sum::<f64>();
+    (surface.likelihood.island_count() - 1) as f64 * segments.max(1.0)
 }
 
 /// Simulates with as many particles as the budget's aims need.
@@ -412,19 +425,19 @@ pub(super) fn measure(
     surface.likelihood.segments.iter_mut().for_each(|own| own.particles = own.islands.particles);
     surface.likelihood.rng_epoch += 1;
     let mut found = simulate(surface, stencil, Budget { work: 0.3 * budget.work, ..budget })?;
+    // An error that rests on the small islands of a few segments is unreliable, however small it
+    // is, unless it is only rounding. Such a trial cannot tell which segment has the rare heavy
+    // weights.
+    if found.0.len() > 1
+        && (f32::EPSILON.into()..1.0).contains(&budget.variance(&found.1))
+        && freedom(surface, &found.0, budget) < TUNING.reliable_freedom
+    {
+        let segments = surface.likelihood.segments.iter_mut();
+        segments.for_each(|own| own.particles = own.particles.max(LANES));
+        found = simulate(surface, stencil, budget)?;
+    }
     // A few particles understate their own error, so more are drawn unless it is far below the aim.
-    let far_below: f64 = if budget.spare > 0.0 { 0.002 } else { 0.02 };
-    // An error that rests on the few islands of a few segments is itself unreliable, however small
-    // it is. Half of it then becomes the aim, so that those segments get more particles.
-    let variance = budget.variance(&found.1);
-    let squares: f64 = found.0.iter().map(|term| budget.variance(term).powi(2)).sum();
-    let freedom = (surface.likelihood.island_count() - 1) as f64 * variance * variance / squares;
-    let is_unreliable = freedom < TUNING.reliable_freedom && found.0.len() > 1;
-    let budget = match is_unreliable && (far_below.powi(3)..1.0).contains(&variance) {
-        true => budget.tightened(0.5 * variance.sqrt()),
-        false => budget,
-    };
-    for margin in [far_below, 2.0] {
+    for margin in [if budget.spare > 0.0 { 0.002 } else { 0.02 }, 2.0] {
         if budget.variance(&found.1) < margin {
             break;
         }

@@ -101,8 +101,9 @@ pub(crate) struct Tuning {
     /// Gap of a segment's islands beyond which a fit warns that its Monte Carlo error may be
     /// understated.
     pub uneven_gap: f64,
-    /// Degrees of freedom, by Satterthwaite's formula, at which a fit's Monte Carlo error is known
-    /// to about an eighth.
+    /// Degrees of freedom, by Satterthwaite's formula, at which a fit's Monte Carlo error is
+    /// reliable. It is then known to 5% if islands are normal, and far less well as they are
+    /// skewed.
     pub reliable_freedom: f64,
     /// The most by which particles or steps are multiplied on the word of one measurement.
     pub most_growth: f64,
@@ -181,7 +182,7 @@ pub(crate) const TUNING: Tuning = Tuning {
     variance_margin: 2.0,
     even_variance: 0.6,
     uneven_gap: 0.8,
-    reliable_freedom: 30.0,
+    reliable_freedom: 200.0,
     most_growth: 8.0,
     stretches: 40,
     resampling_gain: 0.03,
