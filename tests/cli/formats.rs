@@ -251,3 +251,29 @@ fn a_checkpoint_of_0_2_0_goes_on_to_the_right_answer() {
     assert!((resumed.log_density + 8.234).abs() < 0.06, "{resumed:?}");
     assert_eq!(verdict(&scratch, "a")["replay"], "without-training");
 }
+
+#[test]
+fn format_3_of_the_model_keeps_its_modal_guide_and_its_decisions() {
+    let scratch = with_fixture("format-3/run");
+    scratch.ok("sample a --out b");
+    let [old, new] = ["a", "b"].map(|folder| scratch.array(&format!("{folder}/log_weights.npy")));
+    assert!(old.len() == new.len() && old.iter().zip(&new).all(|(a, b)| (a - b).abs() < 1e-4));
+    let [old, new] = ["a", "b"].map(|folder| scratch.json(&format!("{folder}/summary.json")));
+    assert!(new["method"] == "learned" && old["decisions"][0].is_object());
+    assert_eq!(old["decisions"], new["decisions"]);
+    scratch.ok("verify b");
+}
+
+/// The checkpoint is from the middle of SOAP's first round.
+#[test]
+fn format_3_of_the_checkpoint_goes_on_to_the_right_answer() {
+    let scratch = with_fixture("format-3/stopped");
+    scratch.write("p.toml", include_str!("../fixtures/store/0.2.0/stopped.toml"));
+    scratch.ok("run p.toml --out a --resume --set sample.paths=1000");
+    let resumed = Summary::read(scratch.path("a")).unwrap();
+    assert!(
+        (resumed.log_density + 8.234).abs() < 0.06 && resumed.train_seconds > 1.0,
+        "{resumed:?}"
+    );
+    assert_eq!(scratch.json("a/summary.json")["decisions"][2]["action"], "train to 125 iterations");
+}
