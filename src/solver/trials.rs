@@ -62,7 +62,11 @@ pub(super) fn prepare(
                 is_trusted && single.variance < tuning.token_share * tuning.token_share_on_routes;
             covers_timings |= is_trusted || trained.spec.mixture.shares[0] >= 0.5;
         }
-        Method::Exact if found.mixture.is_some() => trained.spec.mixture.keep_first_guides(1),
+        Method::Exact if found.mixture.is_some() => {
+            trained.spec.mixture.keep_first_guides(1);
+            // An exact guide is a perfect control.
+            (covers_routes, covers_timings) = (true, true);
+        }
         Method::Filter => {
             let spec = &mut trained.spec;
             spec.mixture.keep_first_guides(LANES / 4);
