@@ -106,7 +106,7 @@ fn auto_takes_the_gpu_only_for_work_that_fills_it() {
     let printed = machine.exits(0, "run well.toml --out few");
     for paths in ["20 paths at once make 160", "40 paths at once make 320"] {
         let line = format!("cpu, because {paths} threads, and it takes 512 to fill PTX stand-in");
-        assert!(printed.contains(&line) && !printed.contains("launch update"), "{printed}");
+        assert!(printed.contains(&line) && !printed.contains("launch collect"), "{printed}");
     }
     // Both draws have four tiles. The pilots and the metrics have other sizes.
     let draws = |printed: &str| {
@@ -121,16 +121,21 @@ fn auto_takes_the_gpu_only_for_work_that_fills_it() {
 
 #[test]
 fn a_run_on_the_gpu_writes_the_bytes_of_a_run_on_the_cpu() {
-    let machine = Machine::new(stand_in(), &[("STAND_IN_TRACE", "1"), SMALL_GPU]);
-    let printed = machine.exits(0, "run well.toml --out gpu");
-    assert!(printed.contains("cuda (PTX stand-in)") && printed.contains("launch update"));
-    assert!(!machine.exits(0, "run well.toml --out cpu --device cpu").contains("stand-in"));
-    for file in ["paths.npy", "log_weights.npy", "model.safetensors"] {
-        assert!(machine.read("gpu", file) == machine.read("cpu", file), "{file} differs");
+    for optimiser in ["soap", "adam"] {
+        let machine = Machine::new(stand_in(), &[("STAND_IN_TRACE", "1"), SMALL_GPU]);
+        let run = format!("run well.toml --set train.optimiser={optimiser}");
+        let printed = machine.exits(0, &format!("{run} --out gpu"));
+        assert!(printed.contains("cuda (PTX stand-in)") && printed.contains("launch collect"));
+        // SOAP updates the weights on the host.
+        assert_eq!(printed.contains("launch update"), optimiser == "adam");
+        assert!(!machine.exits(0, &format!("{run} --out cpu --device cpu")).contains("stand-in"));
+        for file in ["paths.npy", "log_weights.npy", "model.safetensors"] {
+            assert!(machine.read("gpu", file) == machine.read("cpu", file), "{file} differs");
+        }
+        machine.exits(0, "verify gpu --device cpu");
+        assert!(machine.exits(0, "sample cpu --out again --device cuda").contains("launch move"));
+        assert!(machine.read("again", "paths.npy") == machine.read("cpu", "paths.npy"));
     }
-    machine.exits(0, "verify gpu --device cpu");
-    assert!(machine.exits(0, "sample cpu --out again --device cuda").contains("launch move"));
-    assert!(machine.read("again", "paths.npy") == machine.read("cpu", "paths.npy"));
 }
 
 #[test]
