@@ -8,7 +8,7 @@ use std::{env, fs};
 use super::drivers;
 use crate::backend::place;
 use crate::network::Eta;
-use crate::plan::{Plan, PlanKind, ProposalSpec};
+use crate::plan::{Method, Plan, PlanKind, ProposalSpec};
 use crate::problem::{
     Covariance, Device, Guide, Objective, Precision, Problem, ResolvedSettings, Schedule, Settings,
 };
@@ -45,7 +45,9 @@ fn plan(kind: PlanKind) -> Plan {
     let settings = ResolvedSettings::new(&problem, &settings).unwrap();
     let scales =
         Scales { centre: vec![0.25], length: vec![0.5], gain: vec![3.0], ..Scales::unlearned(1) };
-    ProposalSpec { scales, ..ProposalSpec::unlearned(&problem, &settings) }.plan(kind).unwrap()
+    ProposalSpec { method: Method::Learned, scales, ..ProposalSpec::unlearned(&problem, &settings) }
+        .plan(kind)
+        .unwrap()
 }
 
 /// The modules that the driver is given for `work`. A child process runs this file's test for them.
