@@ -107,6 +107,7 @@ impl Trainer {
         self.learner.as_ref().expect("a method has been chosen")
     }
 
+    #[cfg(feature = "files")]
     pub(crate) fn learner_mut(&mut self) -> &mut Learner {
         self.learner.as_mut().expect("a method has been chosen")
     }
