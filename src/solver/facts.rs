@@ -6,7 +6,7 @@ use crate::plan::Method;
 use crate::problem::{Problem, ResolvedSettings};
 use crate::weights::Bias;
 
-/// All that has been measured on the present grid, and the work of the whole run.
+/// All that has been measured on the present grid, and the work that it took.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Facts {
     pub(super) brief: Brief,
