@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::network::Shape;
 use crate::problem::{Problem, ResolvedSettings};
 use crate::proposal::Mixture;
-use crate::simd::Row;
+use crate::simd::{LANES, Row};
 
 /// A list of stages that runs as a whole at one step.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -189,6 +189,12 @@ impl Plan {
             .filter(|_| part == Part::Move)
             .map_or(0, |moves| of(Part::Linearise) / moves);
         (of(part) + shared) * self.problem.moves().max(1)
+    }
+
+    /// The [cost](Plan::cost) of one particle, with that of seeding its streams and reading its sums.
+    pub fn particle_cost(&self) -> f64 {
+        const OVERHEAD: f64 = 200.0;
+        OVERHEAD + self.cost(Part::Move) as f64 / LANES as f64
     }
 
     /// The row of the table for `step`.

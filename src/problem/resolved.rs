@@ -12,6 +12,14 @@ use crate::tape::Function;
 
 /// The most coordinates for which [`Covariance::Hessian`] is allowed.
 const HESSIAN_DIMENSION: usize = 16;
+/// The most updates on one batch that are chosen. Further ones fit its noise.
+const MOST_UPDATES: usize = 3;
+
+/// One step in this many is scored, since targets at neighbouring steps are highly correlated. A
+/// further update revisits only those, and so costs that much less than a new batch.
+fn usual_stride(problem: &Problem) -> usize {
+    (problem.steps() / 100).clamp(1, 4)
+}
 
 /// See [`Settings`] for the fields.
 #[derive(Clone, Debug)]
@@ -139,8 +147,12 @@ impl ResolvedSettings {
             guide_scale: s.guide_scale.unwrap_or(1.0),
             guide_clip: s.guide_clip,
             loss_clip: s.loss_clip,
-            inner_steps: s.inner_steps.unwrap_or(1),
-            stride: s.stride.unwrap_or((problem.steps() / 100).clamp(1, 4)),
+            inner_steps: s.inner_steps.unwrap_or(if is_untuned && optimiser == Optimiser::Soap {
+                usual_stride(problem).min(MOST_UPDATES)
+            } else {
+                1
+            }),
+            stride: s.stride.unwrap_or(usual_stride(problem)),
             route_search,
             covariance: match s.covariance {
                 _ if problem.is_underdamped() => Covariance::Plain,
@@ -154,6 +166,14 @@ impl ResolvedSettings {
         };
         resolved.check(problem)?;
         Ok(resolved)
+    }
+
+    /// These settings of a `problem`, for training on a `coarse` grid of it.
+    pub fn coarsened(&self, problem: &Problem, coarse: &Problem) -> ResolvedSettings {
+        let [usual, of_coarse] = [problem, coarse].map(|grid| usual_stride(grid).min(MOST_UPDATES));
+        let inner_steps = if self.inner_steps == usual { of_coarse } else { self.inner_steps };
+        let stride = self.stride.min(coarse.steps() / 50).max(1);
+        ResolvedSettings { stride, inner_steps, ..self.clone() }
     }
 
     pub fn check(&self, problem: &Problem) -> Result<()> {

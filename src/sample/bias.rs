@@ -5,9 +5,9 @@ use crate::backend::{Backend, on_cpu};
 use crate::error::Result;
 use crate::network::OptimiserState;
 use crate::particles::{IslandRun, Islands, States};
-use crate::plan::{Level, Part, ProposalSpec};
+use crate::plan::{Level, ProposalSpec};
 use crate::problem::Scheme;
-use crate::simd::{LANES, Purpose};
+use crate::simd::Purpose;
 use crate::weights::Bias;
 
 /// Pairs of islands, of which one takes whole steps and the other half steps.
@@ -44,8 +44,8 @@ impl BiasPairs {
 
     /// The [cost](crate::plan::Plan::cost) of one pair.
     pub fn work(&self) -> f64 {
-        let tile = self.whole.plan().cost(Part::Move) + self.halved.plan().cost(Part::Move);
-        (tile * self.islands.particles) as f64 / LANES as f64
+        let pair = self.whole.plan().particle_cost() + self.halved.plan().particle_cost();
+        pair * self.islands.particles as f64
     }
 
     pub fn count(&self) -> usize {
@@ -74,17 +74,19 @@ impl BiasPairs {
         self.lost as f64 / (self.count() * self.islands.particles) as f64
     }
 
-    /// The bias. Where an Euler step outlasts the drift's fastest relaxation, half steps are no
-    /// sound reference and may agree with whole ones by chance, so the error grows.
     pub fn bias(&self) -> Bias {
+        Bias::of(&self.whole_log_weights, &self.halved_log_weights, self.factor)
+    }
+
+    /// An error of the bias that no further pairs remove. Where an Euler step outlasts the drift's
+    /// fastest relaxation, half steps are no sound reference and may agree with whole ones by chance.
+    pub fn unresolved(&self) -> f64 {
         let problem = &self.whole.plan().problem;
         let relaxations = problem.spread().fastest * problem.grid().longest_step();
-        let unresolved = if problem.scheme() == Scheme::Euler && relaxations > 1.0 {
+        if problem.scheme() == Scheme::Euler && relaxations > 1.0 {
             0.25 * relaxations
         } else {
             0.0
-        };
-        let bias = Bias::of(&self.whole_log_weights, &self.halved_log_weights, self.factor);
-        Bias { standard_error: libm::hypot(bias.standard_error, unresolved), ..bias }
+        }
     }
 }

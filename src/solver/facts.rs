@@ -178,6 +178,8 @@ pub(super) struct IslandTrial {
 #[derive(Clone, Copy, Debug)]
 pub(super) struct BiasSample {
     pub bias: Bias,
+    /// See [`BiasPairs::unresolved`](crate::sample::BiasPairs::unresolved).
+    pub unresolved: f64,
     pub pairs: usize,
     /// The particles of one pair's island, and the pair's work.
     pub particles: usize,

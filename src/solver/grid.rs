@@ -30,12 +30,13 @@ pub(super) fn after_failure(facts: &Facts, tuning: &Tuning) -> Step {
     (action, "No trial path had any weight, so the steps may be too long.".into())
 }
 
-/// A bias with the error of its extrapolation from half steps.
-pub(super) fn extrapolated(bias: Bias, tuning: &Tuning) -> Bias {
-    Bias {
-        standard_error: libm::hypot(bias.standard_error, tuning.extrapolation_error * bias.value),
-        ..bias
-    }
+/// A measured bias, with the error of its extrapolation from half steps.
+pub(super) fn extrapolated(
+    BiasSample { bias, unresolved, .. }: BiasSample,
+    tuning: &Tuning,
+) -> Bias {
+    let systematic = libm::hypot(unresolved, tuning.extrapolation_error * bias.value);
+    Bias { standard_error: libm::hypot(bias.standard_error, systematic), ..bias }
 }
 
 /// The standard error that sampling aims at: what the bias of chosen steps leaves of the tolerance.
@@ -44,7 +45,7 @@ pub(super) fn sampling_goal(facts: &Facts, tuning: &Tuning) -> f64 {
     let bias = facts
         .bias
         .filter(|_| facts.brief.most_steps.is_some())
-        .map(|sample| extrapolated(sample.bias, tuning));
+        .map(|sample| extrapolated(sample, tuning));
     let taken = bias.map_or(0.0, |bias| bias.value.powi(2) + bias.standard_error.powi(2));
     (tolerance.powi(2) - taken).max(0.0).sqrt().max(tuning.bias_allowance * tolerance)
 }
@@ -66,7 +67,8 @@ pub(super) fn after_sizing(
         },
         false => Islands::NONE,
     };
-    let Some(BiasSample { bias, pairs, particles, pair_work }) = facts.bias else {
+    let Some(sample @ BiasSample { bias, unresolved, pairs, particles, pair_work }) = facts.bias
+    else {
         // A few paths can all miss the places where the two chains differ.
         let least = if brief.most_steps.is_some() { 2 * LANES * LANES } else { LANES * LANES / 2 };
         let affordable = tuning.bias_share * brief.sampling_budget(tuning) / proposal.particle_work;
@@ -81,7 +83,7 @@ pub(super) fn after_sizing(
             (brief.tolerance, share.max(tuning.trial_share * brief.sampling_budget(tuning)))
         }
     };
-    let goal = goal.max(tuning.extrapolation_error * bias.value.abs());
+    let goal = goal.max(tuning.extrapolation_error * bias.value.abs()).max(unresolved);
     let wanted = ((bias.standard_error / goal).powi(2) * tuning.refinement_margin)
         .clamp(2.0, tuning.most_growth);
     let more =
@@ -93,7 +95,7 @@ pub(super) fn after_sizing(
         );
         return Some((Action::MeasureBias(Islands { particles, ..islands }, more), reason));
     }
-    let bias = extrapolated(bias, tuning);
+    let bias = extrapolated(sample, tuning);
     let action = finer(facts, bias.least(tuning.bias_confidence) / allowed, tuning)?;
     Some((action, format!("The time step's bias is {bias}, and may be {allowed:.3} at most.")))
 }

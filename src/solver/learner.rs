@@ -120,7 +120,9 @@ impl Learner {
     /// How training stands, before any round. `given` are the user's settings.
     pub(super) fn standing(&self, given: &Settings) -> Training {
         let (plan, Architecture { base, grid, .. }) = (self.descent.plan(), self.architecture());
-        let forward = plan.cost(Part::Move) as f64;
+        let ResolvedSettings { batch, inner_steps, stride, .. } = plan.settings;
+        let revisits = (inner_steps - 1) * plan.cost(Part::Revisit) / stride;
+        let tile = plan.cost(Part::Move) + plan.cost(Part::Back) + revisits;
         let coarseness = self.spec.problem.steps() as f64 / plan.problem.steps() as f64;
         Training {
             coarseness,
@@ -130,10 +132,9 @@ impl Learner {
                 && plan.settings.route_search
                 && plan.settings.sigmoids == 0
                 && plan.settings.eta == Eta::Gradient,
-            iteration_work: plan.settings.batch.div_ceil(LANES) as f64
-                * (forward + plan.cost(Part::Back) as f64)
-                + UPDATE_WORK * plan.shape.parameters as f64,
-            particle_work: forward / LANES as f64 * coarseness,
+            iteration_work: (batch.div_ceil(LANES) * tile) as f64
+                + UPDATE_WORK * (inner_steps * plan.shape.parameters) as f64,
+            particle_work: plan.particle_cost() * coarseness,
             iterations: self.descent.iterations(),
             ..Training::default()
         }
@@ -155,7 +156,9 @@ impl Learner {
         let weights = &self.descent.average;
         let (estimate, work) = trial(&self.spec, weights)?;
         self.trial = estimate.ok().map(|estimate| (estimate, work));
-        let gap = self.trial.map_or(f64::MAX.sqrt(), |trial| shortfall(&trial.0, found, tuning));
+        let gap = self.trial.map_or(f64::MAX.sqrt(), |(trial, _)| {
+            shortfall(&trial, found, tuning).max(trial.gap_of_variance())
+        });
         let score = self.trial.map_or(-gap, |trial| trial.0.score_and_gap().0);
         Ok(Round { gap, score })
     }
@@ -187,8 +190,7 @@ fn coarse(
     // A network that corrects a route's guide suits only the grid of that guide.
     let problem =
         spec.problem.coarsened(tuning.coarse_steps).filter(|_| spec.mixture.base.is_none())?;
-    let stride = spec.settings.stride.min(2 * problem.steps() / tuning.coarse_steps);
-    let settings = ResolvedSettings { stride, ..spec.settings.clone() };
+    let settings = spec.settings.coarsened(&spec.problem, &problem);
     let mut mixture = spec.mixture.clone();
     if !mixture.guides.is_empty() {
         let budget = survey::search_budget(&Brief::of(&problem, &settings, tuning), tuning);

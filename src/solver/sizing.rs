@@ -137,7 +137,7 @@ impl Allowance {
         // A size that costs no more than a trial is a cheap guard against weights that trials miss.
         let cheap = tuning.trial_share * self.particles as f64 / self.usual_paths as f64;
         // Only another trial shows the tail of these islands.
-        match size.particles().max(least).max(cheap as usize).min(self.largest) {
+        match size.particles().max(least).max((cheap as usize).min(2 * LANES)).min(self.largest) {
             particles if particles > tried => Size::Tentative(particles),
             _ => size,
         }

@@ -52,7 +52,7 @@ pub(super) fn survey(
     survey.is_exact = survey.routes == 1 && is_exact(guides.clone(), tuning)?;
     if !survey.is_exact && survey.guides <= tuning.compact_guides {
         let trial = Estimate::of(&log_weights(&guides, LANES * LANES)?);
-        survey.gap = Some(trial.score_and_gap().1.max(-0.5 * libm::log(trial.ess_fraction)))
+        survey.gap = Some(trial.score_and_gap().1.max(trial.gap_of_variance()))
             .filter(|gap| gap.is_finite());
     }
     Ok((found, survey))

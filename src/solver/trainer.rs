@@ -414,6 +414,7 @@ impl Trainer {
         self.facts.ledger.bias += count as f64 * pairs.work();
         self.facts.bias = Some(BiasSample {
             bias: pairs.bias(),
+            unresolved: pairs.unresolved(),
             pairs: pairs.count(),
             particles: islands.particles,
             pair_work: pairs.work(),
@@ -428,7 +429,7 @@ impl Trainer {
             let goal = grid::sampling_goal(&self.facts, &TUNING);
             evidence.budget_spent =
                 sizing::for_goal(&self.facts.brief, proposal, goal, &TUNING).is_limited;
-            evidence.bias = Some(grid::extrapolated(pairs.bias(), &TUNING));
+            evidence.bias = self.facts.bias.map(|sample| grid::extrapolated(sample, &TUNING));
             (evidence.lost, evidence.tolerance) =
                 (pairs.lost(), self.problem.continuous_tolerance());
         }

@@ -7,16 +7,19 @@ use super::Tuning;
 use super::action::{Action, Step};
 use super::facts::{Base, Brief, Facts, Round, Training, TrainingGrid};
 
-/// What a proposal with this `gap` costs, as work: its sampled particles, and the price of its
-/// variance.
+/// What a proposal with this `gap` costs, as work: its sampled particles, and the price of the
+/// variance of its log weights.
 pub(super) fn expense(brief: &Brief, gap: f64, particle_work: f64, tuning: &Tuning) -> f64 {
     // Normal log weights have the variance e^(2 gap) − 1. Beyond a gap of one, resampling keeps the
     // growth linear.
     let variance = libm::exp(2.0 * gap.min(1.0)) * (2.0 * gap - 1.0).max(1.0) - 1.0;
-    let needed = tuning.variance_margin * variance / brief.tolerance.powi(2);
+    // The bias of chosen steps takes about as many pairs as the answer takes paths, and a pair has
+    // three steps for one.
+    let chains = if brief.most_steps.is_some() { 4.0 } else { 1.0 };
+    let needed = chains * tuning.variance_margin * variance / brief.tolerance.powi(2);
     let usual = particle_work * brief.usual_paths(tuning) as f64;
     let price = (tuning.variance_price * usual).min(0.5 * tuning.sampling_budget) * brief.precision;
-    (particle_work * needed).max(usual).min(brief.sampling_budget(tuning)) + price * variance
+    (particle_work * needed).max(usual).min(brief.sampling_budget(tuning)) + price * 2.0 * gap
 }
 
 /// The factor on the gap that is expected of the next round. A round that has not been seen counts

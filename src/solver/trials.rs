@@ -6,7 +6,7 @@ use super::{Tuning, plain_effort};
 use crate::backend::Ensemble;
 use crate::error::Result;
 use crate::particles::Islands;
-use crate::plan::{Method, Part};
+use crate::plan::Method;
 use crate::problem::Covariance;
 use crate::sample::{Phase, Sampler, Watcher};
 use crate::simd::{LANES, Purpose};
@@ -106,7 +106,7 @@ pub(super) fn prepare(
     let particle_work = sampler.with_backend(|backend| {
         let plan = backend.plan();
         let renewals = usize::from(plan.renews()) * brief.reading_times * plan.mixture.shares.len();
-        Ok((plan.cost(Part::Move) + RENEWAL_WORK * renewals) as f64 / LANES as f64)
+        Ok(plan.particle_cost() + (RENEWAL_WORK * renewals) as f64 / LANES as f64)
     })?;
     let mut stretches = None;
     if method == Method::Filter {

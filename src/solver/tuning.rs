@@ -28,7 +28,7 @@ pub(crate) struct Tuning {
     /// The most by which a tight tolerance multiplies a budget, so that any run ends.
     pub most_precision: f64,
 
-    /// What lowering the variance by one is worth beyond what the tolerance needs, in units of the
+    /// What lowering the log weights' variance by one is worth beyond what the tolerance needs, in units of the
     /// usual paths' work, and up to half the sampling budget. Even weights make the error bar
     /// reliable, and the learned control useful in itself.
     pub variance_price: f64,

@@ -4,7 +4,7 @@ use super::Iteration;
 use crate::backend::{Ensemble, on_cpu, place, simulate_some};
 use crate::error::{ErrorKind, Result};
 use crate::network::OptimiserState;
-use crate::plan::{Method, Part, ProposalSpec};
+use crate::plan::{Method, ProposalSpec};
 use crate::problem::{Covariance, Problem, ResolvedSettings};
 use crate::proposal::{Mixture, Scales};
 use crate::simd::{LANES, Purpose};
@@ -53,5 +53,5 @@ pub(crate) fn trial(spec: &ProposalSpec, parameters: &[f64]) -> Result<(Result<E
         stats => stats
             .map(|all| Estimate::of(&all.iter().map(|path| path.log_weight).collect::<Vec<_>>())),
     };
-    Ok((estimate, backend.plan().cost(Part::Move) as f64 / LANES as f64))
+    Ok((estimate, backend.plan().particle_cost()))
 }

@@ -13,7 +13,7 @@ use crate::problem::{Decay, ResolvedSettings};
 
 /// Iterations over which a falling rate first rises, at most.
 const WARM_UP: usize = 20;
-/// With the iterations left open, the rate at iteration k tends to this over k.
+/// With the iterations left open, the rate at update k tends to this over k.
 const LATE_RATE: f64 = 3.0;
 /// With the iterations left open, the weights that are used are a mean over about the last one in
 /// this many of them. Averaging does what a rate that falls to zero would, at whatever iteration
@@ -159,7 +159,11 @@ fn rate(settings: &ResolvedSettings, done: usize) -> f64 {
         (Decay::Cosine, Some(all)) => {
             peak * rise * (0.502 + 0.498 * libm::cos(PI * done as f64 / all as f64))
         }
-        (Decay::Cosine, None) => rise / (1.0 / peak + done as f64 / LATE_RATE),
+        (Decay::Cosine, None) => {
+            // The updates on one batch share its noise, so each is shorter.
+            let updates = settings.inner_steps as f64;
+            rise / (updates.sqrt() / peak + updates * done as f64 / LATE_RATE)
+        }
     }
 }
 

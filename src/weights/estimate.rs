@@ -194,6 +194,11 @@ impl Estimate {
         (score, (self.log_density - score).max(0.0) + loss)
     }
 
+    /// The gap at which normal log weights have this variance. A heavy tail puts it above the true gap.
+    pub(crate) fn gap_of_variance(&self) -> f64 {
+        -0.5 * libm::log(self.ess_fraction)
+    }
+
     /// The variance of the weights over their squared mean.
     pub(crate) fn relative_variance(&self) -> f64 {
         1.0 / self.ess_fraction - 1.0

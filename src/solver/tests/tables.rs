@@ -73,6 +73,7 @@ fn sized(trials: &[IslandTrial]) -> Facts {
 fn with_bias(facts: Facts, value: f64, standard_error: f64) -> Facts {
     let bias = Some(BiasSample {
         bias: Bias { value, standard_error },
+        unresolved: 0.0,
         pairs: 512,
         particles: 1,
         pair_work: 6e4,
