@@ -65,13 +65,11 @@ pub use ndarray;
 pub use network::{Eta, Optimiser};
 pub use plan::Method;
 pub use problem::{
-    Cost, Covariance, Decay, Device, Distribution, End, Guide, Initial, Objective, Observation,
-    Precision, Problem, ProblemBuilder, Schedule, Scheme, Settings,
+    Cost, Covariance, Decay, Device, Distribution, End, Guide, Initial, Mean, Objective,
+    Observation, Precision, Problem, ProblemBuilder, Schedule, Scheme, Settings,
 };
 pub use proposal::Route;
-pub use sample::{
-    Mean, MeanEstimate, Metrics, Metropolis, Paths, Phase as Stage, Progress, Sampler,
-};
+pub use sample::{MeanEstimate, Metrics, Metropolis, Paths, Phase as Stage, Progress, Sampler};
 pub use sde::{Model, ModelBuilder, Noise, Sde, exact, models};
 pub use simd::InstructionSet;
 pub use solver::Trainer;

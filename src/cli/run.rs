@@ -179,7 +179,19 @@ fn describe(summary: &Summary) -> String {
     let mut lines: Vec<String> = lines.into_iter().filter_map(line).collect();
     let mean = |(name, own): (&String, &MeanEstimate)| {
         let label = format!("mean {}", name.escape_debug());
-        line((&label, Some(format!("{:.5e} ± {:.1e}", own.mean, own.standard_error))))
+        let bias = own
+            .bias
+            .zip(own.bias_standard_error)
+            .map(|(bias, error)| format!(", bias {bias:.1e} ± {error:.1e}"));
+        line((
+            &label,
+            Some(format!(
+                "{:.5e} ± {:.1e}{}",
+                own.mean,
+                own.standard_error,
+                bias.unwrap_or_default()
+            )),
+        ))
     };
     lines.splice(1..1, summary.means.iter().filter_map(mean));
     lines.concat()

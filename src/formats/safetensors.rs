@@ -115,6 +115,9 @@ fn encode((format, version): (&str, u64), mut details: Value, tensors: &Tensors)
     if !tensors.decisions.is_empty() {
         details["decisions"] = json!(tensors.decisions);
     }
+    if !tensors.texts.is_empty() {
+        details["texts"] = json!(tensors.texts);
+    }
     let bytes = |values: &[f64]| values.iter().flat_map(|value| value.to_le_bytes()).collect();
     let data: Vec<Vec<u8>> = tensors.arrays.values().map(|(_, values)| bytes(values)).collect();
     let views = tensors.arrays.iter().zip(&data).map(|((name, (shape, _)), data)| {
@@ -151,7 +154,12 @@ pub(crate) fn decode(
     let details = details.and_then(|text| serde_json::from_str(text).ok()).unwrap_or(Value::Null);
     check_format(path, &details, format, FORMAT_VERSION)?;
     let decisions = Option::deserialize(&details["decisions"]).map_err(|error| damaged(&error))?;
-    let mut tensors = Tensors { decisions: decisions.unwrap_or_default(), ..Tensors::default() };
+    let texts = Option::deserialize(&details["texts"]).map_err(|error| damaged(&error))?;
+    let mut tensors = Tensors {
+        decisions: decisions.unwrap_or_default(),
+        texts: texts.unwrap_or_default(),
+        ..Tensors::default()
+    };
     for (name, info) in header.tensors() {
         if info.dtype != Dtype::F64 {
             return Err(damaged(&"a tensor is not of f64"));

@@ -13,6 +13,8 @@ pub(crate) struct Tensors {
     pub arrays: BTreeMap<String, (Vec<usize>, Vec<f64>)>,
     /// The solver's record, which formats 1 and 2 lack.
     pub decisions: Vec<Decision>,
+    /// Named lists of texts, which they lack too.
+    pub texts: BTreeMap<String, Vec<String>>,
 }
 
 impl Tensors {

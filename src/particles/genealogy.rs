@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use crate::plan::PathStats;
+use crate::weights::Moments;
 
 /// Stretches between two prunings.
 pub(crate) const PRUNING: usize = 48;
@@ -29,6 +30,9 @@ pub(crate) struct Genealogy {
     pub survivors: Vec<(usize, PathStats)>,
     /// The islands' log weights under each plan that followed.
     pub followed: Vec<Vec<f64>>,
+    /// Under the leader's plan and then each follower's, the moments of each mean that the plan keeps,
+    /// island by island.
+    pub means: Vec<Vec<Moments>>,
 }
 
 /// Which particles' states are kept.

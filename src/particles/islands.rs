@@ -218,9 +218,16 @@ impl Islands {
         };
         let means =
             |own: &Population| own.log_weights().chunks(self.particles).map(log_mean).collect();
+        let plans = [backend.plan()].into_iter().chain(followers.iter().map(|own| own.plan()));
         Ok(Genealogy {
             survivors: rngs.iter_mut().enumerate().map(survivor).collect(),
             followed: others.iter().map(means).collect(),
+            means: [&*leader]
+                .into_iter()
+                .chain(&others)
+                .zip(plans)
+                .map(|(own, plan)| own.moments(plan))
+                .collect(),
             ..genealogy
         })
     }

@@ -9,6 +9,7 @@ use crate::backend::{Backend, Ensemble};
 use crate::error::Result;
 use crate::plan::{PathStats, Plan};
 use crate::simd::{LANES, Row, get_lane, set_lane};
+use crate::weights::{Moments, normalised};
 
 /// Changes the draws of a particle's start, and returns what that adds to its log weight.
 pub(crate) type Tilting<'a> = &'a dyn Fn(&mut [f64]) -> f64;
@@ -114,6 +115,20 @@ impl Population {
 
     pub fn log_weights(&self) -> Vec<f64> {
         (0..self.stats.len()).map(|particle| self.log_weight(particle)).collect()
+    }
+
+    /// The weighted moments over each island's particles of each mean that the plan keeps.
+    pub(super) fn moments(&self, plan: &Plan) -> Vec<Moments> {
+        let of_island = |island: usize| {
+            let log_weights: Vec<f64> = self.members(island).map(|i| self.log_weight(i)).collect();
+            let weights = normalised(&log_weights);
+            let values = move |row| {
+                self.members(island).map(move |i| Moments::of(self.particles.get(i, row)))
+            };
+            plan.rows.means.range().map(move |row| Moments::mixed(&weights, values(row)))
+        };
+        let islands = if plan.rows.means.len > 0 { self.stats.len() / self.size } else { 0 };
+        (0..islands).flat_map(of_island).collect()
     }
 
     fn log_twist(&self, plan: &Plan, particle: usize, component: usize) -> f64 {

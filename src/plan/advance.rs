@@ -92,6 +92,9 @@ impl<'t> Writer<'_, 't> {
         let mut log_factor = self.base.log_factor() + self.base.log_passage(&confined);
         let mut log_hit: Vec<_> = self.base.hit(&confined).iter().map(|hit| hit.log_hit).collect();
         self.time_hit(&confined);
+        let counts =
+            self.comparison.reference().map_or(self.base.tape.constant(1.0), |_| self.is_whole());
+        self.keep_tally(self.counted(&self.base, &confined, counts));
         self.base.midway = None;
         // A halved chain takes the step again afterwards, with its own factors.
         if self.comparison.reference().is_some() {

@@ -83,6 +83,11 @@ impl<'a, 't> Writer<'a, 't> {
         let log_factor = log_ratio + half.log_factor() + half.log_passage(next);
         self.builder
             .add(self.rows.stat(Stat::LogWeight), is_whole.select(tape.constant(0.0), log_factor));
+        self.keep_tally(self.counted(
+            half,
+            next,
+            is_whole.select(tape.constant(0.0), tape.constant(1.0)),
+        ));
         if let Some(hit) = half.hit(next) {
             let before = self.rows.log_hit.read(tape)[0];
             self.builder.assign(self.rows.log_hit, &[is_whole.select(before, hit.log_hit)]);
@@ -140,6 +145,7 @@ impl<'a, 't> Writer<'a, 't> {
                 .with_readings(&self.events),
             )
         };
+        self.keep_tally(self.completed(&last));
         let log_density = last.terminal_log_density(&self.rows.coins.read(tape));
         self.builder.add(self.rows.stat(Stat::LogWeight), log_density);
         Some([stages, self.builder.take()].concat())

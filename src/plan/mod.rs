@@ -11,6 +11,7 @@ mod compile;
 mod component;
 mod exploration;
 mod halves;
+mod means;
 mod mixture;
 mod order;
 mod rows;

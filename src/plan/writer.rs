@@ -9,9 +9,10 @@ use super::rows::{PathStats, Rows, Stat};
 use super::stage::{Call, Stage};
 use super::table::{COLUMNS, StepCoefficients, table_width};
 use crate::error::Result;
+use crate::problem::NEVER;
 use crate::problem::{Covariance, Events, GridPoint, Problem, ResolvedSettings};
 use crate::proposal::{Control, Feedback, Importance, Mixture, Scales, Tangent};
-use crate::scheme::{BaseStep, NEVER, PathContext, Smoothing, confine};
+use crate::scheme::{BaseStep, PathContext, Smoothing, confine};
 use crate::sde::{Arguments, Domain};
 use crate::tape::{Expr, Layout, Span, Tape, sum};
 
@@ -113,6 +114,7 @@ impl<'a, 't> Writer<'a, 't> {
         let explores = usize::from(kind == PlanKind::Explore);
         let trains = usize::from(matches!(kind, PlanKind::Train | PlanKind::Explore));
         let samples = usize::from(matches!(kind, PlanKind::Sample(_)));
+        let compares = usize::from(!matches!(comparison, Comparison::None));
         let mixes = usize::from(!mixture.guides.is_empty());
         let [component, log_ratios, log_twists] = [
             mixes * Component::ROWS,
@@ -131,6 +133,7 @@ impl<'a, 't> Writer<'a, 't> {
             descriptors,
             tangent,
             average,
+            means,
             raw,
             log_hit,
         ] = [
@@ -142,6 +145,7 @@ impl<'a, 't> Writer<'a, 't> {
             described.filter(|_| matches!(context.smoothing, Smoothing::Unweighed)).unwrap_or(0),
             tangent_moves.map_or(0, |_| Tangent::width(outputs)),
             explores * draws,
+            compares * problem.watched_means().len(),
             dim,
             hits,
         ]
@@ -155,7 +159,7 @@ impl<'a, 't> Writer<'a, 't> {
         #[rustfmt::skip]
         let rows = Rows {
             carried, case, exploration, share, coins, component, log_ratios, log_twists, stats, margins,
-            descriptors, tangent, raw, log_hit, coefficients, time, state, input, output, noise, readout,
+            descriptors, tangent, means, raw, log_hit, coefficients, time, state, input, output, noise, readout,
         };
 
         let x = state.read(tape);
@@ -174,7 +178,6 @@ impl<'a, 't> Writer<'a, 't> {
         };
         let output =
             tangent_moves.map_or(on.output.clone(), |_| Tangent(tangent.read(tape)).at(&on.input));
-        let compares = usize::from(!matches!(comparison, Comparison::None));
         let fresh = layout.span(compares * 2 * draws);
         let base = BaseStep::new(problem, context, coefficients.point, &on.x, &on.supplied)
             .after(&log_hit.read(tape))
@@ -242,12 +245,14 @@ impl<'a, 't> Writer<'a, 't> {
         stats[Stat::HighestPotential as usize] = self.base.tape.constant(f64::MIN);
         self.builder.assign(self.rows.stats, &stats);
         self.builder.assign(self.rows.raw, &self.base.context.start);
+        self.builder
+            .assign(self.rows.means, &vec![self.base.tape.constant(0.0); self.rows.means.len]);
         self.builder.assign(
             self.rows.log_hit,
             &vec![self.base.tape.constant(NEVER); self.rows.log_hit.len],
         );
         let PathContext { start, start_time, parameters, .. } = self.base.context;
-        let at = Arguments { time: *start_time, state: start, parameters };
+        let at = Arguments::new(*start_time, start, parameters);
         let regions = self.base.problem.regions().take(self.rows.margins.len);
         self.builder
             .assign(self.rows.margins, &regions.map(|own| own.margin(at)).collect::<Vec<_>>());
@@ -317,6 +322,7 @@ impl<'a, 't> Writer<'a, 't> {
         if let Some(end) = self.base.nearest_pin() {
             self.time_hit(&end);
         }
+        self.keep_tally(self.completed(&self.base));
         self.builder.add(self.rows.stat(Stat::LogWeight), self.terminal_log_density());
         self.builder.take()
     }
@@ -324,7 +330,7 @@ impl<'a, 't> Writer<'a, 't> {
     /// Chooses the hitting time among the transitions by their shares of the chance, one at a time
     /// and with a single coin. This transition leads to `next`.
     pub fn time_hit(&mut self, next: &[Expr<'t>]) {
-        let is_sampling = matches!(self.kind, PlanKind::Sample(_));
+        let is_sampling = matches!(self.kind, PlanKind::Sample(_)) && self.rows.means.len == 0;
         let Some(hit) = self.base.hit(next).filter(|_| is_sampling) else { return };
         let (coin_row, time_row) = (
             Span { start: self.rows.coins.range().end - 1, len: 1 },

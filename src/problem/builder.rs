@@ -6,7 +6,7 @@ use super::checks::{check_point, is_within};
 use super::conditions::{Condition, Cost, End};
 use super::definition::{Subject, TOLERANCE};
 use super::underdamped;
-use super::{Initial, Observation, Observer, Problem, ReadingLaw, Region, Scheme, TimeGrid};
+use super::{Initial, Mean, Observation, Observer, Problem, ReadingLaw, Region, Scheme, TimeGrid};
 use crate::error::{Error, Place, Result};
 use crate::limits::{OBSERVED, READINGS};
 use crate::sde::{Domain, Model};
@@ -34,6 +34,7 @@ pub struct ProblemBuilder {
     end_in: Option<String>,
     stay_in: Option<String>,
     reach: Option<String>,
+    means: Vec<Mean>,
     start_time: f64,
     horizon: Option<f64>,
     steps: Option<usize>,
@@ -61,6 +62,7 @@ impl Problem {
             end_in,
             stay_in,
             reach,
+            means: Vec::new(),
             start_time: 0.0,
             horizon,
             steps,
@@ -134,6 +136,13 @@ impl ProblemBuilder {
         ProblemBuilder { reach: Some(region.into()), ..self }
     }
 
+    /// Adds a mean that will be [asked of the sampler](crate::Sampler::means). The grid and the
+    /// [usual paths](crate::Sampler::usual_paths) then grow until it meets the tolerance too.
+    pub fn mean(mut self, mean: Mean) -> Self {
+        self.means.push(mean);
+        self
+    }
+
     /// The condition at the horizon.
     pub fn end(self, end: End) -> Self {
         ProblemBuilder { end: Some(end), ..self }
@@ -160,7 +169,7 @@ impl ProblemBuilder {
         ProblemBuilder { scheme: Some(scheme), ..self }
     }
 
-    /// The error in the log density to aim at: that of sampling, and of the time step unless the
+    /// The error in the log density to aim at, and the relative error in each mean: that of sampling, and of the time step unless the
     /// steps are given. Unset, it is 0.02.
     pub fn tolerance(self, tolerance: f64) -> Self {
         ProblemBuilder { tolerance, ..self }
@@ -184,12 +193,15 @@ impl ProblemBuilder {
         let conditions = self.conditions(&end, &grid)?;
         let subject = if self.steps.is_some() { Subject::Chain } else { Subject::Process };
         let bare = Problem::bare(self.model, start, end, conditions, grid);
-        let problem = Problem { subject, tolerance, initial: initial.map(Arc::new), ..bare };
+        let (initial, means) = (initial.map(Arc::new), self.means.into());
+        let problem = Problem { subject, tolerance, initial, means, ..bare };
         problem.check_underdamped(self.scheme)?;
         problem.check_ends()?;
         problem.check_periods()?;
         problem.check_regions()?;
-        let problem = problem.measured()?.discretised(self.scheme)?;
+        problem.check_means(problem.means())?;
+        let problem =
+            problem.straightened().measured()?.discretised(self.scheme)?.with_touching()?;
         problem.check_exact_readings().map(|()| problem)
     }
 
@@ -251,6 +263,7 @@ impl ProblemBuilder {
                     all.push(Condition::Observed(Observer {
                         key,
                         law,
+                        preimages: None,
                         readings: vec![[grid.horizon, *value]],
                     }));
                 }

@@ -5,10 +5,11 @@ use std::sync::Arc;
 use super::chain::{Chain, Discretisation};
 use super::conditions::{Condition, End};
 use super::spread::NoiseSpread;
-use super::{Covariate, ReadingLaw, Scheme, TimeGrid};
+use super::{Covariate, Mean, ReadingLaw, Scheme, TimeGrid};
 use crate::error::Place;
 use crate::sde::Model;
 use crate::tape::Function;
+use crate::weights::Promise;
 
 /// The error in the log density that is aimed at, unless the user says otherwise.
 pub(super) const TOLERANCE: f64 = 0.02;
@@ -23,6 +24,11 @@ pub struct Problem {
     pub(super) end: End,
     pub(super) conditions: Arc<[Condition]>,
     pub(super) covariates: Vec<Covariate>,
+    /// The means that the solver brings within the tolerance.
+    pub(super) means: Arc<[Mean]>,
+    /// The steps of the first grid, if features of the formulas shaped it. Each
+    /// finer grid then keeps all its points.
+    pub(super) shaped_steps: Option<usize>,
     pub(super) subject: Subject,
     pub(super) tolerance: f64,
     pub(super) spread: NoiseSpread,
@@ -70,6 +76,8 @@ impl Problem {
             end,
             conditions,
             covariates: Vec::new(),
+            means: Arc::new([]),
+            shaped_steps: None,
             subject,
             tolerance: TOLERANCE,
             spread,
@@ -121,7 +129,7 @@ impl Problem {
 
     /// The times of all the grid points.
     pub fn times(&self) -> Vec<f64> {
-        (0..=self.steps()).map(|step| self.time(step)).collect()
+        self.grid().times()
     }
 
     /// How the chain takes a step.
@@ -134,14 +142,23 @@ impl Problem {
         self.subject == Subject::Process
     }
 
-    /// The error in the log density that is aimed at.
+    /// Whether a step takes the mean of a formula that jumps in the time. A chain of given Euler
+    /// steps takes the value at each step's start.
+    pub(crate) fn averages_jumps(&self) -> bool {
+        self.is_continuous() || self.scheme() == Scheme::LocalLinear
+    }
+
+    /// The error in the log density that is aimed at, and the relative error in each mean.
     pub fn tolerance(&self) -> f64 {
         self.tolerance
     }
 
-    /// The tolerance, if it covers the time step too.
-    pub(crate) fn continuous_tolerance(&self) -> Option<f64> {
-        self.is_continuous().then_some(self.tolerance)
+    /// What the tolerance bounds.
+    pub(crate) fn promise(&self) -> Promise {
+        match self.subject {
+            Subject::Chain => Promise::Chain(self.tolerance),
+            Subject::Process => Promise::Process(self.tolerance),
+        }
     }
 
     /// The usual tolerance over this one.

@@ -85,7 +85,10 @@ impl Problem {
                 let mut pairs = at.covariance.iter().zip(&all[0].covariance);
                 pairs.any(|(a, b)| (a - b).abs() > 1e-4 * a.abs().max(b.abs()))
             };
-            chain.is_multiplicative = all.is_empty() || all.iter().any(differs);
+            // A change of variable makes only a power of the state constant, so a few places show
+            // whether it has. Any other formula may change where no probe looks.
+            chain.is_multiplicative =
+                all.is_empty() || all.iter().any(differs) || !model.has_power_noise();
         }
         Some(self.with_chain(chain))
     }
@@ -120,7 +123,7 @@ impl Problem {
         let (tape, expansion) = (&Tape::new(), chain.expansion.as_ref()?);
         let smooth = Expansion::variables(chain.changes(), &tape.constants(held));
         let parameters = &tape.constants(&self.model().values());
-        let at = Arguments { time: tape.constant(time), state: &smooth.values, parameters };
+        let at = Arguments::new(tape.constant(time), &smooth.values, parameters);
         let numbers = |matrix: &Matrix| -> Vec<Vec<f64>> {
             matrix
                 .0
@@ -199,7 +202,18 @@ impl Problem {
     fn on_grid(&self, grid: TimeGrid) -> Option<Problem> {
         let (chain, mut squarings) = (self.chain(), 0);
         if let Some(expansion) = &chain.expansion {
-            squarings = self.squarings_for(self.fastest_rate() * grid.longest_step());
+            let mut relaxations = self.fastest_rate() * grid.longest_step();
+            if self.shaped_steps.is_some() && !expansion.is_linear {
+                // Steps crowd where the drift changes in time, so these include its extremes.
+                let of_step = |step: usize| {
+                    let rate =
+                        self.rate_at(0.5 * (grid.time(step) + grid.time(step + 1)), &chain.start)?;
+                    Some(rate * grid.duration() * grid.share(step))
+                };
+                let steps = (0..grid.steps).step_by(grid.steps.div_ceil(FEWEST_STEPS));
+                relaxations = steps.filter_map(of_step).fold(relaxations, f64::max);
+            }
+            squarings = self.squarings_for(relaxations);
             // Constants cost nothing to square.
             let is_constant = expansion.is_linear && !self.model().is_multiplicative();
             squarings += match grid.fractions {
@@ -246,7 +260,9 @@ impl Problem {
         };
         let steps = (needed as usize).clamp(FEWEST_STEPS, most.min(problem.most_steps()));
         let grid = problem.grid().resized(steps).graded(problem.end_steps());
-        let mut grid = grid.through(&problem.times_of(|_| true));
+        let shaped = problem.following_formulas(&grid);
+        let problem = Problem { shaped_steps: shaped.as_ref().map(|grid| grid.steps), ..problem };
+        let mut grid = shaped.unwrap_or_else(|| grid.through(&problem.times_of(|_| true)));
         // The bias of the step to an exact reading is not measured, so that step is kept short.
         if !(is_linear && problem.is_stiffly_stable() && !problem.chain().is_multiplicative)
             || problem.observers().any(|own| matches!(own.law, ReadingLaw::Exact(_)))
@@ -291,13 +307,30 @@ impl Problem {
         const NUMBERS: usize = 1 << 17;
         let steps = (USUAL * self.strictness().clamp(1.0, 4.0)) as usize;
         let steps = steps.min((NUMBERS / self.model().dim()).max(4 * FEWEST_STEPS));
-        steps.max(PER_READING * self.reading_times())
+        steps.max(PER_READING * self.reading_times()).max(4 * self.shaped_steps.unwrap_or(0))
+    }
+
+    /// The steps that readings and features of the formulas need, whatever the tolerance.
+    pub(crate) fn needed_steps(&self) -> usize {
+        self.reading_times().max(self.shaped_steps.unwrap_or(0))
     }
 
     /// The problem on a grid of the same shape with about so many `steps`, and a point at each
-    /// reading.
+    /// reading. It is `None` if no finer grid is within the limits.
     pub(crate) fn refined(&self, steps: usize) -> Option<Problem> {
-        self.on_grid(self.grid().resized(steps).through(&self.times_of(|_| true)))
+        if self.shaped_steps.is_none() {
+            return self.on_grid(self.grid().resized(steps).through(&self.times_of(|_| true)));
+        }
+        let pieces = steps.div_ceil(self.steps()).min(self.most_steps() / self.steps());
+        (pieces > 1).then(|| self.on_grid(self.grid().divided(|_| pieces))).flatten()
+    }
+
+    /// The problem with about so many `steps`, of which the new ones go to the present steps in
+    /// proportion to their `shares`.
+    pub(crate) fn concentrated(&self, steps: usize, shares: &[f64]) -> Option<Problem> {
+        let more = steps.saturating_sub(self.steps()) as f64 / shares.iter().sum::<f64>();
+        let grid = self.grid().divided(|step| 1 + (more * shares[step]).round() as usize);
+        (grid.steps > self.steps()).then(|| self.on_grid(grid)).flatten()
     }
 
     /// The problem on a grid of at most half the steps and at least the `fewest`, if one still
@@ -313,7 +346,8 @@ impl Problem {
 
     /// The power of the step that the errors fall with.
     pub(crate) fn order(&self) -> f64 {
-        if self.has_barrier() { 1.0 } else { self.chain().order() }
+        let elsewhere = if self.has_barrier() { 1.0 } else { self.chain().order() };
+        self.regions().filter_map(|region| region.touching_order).fold(elsewhere, f64::min)
     }
 
     /// The chain whose half steps this one is compared with, to estimate its bias.
@@ -343,8 +377,7 @@ impl Problem {
         // With no step halved the bias is unknown, and rounding must not hide that.
         (if halved > 1e-9 { halved.recip() } else { f64::INFINITY })
             * match (reference.scheme() == self.scheme(), reference.order() > 1.0) {
-                (true, true) => 4.0 / 3.0,
-                (true, false) => 2.0,
+                (true, _) => 1.0 / (1.0 - libm::exp2(-reference.order())),
                 (false, true) => 1.0,
                 // The reference does away with the drift's part of the error, and halves the rest.
                 (false, false) => 1.5,

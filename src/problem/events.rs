@@ -1,5 +1,6 @@
 //! What happens at some steps and not at others: drawing the start, and readings.
 
+use super::preimages::Root;
 use super::{Condition, Covariate, Observer, Problem, Region};
 
 /// What the conditions say of one transition.
@@ -10,7 +11,14 @@ pub(crate) struct Events<V> {
     /// For each [observer](Problem::observers): its reading where the transition begins, or if it is
     /// exact, where the transition ends.
     pub readings: Vec<Reading<V>>,
+    /// For each observer, the [roots](super::Preimages) of its exact reading: each as the chain holds
+    /// it, and minus the log of the formula's slope by that number. A root that is lacking repeats
+    /// another, with [`NEVER`].
+    pub roots: Vec<Vec<[V; 2]>>,
 }
+
+/// The logarithm that stands for that of zero.
+pub(crate) const NEVER: f64 = -1e30;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Reading<V> {
@@ -21,17 +29,22 @@ pub(crate) struct Reading<V> {
 
 impl<V: Copy> Events<V> {
     pub fn none() -> Self {
-        Events { is_initial: None, readings: Vec::new() }
+        Events { is_initial: None, readings: Vec::new(), roots: Vec::new() }
     }
 
     /// From the first [`Problem::event_width`] numbers of `row`.
     pub fn read(problem: &Problem, row: &[V]) -> Self {
-        let (initial, readings) =
-            row[..problem.event_width() - problem.covariates.len()].split_at(problem.lead());
+        let (initial, rest) = row.split_at(problem.lead());
+        let (readings, rest) = rest.split_at(2 * problem.observers().count());
         let reading = |pair: &[V]| Reading { is_taken: pair[0], value: pair[1] };
+        let mut pairs = rest.as_chunks().0.iter().copied();
         Events {
             is_initial: initial.first().copied(),
             readings: readings.chunks(2).map(reading).collect(),
+            roots: problem
+                .observers()
+                .map(|observer| pairs.by_ref().take(observer.most_roots()).collect())
+                .collect(),
         }
     }
 }
@@ -113,7 +126,8 @@ impl Problem {
 
     /// The numbers in the [`Events`] of one transition, and then its covariates.
     pub(crate) fn event_width(&self) -> usize {
-        self.lead() + 2 * self.observers().count() + self.covariates.len()
+        let pairs: usize = self.observers().map(|observer| 1 + observer.most_roots()).sum();
+        self.lead() + 2 * pairs + self.covariates.len()
     }
 
     /// Those numbers for each move, and for the point after the last.
@@ -121,14 +135,19 @@ impl Problem {
         let (width, lead) = (self.event_width(), self.lead());
         let mut rows = vec![0.0; (self.moves() + 1) * width];
         rows[..lead].fill(1.0);
+        let mut first_root = lead + 2 * self.observers().count();
         for (index, observer) in self.observers().enumerate() {
             for &[time, value] in &observer.readings {
                 let row = lead + self.grid().nearest(time) - usize::from(observer.law.is_exact());
                 // A reading at a pinned end is part of the last factor.
                 if row <= self.moves() {
                     rows[row * width + lead + 2 * index..][..2].copy_from_slice(&[1.0, value]);
+                    let roots = self.held_roots(observer, value);
+                    rows[row * width + first_root..][..2 * roots.len()]
+                        .copy_from_slice(roots.as_flattened());
                 }
             }
+            first_root += 2 * observer.most_roots();
         }
         for (index, Covariate { values, .. }) in self.covariates.iter().rev().enumerate() {
             let mut changes = values.iter().peekable();
@@ -145,16 +164,45 @@ impl Problem {
         rows
     }
 
+    /// The [roots](Events::roots) of one reading.
+    fn held_roots(&self, observer: &Observer, value: f64) -> Vec<[f64; 2]> {
+        let Some(preimages) = &observer.preimages else { return Vec::new() };
+        let change = self.chain().changes()[preimages.coordinate];
+        let held = |root: &Root| {
+            let held = change.encode(root.state);
+            [held, -libm::log((root.slope * change.slope(held)).abs())]
+        };
+        let mut roots: Vec<_> = preimages
+            .roots(value)
+            .iter()
+            .map(held)
+            .filter(|root| root.iter().all(|x| x.is_finite()))
+            .collect();
+        roots.resize(preimages.count(), [roots.first().map_or(0.0, |root| root[0]), NEVER]);
+        roots
+    }
+
     /// The first region that a path in the user's states does not satisfy at its grid points.
     pub(crate) fn unmet_region(&self, path: &[f64]) -> Option<&Region> {
         let (dim, last) = (self.model().dim(), self.steps());
         let holds = |region: &Region, k: usize| {
             region.holds(self.model(), self.time(k), &path[k * dim..][..dim])
         };
+        let is_passed = |region: &Region, k: usize| {
+            // A window of time may hold at neither end of a step, but only between them.
+            let middle = 0.5 * (self.time(k) + self.time(k + 1));
+            let ends = [k, k + 1].map(|k| (middle, &path[k * dim..][..dim]));
+            holds(region, k) || holds(region, k + 1) || region.is_passed(self.model(), ends)
+        };
         self.conditions().iter().find_map(|condition| match condition {
             Condition::EndIn(region) => (!holds(region, last)).then_some(region),
             Condition::StayIn(region) => (0..=last).any(|k| !holds(region, k)).then_some(region),
-            Condition::Reach(region) => (0..=last).all(|k| !holds(region, k)).then_some(region),
+            // Paths touch a bound only between the grid points.
+            Condition::Reach(region) if region.touching_order.is_some() => None,
+            Condition::Reach(region) if self.is_underdamped() => {
+                (0..=last).all(|k| !holds(region, k)).then_some(region)
+            }
+            Condition::Reach(region) => (0..last).all(|k| !is_passed(region, k)).then_some(region),
             _ => None,
         })
     }

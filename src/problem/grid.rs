@@ -111,6 +111,16 @@ impl TimeGrid {
         self.with_fractions((0..=steps).map(fraction).collect())
     }
 
+    /// The same points, with each step divided into this many equal `pieces`.
+    pub fn divided(&self, pieces: impl Fn(usize) -> usize) -> TimeGrid {
+        let points = |step: usize| {
+            let count = pieces(step).min((self.share(step) / TimeGrid::SAME_TIME) as usize).max(1);
+            (0..count)
+                .map(move |k| self.fraction(step) + self.share(step) * k as f64 / count as f64)
+        };
+        self.with_fractions((0..self.steps).flat_map(points).chain([1.0]).collect())
+    }
+
     /// The same points, and one at each of these rising `times`.
     pub fn including(&self, times: &[f64]) -> TimeGrid {
         let new = times.iter().filter(|&&time| !self.has_point_at(time));
@@ -177,7 +187,7 @@ impl TimeGrid {
         (self.index_of(time).round() as usize).min(self.steps)
     }
 
-    fn has_point_at(&self, time: f64) -> bool {
+    pub fn has_point_at(&self, time: f64) -> bool {
         (self.fraction(self.nearest(time)) - self.fraction_at(time)).abs() <= TimeGrid::SAME_TIME
     }
 
@@ -217,6 +227,10 @@ impl TimeGrid {
             true => self.horizon,
             false => self.start + self.duration() * self.fraction(step),
         }
+    }
+
+    pub fn times(&self) -> Vec<f64> {
+        (0..=self.steps).map(|step| self.time(step)).collect()
     }
 
     pub fn longest_step(&self) -> f64 {

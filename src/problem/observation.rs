@@ -1,6 +1,8 @@
 //! Readings of some quantity along a path.
 
-use super::{Distribution, Family, TimeGrid};
+use std::sync::Arc;
+
+use super::{Distribution, Family, Preimages, TimeGrid};
 use crate::error::{Error, Place, Result};
 use crate::sde::Model;
 use crate::tape::{Function, Tape};
@@ -39,6 +41,8 @@ pub(crate) struct Observer {
     /// Its key in a problem file.
     pub key: String,
     pub law: ReadingLaw,
+    /// The roots of an exact reading, if they can be found before any path is drawn.
+    pub preimages: Option<Arc<Preimages>>,
     /// The time and the value of each reading that is not missing.
     pub readings: Vec<[f64; 2]>,
 }
@@ -158,6 +162,16 @@ impl Observer {
                 "give one for each, with nan where it is missing",
             );
         }
+        let preimages = Preimages::of(model, &law).map(Arc::new);
+        let lacks_density = |value: f64| {
+            let roots = preimages.as_ref()?.roots(value);
+            let is_sound = !roots.is_empty() && roots.iter().all(|root| root.slope.is_normal());
+            let fault = (
+                "not a value that the formula passes through, so it has no density",
+                "correct it, or give an sd above zero",
+            );
+            (!is_sound).then_some(fault)
+        };
         let (mut before, margin) = (f64::NEG_INFINITY, TimeGrid::SAME_TIME * grid.duration());
         for (i, (&time, &value)) in times.iter().zip(values).enumerate() {
             let at = format!("{key}.times[{i}]");
@@ -172,7 +186,8 @@ impl Observer {
             } else if time <= before + 4.0 * margin {
                 let cure = "sort the readings, and put a repeated one in another [observe] table";
                 return refuse(at, format!("{time} is not after the time before it"), cure);
-            } else if let Some((fault, cure)) = law.fault(model, value).filter(|_| !value.is_nan())
+            } else if let Some((fault, cure)) =
+                law.fault(model, value).or_else(|| lacks_density(value)).filter(|_| !value.is_nan())
             {
                 return refuse(format!("{key}.values[{i}]"), format!("{value} is {fault}"), cure);
             }
@@ -182,8 +197,14 @@ impl Observer {
         Ok(Observer {
             key,
             law,
+            preimages,
             readings: readings.filter(|reading| !reading[1].is_nan()).collect(),
         })
+    }
+
+    /// The roots that are listed for each reading.
+    pub(super) fn most_roots(&self) -> usize {
+        self.preimages.as_ref().map_or(0, |preimages| preimages.count())
     }
 
     /// The reading at the `horizon`, if there is one.

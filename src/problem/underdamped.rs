@@ -61,7 +61,7 @@ impl Problem {
         let with_rate = |margin| [margin, dot(own, &own.gradient(margin, positions), velocities)];
         let margins = self.regions().flat_map(|region| self.model.record(&region.margins, own));
         let margins = Function::new(own, &margins.flat_map(with_rate).collect::<Vec<_>>());
-        all.extend(Arguments { time, state, parameters: &[] }.apply(&margins));
+        all.extend(Arguments::new(time, state, &[]).apply(&margins));
         let past = self
             .conditions()
             .iter()

@@ -14,7 +14,7 @@ fn drift_slopes(model: &Model) -> Function {
     let tape = &Tape::new();
     let inputs = tape.inputs(0..1 + model.dim() + model.parameters().len());
     let (state, parameters) = inputs[1..].split_at(model.dim());
-    let drift = model.coefficients(Arguments { time: inputs[0], state, parameters }, &[]).drift;
+    let drift = model.coefficients(Arguments::new(inputs[0], state, parameters), &[]).drift;
     let slopes = drift.iter().zip(state).map(|(&drift, &x)| tape.gradient(drift, &[x])[0]);
     Function::new(tape, &slopes.collect::<Vec<_>>())
 }

@@ -3,8 +3,8 @@
 use super::page::plus_minus;
 use super::sketch::MAX_PATHS;
 use super::{Colour, Page, PathSketch, Plot};
+use crate::problem::Over;
 use crate::problem::{Condition, Observer, ReadingLaw, Region};
-use crate::sample::Over;
 use crate::tape::{Function, Tape};
 use crate::{Mean, MeanEstimate, Problem};
 
@@ -186,13 +186,18 @@ impl<'a> PathReport<'a> {
         }
         if !scalars.is_empty() {
             let row = |(mean, estimates): (&Mean, &Vec<MeanEstimate>)| {
-                (mean.name.clone(), plus_minus(estimates[0].mean, estimates[0].standard_error))
+                let MeanEstimate { mean: value, standard_error, bias, bias_standard_error, .. } =
+                    estimates[0];
+                let bias = bias.zip(bias_standard_error).map(|(bias, error)| {
+                    format!(", with a time-step bias of {}", plus_minus(bias, error))
+                });
+                (mean.name.clone(), plus_minus(value, standard_error) + &bias.unwrap_or_default())
             };
             page.table(&scalars.into_iter().map(row).collect::<Vec<_>>());
         }
         for (mean, estimates) in curves {
             let points: Vec<_> = self.problem.times().into_iter().zip(estimates).collect();
-            let band = thinned(&points).map(|&(t, MeanEstimate { mean, standard_error })| {
+            let band = thinned(&points).map(|&(t, MeanEstimate { mean, standard_error, .. })| {
                 [t, mean - 2.0 * standard_error, mean + 2.0 * standard_error]
             });
             let plot = Plot::new(&mean.name, "time", &mean.name).band(Colour::Blue, band);

@@ -4,7 +4,8 @@ use libm::{exp, log10};
 
 use super::page::{Tone, number, plus_minus};
 use super::{Colour, Page, PathReport, Plot, RouteReport, decisions};
-use crate::{Decision, MeanEstimate, Method};
+use crate::weights::Bias;
+use crate::{Decision, Method};
 
 /// The headline figures of a run, named as in `summary.json`.
 #[derive(Clone, Copy, Debug)]
@@ -34,7 +35,7 @@ pub(crate) struct RunReport<'a> {
     /// The chain's steps and scheme, in words.
     pub chain: &'a str,
     /// The estimated discretisation bias of the log density.
-    pub bias: Option<MeanEstimate>,
+    pub bias: Option<Bias>,
     pub routes: RouteReport<'a>,
     pub method: Method,
     pub decisions: &'a [Decision],
@@ -82,7 +83,7 @@ impl RunReport<'_> {
             let headline = "Do not rely on this run until you have read this.";
             page.verdict(Tone::Doubtful, headline, &reasons);
         }
-        let bias = self.bias.map(|bias| plus_minus(bias.mean, bias.standard_error));
+        let bias = self.bias.map(|bias| plus_minus(bias.value, bias.standard_error));
         page.tiles(&[
             ("Log density of the conditions", plus_minus(log_density, log_density_se)),
             ("Bias of the time step", bias.unwrap_or("not measured".into())),

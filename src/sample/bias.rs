@@ -8,7 +8,7 @@ use crate::particles::{IslandRun, Islands, States};
 use crate::plan::{Level, ProposalSpec};
 use crate::problem::Scheme;
 use crate::simd::Purpose;
-use crate::weights::Bias;
+use crate::weights::{Bias, Moments, normalised};
 
 /// Pairs of islands, of which one takes whole steps and the other half steps.
 pub(crate) struct BiasPairs {
@@ -19,6 +19,8 @@ pub(crate) struct BiasPairs {
     factor: f64,
     whole_log_weights: Vec<f64>,
     halved_log_weights: Vec<f64>,
+    /// For each of the two chains, the moments of each watched mean, island by island.
+    moments: [Vec<Moments>; 2],
     lost: usize,
 }
 
@@ -38,6 +40,7 @@ impl BiasPairs {
             factor: spec.problem.bias_factor(reference),
             whole_log_weights: Vec::new(),
             halved_log_weights: Vec::new(),
+            moments: Default::default(),
             lost: 0,
         })
     }
@@ -65,6 +68,7 @@ impl BiasPairs {
                 self.lost += survivor.lost;
             }
             self.halved_log_weights.extend(&genealogy.followed[0]);
+            self.moments.iter_mut().zip(genealogy.means).for_each(|(all, new)| all.extend(new));
         }
         Ok(())
     }
@@ -76,6 +80,23 @@ impl BiasPairs {
 
     pub fn bias(&self) -> Bias {
         Bias::of(&self.whole_log_weights, &self.halved_log_weights, self.factor)
+    }
+
+    /// The bias and the moments of each [watched mean](crate::problem::Problem::watched_means).
+    pub fn means(&self) -> Vec<(Bias, Moments)> {
+        let count = self.whole.plan().rows.means.len;
+        let of_mean = |index: usize| {
+            let [whole, halved] = self
+                .moments
+                .each_ref()
+                .map(|all| all[index..].iter().step_by(count).copied().collect::<Vec<_>>());
+            let moments =
+                Moments::mixed(&normalised(&self.whole_log_weights), whole.iter().copied());
+            let chains =
+                [(&self.whole_log_weights[..], whole), (&self.halved_log_weights[..], halved)];
+            (Bias::of_mean(chains, self.factor), moments)
+        };
+        (0..count).map(of_mean).collect()
     }
 
     /// An error of the bias that no further pairs remove. Where an Euler step outlasts the drift's

@@ -6,7 +6,7 @@ use super::sampler::{Sampler, unrecorded};
 use crate::backend::{Network, Tile, TileDraws, TileIo};
 use crate::error::{Error, Place, Result};
 use crate::plan::{Part, PathStats, PlanKind, Sweep};
-use crate::scheme::NEVER;
+use crate::problem::NEVER;
 use crate::simd::{LANES, Purpose, Row, get_lane, set_lane};
 
 /// Measures of the learned process itself, taken on its unweighted paths with plain steps.

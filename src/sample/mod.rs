@@ -12,14 +12,14 @@ mod progress;
 mod routes;
 mod sampler;
 mod splitting;
+mod sums;
 #[cfg(test)]
 mod tests;
+mod trial;
 mod truth;
 
 pub use inspect::Metrics;
-#[cfg(feature = "files")]
-pub(crate) use means::{Averager, Over, WeightedSums, compile as compile_means};
-pub use means::{Mean, MeanEstimate};
+pub use means::MeanEstimate;
 pub use metropolis::Metropolis;
 pub use paths::Paths;
 #[cfg(feature = "files")]
@@ -28,3 +28,5 @@ pub use progress::{Phase, Progress};
 pub(crate) use progress::{Watcher, cancellable};
 pub use sampler::Sampler;
 pub(crate) use {bias::BiasPairs, sampler::Effort};
+#[cfg(feature = "files")]
+pub(crate) use {means::Averager, sums::WeightedSums};

@@ -48,7 +48,7 @@ impl Sampler {
         Sampler { trained, effort, idle: Mutex::default() }
     }
 
-    pub(super) fn spec(&self) -> &ProposalSpec {
+    pub(crate) fn spec(&self) -> &ProposalSpec {
         &self.trained.spec
     }
 
@@ -85,7 +85,8 @@ impl Sampler {
     }
 
     /// The paths that a run draws unless told otherwise: 4,000, or 16,000 with readings at several
-    /// times, or fewer if each takes many [particles](Sampler::particles).
+    /// times, or fewer if each takes many [particles](Sampler::particles), or more if a
+    /// [mean](crate::ProblemBuilder::mean) needs them.
     pub fn usual_paths(&self) -> usize {
         self.effort.paths
     }

@@ -8,7 +8,7 @@ use std::f64::consts::TAU;
 use super::boundary::confine_one;
 use super::step::{Constraint, decode};
 use super::{BaseStep, Transition, langevin_middle, pin};
-use crate::problem::{Events, Reading, ReadingLaw};
+use crate::problem::{Events, Preimages, Reading, ReadingLaw};
 use crate::sde::{Arguments, ChangeOfVariable, Diffusion, Domain};
 use crate::tape::{Expr, Function, Matrix, Tape, dot, log_sum_exp, zip};
 
@@ -17,6 +17,42 @@ struct Equation<'t> {
     slope: Vec<Expr<'t>>,
     miss: Expr<'t>,
     stretch: Expr<'t>,
+}
+
+/// The ways from a step's mean to each root of a reading, along one coordinate.
+///
+/// The density counts every root, and the step goes to the nearest. That errs only between roots
+/// within one step's noise of each other, and the step to an exact reading is kept short.
+struct Ways<'t> {
+    coordinate: usize,
+    misses: Vec<Expr<'t>>,
+    log_weights: Vec<Expr<'t>>,
+}
+
+impl<'t> Ways<'t> {
+    fn new(
+        &Preimages { coordinate, period, .. }: &Preimages,
+        roots: &[[Expr<'t>; 2]],
+        mean: &[Expr<'t>],
+    ) -> Self {
+        let miss = |root: &[Expr<'t>; 2]| {
+            let way = root[0] - mean[coordinate];
+            period.map_or(way, |period| way.wrapped(period))
+        };
+        Ways {
+            coordinate,
+            misses: roots.iter().map(miss).collect(),
+            log_weights: roots.iter().map(|root| root[1]).collect(),
+        }
+    }
+
+    /// The equation of the nearest root, among so many coordinates.
+    fn equation(&self, dim: usize) -> Equation<'t> {
+        let nearer = |a: Expr<'t>, &b: &Expr<'t>| (a.abs() - b.abs()).frozen().select(b, a);
+        let miss = self.misses[1..].iter().fold(self.misses[0], nearer);
+        let slope = (0..dim).map(|i| miss.constant(f64::from(i == self.coordinate))).collect();
+        Equation { slope, miss, stretch: miss.constant(1.0) }
+    }
 }
 
 impl<'t> BaseStep<'_, 't> {
@@ -112,14 +148,19 @@ impl<'t> BaseStep<'_, 't> {
         let whole =
             Matrix::from_fn(root.size(), |i, j| dot(tape, &root.0[i.max(j)], &root.0[i.min(j)]));
         let (mut covariance, mut constraints) = (whole.clone(), Vec::new());
-        let observers = self.problem.observers().zip(&self.events.readings);
-        for (observer, &reading) in observers.filter(|pair| pair.0.law.is_exact()) {
+        let observers =
+            self.problem.observers().zip(self.events.readings.iter().zip(&self.events.roots));
+        for (observer, (&reading, roots)) in observers.filter(|pair| pair.0.law.is_exact()) {
             let taken = |value: Expr<'t>, otherwise| {
                 reading.is_taken.select(value, tape.constant(otherwise))
             };
             let mean: Vec<_> = step.mean().iter().map(|m| m.varying_if(reading.is_taken)).collect();
-            let Equation { slope, miss, stretch } =
-                self.equation(&observer.law, reading, &mean, &covariance);
+            let ways =
+                observer.preimages.as_deref().map(|preimages| Ways::new(preimages, roots, &mean));
+            let Equation { slope, miss, stretch } = match &ways {
+                Some(ways) => ways.equation(mean.len()),
+                None => self.equation(&observer.law, reading, &mean, &covariance),
+            };
             let gain = covariance.times(&slope);
             let (variance, miss) = (dot(tape, &slope, &gain), taken(miss, 0.0));
             let is_free = variance - REDUNDANT * dot(tape, &slope, &whole.times(&slope)) - 1e-100;
@@ -145,6 +186,12 @@ impl<'t> BaseStep<'_, 't> {
                     Domain::Interval(_) => chain.changes()[i].encode(reading.value),
                 };
                 fixed = Some((i, held));
+            } else if let Some(Ways { coordinate, misses, log_weights }) = ways {
+                let term = |other: Expr<'t>, log_weight| {
+                    log_weight + 0.5 * (miss * miss - other * other) * inverse
+                };
+                log_scale = log_scale + log_sum_exp(&zip(&misses, &log_weights, term));
+                fixed = Some((coordinate, (mean[coordinate] + miss).frozen()));
             }
             let (residual, log_scale) = (miss / variance.sqrt(), taken(log_scale, 0.0));
             constraints.push(Constraint { is_taken: reading.is_taken, fixed, residual, log_scale });
@@ -212,11 +259,8 @@ impl<'t> BaseStep<'_, 't> {
         let (own, dim) = (&Tape::new(), self.draws());
         let (held, parameters) =
             (own.inputs(1..=dim), own.inputs(dim + 1..=dim + self.context.parameters.len()));
-        let at = Arguments {
-            time: own.input(0),
-            state: &decode(self.problem, &held),
-            parameters: &parameters,
-        };
+        let state = decode(self.problem, &held);
+        let at = Arguments::new(own.input(0), &state, &parameters);
         let value = at.apply(formula)[0];
         Function::new(own, &[vec![value], own.gradient(value, &held)].concat())
     }

@@ -100,11 +100,10 @@ impl<'t> BaseStep<'_, 't> {
             let others = [&[time], &parameters[..]].concat();
             Term::new(&state, &others, |all| {
                 let (state, others) = all.split_at(self.draws());
-                Arguments { time: others[0], state, parameters: &others[1..] }.apply(formulas)[0]
+                Arguments::new(others[0], state, &others[1..]).apply(formulas)[0]
             })
         } else {
-            let arguments =
-                Arguments { time, state: &state, parameters: &parameters }.apply(formulas);
+            let arguments = Arguments::new(time, &state, &parameters).apply(formulas);
             Term::new(&arguments, &[value], |all| {
                 let (arguments, y) = (&all[..all.len() - 1], all[all.len() - 1]);
                 let least = 1e-2 * if family.is_count() { y.constant(1.0) } else { y };
@@ -131,11 +130,15 @@ impl<'t> BaseStep<'_, 't> {
     /// This point's part of a cost's integral, given the share of the duration `after` it. An Euler
     /// step pays at its start, and the other scheme half at each end.
     fn running(&self, cost: &Function, after: Expr<'t>) -> Expr<'t> {
-        let share = match self.problem.scheme() {
-            Scheme::Euler | Scheme::LangevinMiddle => after,
-            Scheme::LocalLinear => 0.5 * (self.point.before + after),
-        };
-        self.arguments().apply(cost)[0] * (self.context.duration * share)
+        let (before, rate) = (self.point.before, |share| self.over_share(share).apply(cost)[0]);
+        let paid = |rate: Expr<'t>, share: Expr<'t>| rate * (self.context.duration * share);
+        match self.problem.scheme() {
+            Scheme::Euler | Scheme::LangevinMiddle => paid(rate(after), after),
+            Scheme::LocalLinear if cost.reads(0) => {
+                paid(rate(-before), 0.5 * before) + paid(rate(after), 0.5 * after)
+            }
+            Scheme::LocalLinear => paid(rate(after), 0.5 * (before + after)),
+        }
     }
 
     /// log G after the last move. It takes at least [`BaseStep::coins`] uniform numbers, or none.

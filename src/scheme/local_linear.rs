@@ -79,7 +79,13 @@ pub(super) fn transition<'t>(
     };
     let step =
         LinearStep { chain, expansion, smooth, flows: local.jacobians.iter().map(flow).collect() };
-    let trend = zip(&local.trend, &local.bend(&expansion.covariances(at, sides)), |a, b| a + b);
+    // A root such as √max(0, t − 1) has no finite slope where it sets in.
+    let finite = |slope: Expr<'t>| match expansion.jumps_in_time {
+        true => slope.is_within(1e100).select(slope, none[0]),
+        false => slope,
+    };
+    let bend = local.bend(&expansion.covariances(at, sides));
+    let trend = zip(&local.trend, &bend, |slope, bend| finite(slope) + bend);
     let mut shift = step.response([&local.drift, &trend, none]);
 
     let halfway = Arguments { time: at.time + 0.5 * dt, state: &step.ahead(&shift, 0.5), ..at };

@@ -8,7 +8,8 @@ use std::f64::consts::{PI, SQRT_2, TAU};
 
 use super::step::decode;
 use super::term::{Term, extended_ln};
-use super::{BaseStep, NEVER, Smoothing};
+use super::{BaseStep, Smoothing};
+use crate::problem::NEVER;
 use crate::problem::{Condition, Region, Threshold};
 use crate::sde::Arguments;
 use crate::tape::{Expr, Function, Tape, dot, log_sum_exp, sum};
@@ -20,6 +21,8 @@ struct Margin<'t> {
     slope: Vec<Expr<'t>>,
     /// The variance in unit time that it usually has.
     rate: f64,
+    /// Whether paths are reflected where it is zero.
+    is_mirror: bool,
 }
 
 /// One inequality over one transition.
@@ -29,6 +32,7 @@ struct Bridge<'t> {
     to: Expr<'t>,
     /// The margin's derivatives by the draws.
     spread: Vec<Expr<'t>>,
+    is_mirror: bool,
 }
 
 /// What one transition adds to the chance of having reached a region.
@@ -66,15 +70,17 @@ fn wall(distance: Expr<'_>, foot: f64) -> Expr<'_> {
 }
 
 impl<'t> BaseStep<'_, 't> {
+    /// Each inequality at a `time` within this step and a `held` state. A `wrap` takes off the turns
+    /// that it does where the step begins, as its jump is no crossing.
     fn margins(&self, region: &Region, time: Expr<'t>, held: &[Expr<'t>]) -> Vec<Margin<'t>> {
         let (problem, chain, own) = (self.problem, self.problem.chain(), &Tape::new());
         let (leaves, parameters) =
             (own.inputs(1..=held.len()), own.constants(&problem.model().values()));
-        let at = Arguments {
-            time: own.input(0),
-            state: &decode(problem, &leaves),
-            parameters: &parameters,
-        };
+        let (state, now) = (decode(problem, &leaves), self.arguments().time);
+        let step = problem.averages_jumps().then(|| [1, 2].map(|end| own.input(held.len() + end)));
+        let at = Arguments { time: own.input(0), state: &state, parameters: &parameters, step };
+        let [here, origin] = [(time, held), (now, self.state())]
+            .map(|(time, held)| [&[time], held, &[now, now + self.dt]].concat());
         let margin = |(value, threshold): (Expr<'_>, &Option<Threshold>)| {
             // A threshold is one in the held number too, where the crossing's chance is then exact.
             let straight = threshold.and_then(|Threshold { coordinate: i, level, side }| {
@@ -82,12 +88,12 @@ impl<'t> BaseStep<'_, 't> {
                 let is_met = (chain.changes()[i].decode(held) - level).abs() <= 1e-9 * level.abs();
                 (held.is_finite() && is_met).then(|| side * (leaves[i] - held))
             });
-            let value = Function::new(own, &[straight.unwrap_or(value)]);
-            let rate = self.usual_rate(&value);
-            let value = value.apply(own, &own.inputs(0..=held.len()))[0];
+            let value = straight.unwrap_or(value);
+            let rate = self.usual_rate(&Function::new(own, &[value]));
             let all = Function::new(own, &[vec![value], own.gradient(value, &leaves)].concat());
-            let all = all.apply(self.tape, &[&[time], held].concat());
-            Margin { value: all[0], slope: all[1..].to_vec(), rate }
+            let all = all.apply_continued(self.tape, &here, &origin);
+            let is_mirror = threshold.is_some_and(|threshold| problem.reflects_at(threshold));
+            Margin { value: all[0], slope: all[1..].to_vec(), rate, is_mirror }
         };
         at.apply(&region.margins).into_iter().zip(&region.thresholds).map(margin).collect()
     }
@@ -96,7 +102,8 @@ impl<'t> BaseStep<'_, 't> {
     fn usual_rate(&self, function: &Function) -> f64 {
         let (problem, chain) = (self.problem, self.problem.chain());
         let time = problem.duration().min(0.5 / problem.spread().fastest);
-        let start = [&[problem.start_time()], &chain.start[..]].concat();
+        let start =
+            [&[problem.start_time()], &chain.start[..], &[0, 1].map(|k| problem.time(k))].concat();
         let here = function.evaluate(&start)[0];
         let change = |(i, side): (usize, f64)| {
             let mut moved = start.clone();
@@ -114,7 +121,9 @@ impl<'t> BaseStep<'_, 't> {
     fn bridges(&self, region: &Region, next: &[Expr<'t>]) -> Vec<Bridge<'t>> {
         let (tape, changes) = (self.tape, self.problem.chain().changes());
         // The drift shrinks a step's variance, but not that of the bridge within it.
-        let noise = self.problem.model().diffusion(self.arguments(), &self.supplied);
+        let at = self.over_share(self.point.share);
+        let time = at.step.map_or(at.time, |[from, to]| 0.5 * (from + to));
+        let noise = self.problem.model().diffusion(Arguments { time, ..at }, &self.supplied);
         let noise = noise.with_rows_scaled(|i| 1.0 / changes[i].slope(self.state()[i]));
         let distance = |margin: &Margin<'t>| {
             let spread = noise.transposed_times(&margin.slope);
@@ -128,6 +137,7 @@ impl<'t> BaseStep<'_, 't> {
             from: self.by_lead(1e30 * distance(&to), distance(&from)),
             to: distance(&to),
             spread: self.transition.noise.transposed_times(&from.slope),
+            is_mirror: from.is_mirror,
         };
         let from = self.margins(region, self.arguments().time, self.state());
         from.into_iter().zip(self.margins(region, self.end_time(), next)).map(bridge).collect()
@@ -143,6 +153,10 @@ impl<'t> BaseStep<'_, 't> {
         let least = bridges.iter().map(remoteness).fold(far, Expr::min);
         let chance = |own: &Bridge<'t>| {
             let [from, to] = [side * own.from, side * own.to];
+            if own.is_mirror {
+                // A reflected step ends here either directly or by way of the mirror image.
+                return 2.0 * rises(from, to) / (1.0 + rises(from, to));
+            }
             let Some(draws) = &self.midway else { return rises(from, to) };
             let size = dot(tape, &own.spread, &own.spread).sqrt();
             let middle = 0.5 * (from + to + side * dot(tape, &own.spread, draws) / size);
@@ -221,7 +235,7 @@ impl<'t> BaseStep<'_, 't> {
 
     /// Each inequality's signed distance, in the usual noise of one step.
     fn local_distances(&self, region: &Region, held: &[Expr<'t>]) -> Vec<Expr<'t>> {
-        let distance = |Margin { value, slope, rate }: Margin<'t>| {
+        let distance = |Margin { value, slope, rate, .. }: Margin<'t>| {
             let rates = slope.iter().zip(&self.problem.chain().rates);
             let local = sum(self.tape, rates.map(|(&slope, &rate)| rate * slope * slope));
             let floor =

@@ -1,12 +1,9 @@
 //! The base process at one point of a path.
 
 use super::{PathContext, Transition, euler, langevin_middle, local_linear};
-use crate::problem::{Events, GridPoint, Problem};
+use crate::problem::{Events, GridPoint, NEVER, Problem};
 use crate::sde::Arguments;
 use crate::tape::{Expr, Tape};
-
-/// The logarithm that stands for that of zero.
-pub(crate) const NEVER: f64 = -1e30;
 
 /// One exact reading at the end of a step. All is zero where it is not taken.
 pub(super) struct Constraint<'t> {
@@ -73,11 +70,9 @@ impl<'a, 't> BaseStep<'a, 't> {
     ) -> Self {
         let (tape, chain, dt) =
             (point.share.tape(), problem.chain(), context.duration * point.share);
-        let at = Arguments {
-            time: context.time(point.fraction),
-            state,
-            parameters: &context.parameters,
-        };
+        let time = context.time(point.fraction);
+        let step = problem.averages_jumps().then_some([time, time + dt]);
+        let at = Arguments { time, state, parameters: &context.parameters, step };
         let (transition, simplified, jumping) =
             match (&chain.expansion, problem.model().mechanics()) {
                 (_, Some(mechanics)) => {
@@ -126,7 +121,15 @@ impl<'a, 't> BaseStep<'a, 't> {
     /// Where the user's formulas are evaluated.
     pub fn arguments(&self) -> Arguments<'_, 't> {
         let time = self.context.time(self.point.fraction);
-        Arguments { time, state: &self.decoded, parameters: &self.context.parameters }
+        Arguments::new(time, &self.decoded, &self.context.parameters)
+    }
+
+    /// The [arguments](BaseStep::arguments) for what holds over this `share` of the duration, which
+    /// lies before the point if it is negative.
+    pub(super) fn over_share(&self, share: Expr<'t>) -> Arguments<'_, 't> {
+        let at = self.arguments();
+        let step = [at.time, at.time + self.context.duration * share];
+        Arguments { step: self.problem.averages_jumps().then_some(step), ..at }
     }
 
     /// Each coordinate's variance over the step, or its usual one where the step has next to none.

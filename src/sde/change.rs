@@ -190,6 +190,14 @@ impl ChangeOfVariable {
         }
     }
 
+    /// The bound from which a distance is taken, if there is just one.
+    pub fn edge(self) -> Option<f64> {
+        match self {
+            Self::Root(edge) | Self::Logarithm(edge) | Self::Power { edge, .. } => Some(edge.at),
+            Self::Identity | Self::Arcsine(_) | Self::Logit(_) => None,
+        }
+    }
+
     /// The like change under which the bounds can be reached.
     pub fn reaching(self) -> Self {
         match self {

@@ -24,9 +24,11 @@ pub(crate) struct Expansion {
     pub is_linear: bool,
     /// Whether the drift is linear in the time and the state together.
     pub is_affine: bool,
+    /// Whether the drift or its derivative by the time may jump in the time.
+    pub jumps_in_time: bool,
     /// For each second derivative, the coordinate of b and the two that it is taken by.
     places: Vec<[usize; 3]>,
-    /// Whether the drift has no jump.
+    /// Whether the drift has no jump in the state.
     pub is_continuous: bool,
 }
 
@@ -96,7 +98,7 @@ impl Expansion {
         let (parameters, sides) = rest.split_at(count);
         let state: Vec<_> =
             (0..dim).map(|i| changes[i].decode_smooth(smooth[i], sides[i])).collect();
-        let at = Arguments { time: inputs[0], state: &state, parameters };
+        let at = Arguments::new(inputs[0], &state, parameters);
         let mut covariance = model.covariance(at)?;
         let mut drift = model.coefficients(at, &[]).drift;
         if tape.size() * dim > WORK / 20 {
@@ -142,9 +144,14 @@ impl Expansion {
         }
         let jacobians = dense(tape, &groups, &jacobian);
         let slopes = Function::new(tape, &jacobians);
+        let switching = sum(tape, drift.iter().chain(&trend).copied());
+        let jumps_in_time = !tape.jumps(switching, &inputs[..1]).is_empty();
         Some(Expansion {
             is_linear: !(0..=dim).any(|input| slopes.reads(input)),
-            is_affine: bends.is_empty() && trend.iter().all(|rate| rate.value().is_some()),
+            is_affine: bends.is_empty()
+                && trend.iter().all(|rate| rate.value().is_some())
+                && !jumps_in_time,
+            jumps_in_time,
             is_continuous: tape.jumps(sum(tape, drift.iter().copied()), smooth).is_empty(),
             places,
             drift: Function::new(tape, &[drift, trend, bends, jacobians].concat()),

@@ -7,7 +7,7 @@ use super::diffusion::row_product;
 use super::{Diffusion, Domain, Mechanics, Noise, Sde};
 use crate::error::{Error, Place, Result, nearest};
 use crate::limits::{DIMENSION, FULL_DIMENSION};
-use crate::tape::{Expr, Function, Logic, Scope, Tape};
+use crate::tape::{Expr, Function, Logic, Scope, Tape, sum};
 
 /// The process dX = b(t, X) dt + σ(t, X) dB. Cloning is cheap.
 #[derive(Clone)]
@@ -51,12 +51,23 @@ pub(crate) struct Arguments<'a, 't> {
     pub time: Expr<'t>,
     pub state: &'a [Expr<'t>],
     pub parameters: &'a [Expr<'t>],
+    /// The ends of a step, if jumps in the time are [averaged](Function::apply_averaged) over it.
+    pub step: Option<[Expr<'t>; 2]>,
 }
 
-impl<'t> Arguments<'_, 't> {
+impl<'a, 't> Arguments<'a, 't> {
+    /// At one instant.
+    pub fn new(time: Expr<'t>, state: &'a [Expr<'t>], parameters: &'a [Expr<'t>]) -> Self {
+        Arguments { time, state, parameters, step: None }
+    }
+
     /// The outputs of a function of the time, the state and the parameters.
     pub fn apply(self, function: &Function) -> Vec<Expr<'t>> {
-        function.apply(self.time.tape(), &[&[self.time], self.state, self.parameters].concat())
+        let arguments = [&[self.time], self.state, self.parameters].concat();
+        match self.step.filter(|_| function.reads(0)) {
+            Some(step) => function.apply_averaged(&arguments, self.state.len(), step),
+            None => function.apply(self.time.tape(), &arguments),
+        }
     }
 }
 
@@ -174,6 +185,15 @@ impl Model {
         Model(Arc::new(parts))
     }
 
+    /// The drift and the diffusion under their keys, if the model is on the tape.
+    pub(crate) fn recorded(&self) -> Option<[(&'static str, &Function); 2]> {
+        let Source::Recorded { drift, diffusion, potential, .. } = &self.0.source else {
+            return None;
+        };
+        let key = if potential.is_some() { "model.potential" } else { "model.drift" };
+        Some([(key, drift), ("model.diffusion", diffusion)])
+    }
+
     /// Whether the diffusion may depend on the time.
     pub(crate) fn diffusion_reads_time(&self) -> bool {
         match &self.0.source {
@@ -252,6 +272,16 @@ impl Model {
             Source::External(sde) => sde.noise() != Noise::Additive,
             Source::Recorded { diffusion, .. } => (1..=self.dim()).any(|i| diffusion.reads(i)),
         }
+    }
+
+    /// Whether the diffusion is made of powers of the state, with no jump.
+    pub(crate) fn has_power_noise(&self) -> bool {
+        let (Some([_, (_, diffusion)]), tape) = (self.recorded(), &Tape::new()) else {
+            return false;
+        };
+        let total = sum(tape, self.record(diffusion, tape));
+        !diffusion.is_transcendental(self.dim())
+            && tape.jumps(total, &tape.inputs(1..=self.dim())).is_empty()
     }
 
     /// The coefficients at a point. `supplied` stands for the numbers from the user's own code.

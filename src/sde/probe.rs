@@ -11,7 +11,7 @@ impl Model {
         let (state, supplied) = inputs[1..].split_at(self.dim());
         let parameters = &tape.constants(&self.values());
         let Coefficients { drift, diffusion } =
-            self.coefficients(Arguments { time: inputs[0], state, parameters }, supplied);
+            self.coefficients(Arguments::new(inputs[0], state, parameters), supplied);
         let (places, others): (Vec<_>, Vec<_>) =
             diffusion.off_diagonal.iter().map(|&(i, j, entry)| ((i, j), entry)).unzip();
         let outputs = [drift, diffusion.variances(), diffusion.diagonal, others].concat();

@@ -65,7 +65,7 @@ impl<K: std::hash::Hash + Eq, P, W> Pool<K, P, W> {
 pub(super) struct Chains {
     pub template: Problem,
     pub blocks: Blocks,
-    free: Vec<usize>,
+    pub free: Vec<usize>,
     settings: ResolvedSettings,
     /// By their squarings.
     newtons: Pool<usize, NewtonPlan, (NewtonPlan, Tile<f32>)>,

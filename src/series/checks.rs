@@ -61,8 +61,12 @@ pub(super) fn observers(
     generic: &Model,
     covariates: &[usize],
 ) -> Result<Vec<Observer>> {
-    let observer =
-        |name: &str, law| Observer { key: format!("observe.{name}"), law, readings: Vec::new() };
+    let observer = |name: &str, law| Observer {
+        key: format!("observe.{name}"),
+        law,
+        preimages: None,
+        readings: Vec::new(),
+    };
     if space.observed.is_empty() {
         let states = space.model.state().iter().enumerate();
         return Ok(states.map(|(i, name)| observer(name, ReadingLaw::Coordinate(i))).collect());

@@ -4,7 +4,9 @@ use ndarray::Array2;
 
 use super::{Series, StateSpace, checks};
 use crate::error::{Error, ErrorKind, Place, Result};
-use crate::problem::{Covariate, Member, Observer, Problem, ReadingLaw, Scheme, TimeGrid};
+use crate::problem::{
+    Covariate, Member, Observer, Preimages, Problem, ReadingLaw, Scheme, TimeGrid,
+};
 use crate::sde::{Model, Observed};
 use crate::tape::{Function, Tape};
 
@@ -95,6 +97,14 @@ impl<'a> Data<'a> {
         data.model = space.model.with_values(&values);
         let generic = space.model.with_values(&generic(&values, &data.varying));
         data.observers = checks::observers(space, &generic, &data.covariates)?;
+        for observer in &mut data.observers {
+            let is_fixed = |formula: &Function| {
+                !data.varying.iter().any(|i| formula.reads(1 + generic.dim() + i))
+            };
+            if matches!(&observer.law, ReadingLaw::Exact(formula) if is_fixed(formula)) {
+                observer.preimages = Preimages::of(&data.model, &observer.law).map(Into::into);
+            }
+        }
         checks::check_values(series, &data.observers, |row| match data.covariates.len() {
             0 => data.model.clone(),
             _ => data.model.with_values(&data.values_at(row, &values)),

@@ -4,6 +4,7 @@ use rayon::prelude::*;
 
 use super::chains::{Chains, Role, Steering, Variant};
 use super::data::{Data, Rows, Shape};
+use super::features::SeriesFeatures;
 use super::laplace::Mode;
 use super::likelihood::{Likelihood, Points, Quality, Quantity, Segment, Term};
 use super::stencil::Stencil;
@@ -99,15 +100,16 @@ pub(super) fn resolving(template: &Problem, rate: f64) -> f64 {
     if template.has_exact_steps() { f64::INFINITY } else { 1.0 / rate }
 }
 
-/// A segment's first grid through these `marks`.
-pub(super) fn first_grid(
+/// A segment's first grid.
+fn first_grid(
     data: &Data,
     template: &Problem,
+    features: &SeriesFeatures,
     rows: Rows,
-    marks: &[f64],
     longest: f64,
 ) -> TimeGrid {
-    let grid = TimeGrid::of_marks(marks, longest, MOST_STEPS[0]);
+    let marks = features.with_switches(rows, &data.marks(rows));
+    let grid = features.resolved(rows, TimeGrid::of_marks(&marks, longest, MOST_STEPS[0]));
     if let Some(mut pin) = data.state_at(rows[1]).filter(|_| data.shape == Shape::Pinned) {
         template.chain().encode(&mut pin);
         return grid.closing_in(template.chain().clear_step(&pin));
@@ -166,17 +168,21 @@ impl<'a> Likelihood<'a> {
             seed: 0,
             rng_epoch: 0,
             decisions: Vec::new(),
+            unresolved: Vec::new(),
         }
     }
 
-    /// One Euler step from each complete row to the next, unless the noise is degenerate. It reflects
+    /// One Euler step from each complete row to the next, unless the noise is degenerate or that step would pass over a feature in time. It reflects
     /// nothing, since from a rough start an ascent could end at a drift that steps to the data's mirror image.
     pub fn of_single_steps(data: &'a Data<'a>, free: &[usize]) -> Result<Option<Self>> {
         let template = data.template(&data.model.unbounded(), Scheme::Euler)?;
-        if template.spread().is_degenerate() {
+        let grid = |rows: Rows| TimeGrid::of_marks(&data.marks(rows), f64::INFINITY, 1);
+        let values = &data.model.values();
+        let features = SeriesFeatures::new(data, &template, free, values);
+        let is_missed = |&rows: &Rows| !features.missed(rows, &grid(rows)).is_empty();
+        if template.spread().is_degenerate() || data.segments.iter().any(is_missed) {
             return Ok(None);
         }
-        let grid = |rows: Rows| TimeGrid::of_marks(&data.marks(rows), f64::INFINITY, 1);
         Ok(Some(Likelihood::on_grids(data, Chains::new(template, free)?, grid)))
     }
 
@@ -199,8 +205,9 @@ impl<'a> Likelihood<'a> {
         let rate =
             earlier.and_then(rate).or_else(|| rate(&new)).unwrap_or(template.spread().fastest);
         let longest = resolving(&template, rate);
+        let features = &SeriesFeatures::new(data, &template, free, &values);
         new = Likelihood::on_grids(data, new.chains, |rows| {
-            first_grid(data, &template, rows, &data.marks(rows), longest)
+            first_grid(data, &template, features, rows, longest)
         });
         new.seed = seed;
         if let Some(large) = new.segments.iter().find(|own| own.problem.steps() > new.most_steps())
@@ -232,6 +239,18 @@ impl<'a> Likelihood<'a> {
         MEMORY
             / size_of::<Row<f64>>()
             / (6 * dim + Feedback::width(blocks) + QuadraticValue::width(blocks))
+    }
+
+    /// The most steps that a segment of these `rows` may have.
+    pub fn most_steps_of(&self, [first, last]: Rows) -> usize {
+        self.most_steps().min(MOST_STEPS[1] * (last - first))
+    }
+
+    /// Moves segment `index` to another `grid`, at these `values` of the parameters.
+    pub fn regrid(&mut self, index: usize, grid: TimeGrid, values: &[f64]) {
+        let (segment, rows) = (&self.segments[index], self.segments[index].rows);
+        self.segments[index] =
+            segment.on(rows, self.chains.template.member(self.data.member(rows, grid, values)));
     }
 
     pub fn steps(&self) -> usize {
@@ -420,13 +439,12 @@ impl<'a> Likelihood<'a> {
         let all_steps = self.steps();
         let mut room = (budget.steps as usize).saturating_sub(all_steps);
         let refine = |i: usize| {
-            let Segment { problem, rows: [first, last], .. } = &self.segments[i];
+            let Segment { problem, rows, .. } = &self.segments[i];
             let bias = Bias { value: biases[i].mean[0], standard_error: biases[i].error() };
             let alone =
                 if self.data.shape == Shape::Pinned { bias.least(2.0) / LARGEST } else { 0.0 };
             let excess = alone.max(if sizes[i] >= 0.5 * typical { of_all } else { 0.0 });
-            let (steps, most) =
-                (problem.steps(), self.most_steps().min(MOST_STEPS[1] * (last - first)));
+            let (steps, most) = (problem.steps(), self.most_steps_of(*rows));
             // A whole factor keeps every row on the grid. Beyond doubling, half of the room is
             // kept for the segments that prove worst on the finer grid.
             let fair = 1 + (room / (2 * all_steps)).max(1);
@@ -451,6 +469,11 @@ impl<'a> Likelihood<'a> {
         tick: &mut dyn FnMut() -> Result<()>,
     ) -> Result<Vec<Term>> {
         let (mut points, mut open, mut biases) = (self.points(values), self.all(), Vec::new());
+        let changed = self.follow_formulas(&points, budget.steps as usize)?;
+        if !changed.is_empty() {
+            points = self.points(points.values);
+            self.survey(&changed, &points, budget)?;
+        }
         let light = Budget {
             work: 0.15 * budget.work,
             log_likelihood: 0.7 * budget.log_likelihood,
@@ -469,14 +492,8 @@ impl<'a> Likelihood<'a> {
             let coarse = self.coarse(&biases, budget);
             open = coarse.iter().map(|segment| segment.0).collect();
             for (index, factor) in coarse {
-                let Segment { rows, problem, .. } = &self.segments[index];
-                let member = self.data.member(
-                    *rows,
-                    problem.grid().resized(factor * problem.steps()),
-                    &points.values[0],
-                );
-                self.segments[index] =
-                    self.segments[index].on(*rows, self.chains.template.member(member));
+                let grid = self.segments[index].problem.grid();
+                self.regrid(index, grid.resized(factor * grid.steps), &points.values[0]);
             }
             let total = Term::sum(&biases);
             let bias = Bias { value: total.mean[0], standard_error: total.error() };
@@ -545,7 +562,12 @@ impl<'a> Likelihood<'a> {
                 self.data.name(self.segments[*failing.first()?].rows)
             ))
         };
-        self.data.warnings().into_iter().chain(checks.into_iter().filter_map(warning)).collect()
+        self.data
+            .warnings()
+            .into_iter()
+            .chain(self.unresolved.clone())
+            .chain(checks.into_iter().filter_map(warning))
+            .collect()
     }
 
     /// Refuses terms of which one is not finite.

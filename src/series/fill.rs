@@ -7,6 +7,7 @@ use rayon::prelude::*;
 use super::chains::{Chains, Role, Steering, Variant};
 use super::data::{Data, Shape};
 use super::design::{Budget, resolving};
+use super::features::SeriesFeatures;
 use super::fill_grid::{FillGrid, Moment, Piece, forecasts};
 use super::likelihood::{Likelihood, Points, Quantity, Segment};
 use super::stencil::Stencil;
@@ -168,6 +169,7 @@ struct Filler<'a> {
     likelihood: Likelihood<'a>,
     /// Those of the process with no condition.
     free: Chains,
+    features: SeriesFeatures<'a>,
     points: Points,
     /// The longest step where the likelihood has none.
     longest: f64,
@@ -212,6 +214,7 @@ impl<'a> Filler<'a> {
         points.squarings = points.squarings.max(template.squarings_for(rate * widest.min(longest)));
         let filler = Filler {
             free: Chains::new(template.unconditioned(), &[])?,
+            features: SeriesFeatures::new(data, template, &[], &values),
             most_particles: likelihood.most_particles(&points, budget)?,
             points,
             longest,
@@ -220,7 +223,18 @@ impl<'a> Filler<'a> {
             least_paths: options.paths,
             likelihood,
         };
-        let warnings = filler.likelihood.warnings(&terms, &biases);
+        let mut warnings = filler.likelihood.warnings(&terms, &biases);
+        // A forecast may meet features that no segment has.
+        let mut forecasts = grid
+            .pieces
+            .iter()
+            .filter(|piece| grid.moments[piece.times.end - 1] == Moment::Forecast);
+        let missed = |piece: &Piece| {
+            let own = TimeGrid::of_marks(&grid.times[piece.times.clone()], f64::INFINITY, 1);
+            filler.features.missed(piece.rows, &filler.features.resolved(piece.rows, own)).pop()
+        };
+        warnings
+            .extend(forecasts.find_map(missed).filter(|_| filler.likelihood.unresolved.is_empty()));
         Ok((filler, warnings))
     }
 
@@ -242,6 +256,7 @@ impl<'a> Filler<'a> {
         marks.splice(..1, known);
         let marks = if marks.len() > 1 { marks } else { data.marks(piece.rows) };
         let grid = TimeGrid::of_marks(&marks, f64::INFINITY, 1).including(times);
+        let grid = self.features.resolved(piece.rows, grid);
         let Some(own) = own else {
             let member = data.unconditioned(piece.rows, grid, data.start(piece.rows[0], values));
             return Ok(Segment {

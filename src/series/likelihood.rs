@@ -110,6 +110,8 @@ pub(super) struct Likelihood<'a> {
     /// Raised whenever a choice was made from the paths, so that no estimate uses those paths.
     pub rng_epoch: u64,
     pub decisions: Vec<Decision>,
+    /// A warning for each formula with a feature that the steps pass over.
+    pub unresolved: Vec<String>,
 }
 
 impl Likelihood<'_> {

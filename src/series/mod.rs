@@ -25,6 +25,7 @@ mod checks;
 mod coordinates;
 mod data;
 mod design;
+mod features;
 mod fill;
 mod fill_grid;
 mod fit;

@@ -13,6 +13,9 @@ pub(super) enum Action {
     Search,
     /// Begin again on a grid of so many steps.
     Refine(usize),
+    /// Begin again with so many steps, of which half of the new ones go where the watched mean of
+    /// this index changes.
+    Concentrate(usize, usize),
     Use(Method),
     /// Train the present network until it has had so many iterations.
     Train(usize),
@@ -25,6 +28,8 @@ pub(super) enum Action {
     /// Make the proposal ready to sample: choose its covariance and its mixture, or learn its
     /// importance function.
     Prepare,
+    /// Look for narrow features of the formulas along so many trial paths.
+    ReadFormulas(usize),
     /// Run so many trial islands.
     TryIslands(Islands, usize),
     /// Go back to the proposal that was kept as a rival.
@@ -41,6 +46,12 @@ impl fmt::Display for Action {
         match self {
             Action::Search => write!(f, "search for routes"),
             Action::Refine(steps) => write!(f, "refine the grid to about {steps} steps"),
+            Action::Concentrate(steps, _) => {
+                write!(f, "refine the grid to about {steps} steps, most where that mean changes")
+            }
+            Action::ReadFormulas(paths) => {
+                write!(f, "bound the formulas along {paths} trial paths")
+            }
             Action::Use(method) => write!(f, "use the method `{method}`"),
             Action::Train(iterations) => write!(f, "train to {iterations} iterations"),
             Action::LeaveCoarseGrid => write!(f, "go on training on the full grid"),

@@ -3,7 +3,7 @@
 use super::Tuning;
 use crate::particles::Islands;
 use crate::plan::Method;
-use crate::problem::{Problem, ResolvedSettings};
+use crate::problem::{Narrow, Problem, ResolvedSettings, StateFeatures};
 use crate::weights::Bias;
 
 /// All that has been measured on the present grid, and the work that it took.
@@ -21,7 +21,30 @@ pub(crate) struct Facts {
     pub(super) proposal: Option<Proposal>,
     /// A proposal of another method, which has been sized and is kept in case it is the better.
     pub(super) rival: Option<Proposal>,
+    pub(super) narrowness: Narrowness,
     pub(super) bias: Option<BiasSample>,
+    /// What the pairs of the bias say of each [watched mean](Problem::watched_means).
+    pub(super) means: Vec<MeanSample>,
+}
+
+/// Whether steps pass over a feature of a formula in the state.
+#[derive(Clone, Debug, Default)]
+pub(super) enum Narrowness {
+    #[default]
+    Unread,
+    Resolved,
+    Found(Narrow),
+}
+
+/// What is known of one mean. Its unit is the mean of the formula's size.
+#[derive(Clone, Debug)]
+pub(super) struct MeanSample {
+    pub name: String,
+    pub bias: Bias,
+    /// The variance of one path's value, in squared units.
+    pub variance: f64,
+    /// Whether its bias arises at some times more than at others, as that of an integral does.
+    pub is_local: bool,
 }
 
 /// What is known before any path is drawn.
@@ -34,6 +57,11 @@ pub(super) struct Brief {
     /// The power of the step with which the bias falls.
     pub order: f64,
     pub reading_times: usize,
+    /// The numbers of one path.
+    pub path_length: usize,
+    /// The operations that bounding the formulas along one path visits, if they may have narrow
+    /// features in the state.
+    pub reading_work: Option<f64>,
     pub has_regions: bool,
     pub is_underdamped: bool,
     /// Whether any step draws noise.
@@ -49,9 +77,9 @@ pub(super) struct Brief {
 
 impl Brief {
     pub fn of(problem: &Problem, settings: &ResolvedSettings, tuning: &Tuning) -> Brief {
-        // Refining must not buy itself a larger budget without end, but readings need their steps.
+        // Refining must not buy itself a larger budget without end, but readings and features need their steps.
         let paid_steps = match problem.is_continuous() {
-            true => 2.0 + (problem.reading_times() as f64 / tuning.usual_steps),
+            true => 2.0 + (problem.needed_steps() as f64 / tuning.usual_steps),
             false => f64::INFINITY,
         };
         Brief {
@@ -60,6 +88,10 @@ impl Brief {
             most_steps: problem.is_continuous().then(|| problem.most_steps()),
             order: problem.order(),
             reading_times: problem.reading_times(),
+            path_length: problem.path_length(),
+            reading_work: Some(StateFeatures::of(problem))
+                .filter(|features| !features.is_empty())
+                .map(|features| (features.size() * problem.steps()) as f64),
             has_regions: problem.regions().next().is_some(),
             is_underdamped: problem.is_underdamped(),
             has_moves: problem.moves() > 0,

@@ -9,6 +9,7 @@ mod action;
 mod facts;
 mod grid;
 mod learner;
+mod means;
 mod mixing;
 mod policy;
 mod sizing;

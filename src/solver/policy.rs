@@ -2,7 +2,7 @@
 
 use super::action::{Action, Step};
 use super::facts::{Facts, Survey};
-use super::{Tuning, grid, sizing, training};
+use super::{Tuning, grid, means, sizing, training};
 use crate::plan::Method;
 
 pub(super) fn next(facts: &Facts, tuning: &Tuning) -> Step {
@@ -23,6 +23,9 @@ pub(super) fn next(facts: &Facts, tuning: &Tuning) -> Step {
     let Some(proposal) = &facts.proposal else { return prepare(facts, method, tuning) };
     if facts.brief.is_underdamped {
         return sizing::for_splitting(&facts.brief, proposal, tuning);
+    }
+    if let Some(step) = grid::for_features(facts, tuning) {
+        return step;
     }
     // The islands are sized for the whole tolerance at first, and then for what the bias leaves of
     // it.
@@ -49,7 +52,9 @@ pub(super) fn next(facts: &Facts, tuning: &Tuning) -> Step {
             _ => {}
         }
     }
-    grid::after_sizing(facts, proposal, &sized, tuning).unwrap_or(sized.step)
+    grid::after_sizing(facts, proposal, &sized, tuning)
+        .or_else(|| means::more_paths(facts, proposal, &sized, tuning))
+        .unwrap_or(sized.step)
 }
 
 /// Whether a particle filter over the routes' guides can be tried.

@@ -1,7 +1,7 @@
 //! Carrying out the solver's actions, and recording each with its reason.
 
 use super::action::Action;
-use super::facts::{Base, BiasSample, Brief, Facts, TrainingGrid};
+use super::facts::{Base, BiasSample, Brief, Facts, Narrowness, TrainingGrid};
 use super::learner::{Architecture, Learner};
 use super::mixing::Mixer;
 use super::policy;
@@ -11,8 +11,9 @@ use crate::backend::Placement;
 use crate::error::{Error, ErrorKind, Place, Result};
 use crate::particles::Islands;
 use crate::plan::{Method, ProposalSpec};
-use crate::problem::{Covariance, Problem, ResolvedSettings, Settings};
+use crate::problem::{Covariance, Narrow, Problem, ResolvedSettings, Settings, StateFeatures};
 use crate::sample::{BiasPairs, Effort, Sampler, Watcher};
+use crate::simd::LANES;
 use crate::train::{Decision, Found, Halt, Iteration, Trained, trial};
 use crate::weights::Evidence;
 
@@ -184,7 +185,9 @@ impl Trainer {
         self.decisions.push(Decision::new(action.to_string(), reason));
         match action {
             Action::Search => self.search()?,
-            Action::Refine(steps) => self.refine(steps)?,
+            Action::Refine(steps) => self.refine(self.problem.refined(steps)),
+            Action::Concentrate(steps, index) => self.concentrate(steps, index)?,
+            Action::ReadFormulas(paths) => self.read_formulas(paths)?,
             Action::Use(method) => self.begin(method)?,
             Action::Train(_) => self.is_in_round = true,
             Action::LeaveCoarseGrid => self.move_network()?,
@@ -239,17 +242,31 @@ impl Trainer {
         Ok(())
     }
 
-    /// Forgets what was measured on the present grid, but keeps the network.
-    fn refine(&mut self, steps: usize) -> Result<()> {
-        let finer = self
-            .problem
-            .refined(steps)
-            .map(|finer| (ResolvedSettings::new(&finer, &self.given), finer));
+    fn read_formulas(&mut self, paths: usize) -> Result<()> {
+        let Some(sampler) = &self.sampler else { return Ok(()) };
+        let narrowest = sampler.narrowest(&StateFeatures::of(&self.problem), paths)?;
+        self.facts.narrowness = narrowest.map_or(Narrowness::Resolved, Narrowness::Found);
+        Ok(())
+    }
+
+    fn concentrate(&mut self, steps: usize, index: usize) -> Result<()> {
+        let Some(sampler) = &self.sampler else { return Ok(()) };
+        let activity = sampler.activity(&self.problem.watched_means()[index], LANES * LANES)?;
+        let shares: Vec<f64> =
+            activity.iter().map(|share| share + 1.0 / activity.len() as f64).collect();
+        self.refine(self.problem.concentrated(steps, &shares));
+        Ok(())
+    }
+
+    /// Goes on with a `finer` problem, if there is one. It forgets what was measured on the present
+    /// grid, but keeps the network.
+    fn refine(&mut self, finer: Option<Problem>) {
+        let finer = finer.map(|finer| (ResolvedSettings::new(&finer, &self.given), finer));
         let Some((Ok(settings), finer)) = finer else {
             self.facts.brief.most_steps = Some(self.problem.steps());
             let action = format!("keep {} steps", self.problem.steps());
             self.decisions.push(Decision::new(action, "The finer grid is beyond the limits."));
-            return Ok(());
+            return;
         };
         let coarser_method = self
             .facts
@@ -264,7 +281,6 @@ impl Trainer {
         };
         (self.problem, self.settings, self.sampler, self.rival, self.pairs) =
             (finer, settings, None, None, None);
-        Ok(())
     }
 
     fn begin(&mut self, method: Method) -> Result<()> {
@@ -419,6 +435,7 @@ impl Trainer {
             particles: islands.particles,
             pair_work: pairs.work(),
         });
+        self.facts.means = trials::mean_samples(&self.problem, pairs)?;
         Ok(())
     }
 
@@ -429,9 +446,17 @@ impl Trainer {
             let goal = grid::sampling_goal(&self.facts, &TUNING);
             evidence.budget_spent =
                 sizing::for_goal(&self.facts.brief, proposal, goal, &TUNING).is_limited;
-            evidence.bias = self.facts.bias.map(|sample| grid::extrapolated(sample, &TUNING));
-            (evidence.lost, evidence.tolerance) =
-                (pairs.lost(), self.problem.continuous_tolerance());
+            evidence.bias = Some(grid::extrapolated(pairs.bias(), pairs.unresolved(), &TUNING));
+            let means = self.problem.watched_means().into_iter().zip(pairs.means());
+            evidence.mean_biases = means
+                .map(|(mean, (bias, _))| (mean.identity(), grid::extrapolated(bias, 0.0, &TUNING)))
+                .collect();
+            (evidence.lost, evidence.promise) = (pairs.lost(), Some(self.problem.promise()));
+            evidence.unresolved = self.problem.missed_in_time();
+        }
+        // Half steps see a feature that twice the steps resolve.
+        if let Narrowness::Found(narrow @ Narrow { factor: 4.0.., .. }) = &self.facts.narrowness {
+            evidence.unresolved.push(narrow.warning());
         }
         (sampler.effort, sampler.trained.decisions) = (effort, std::mem::take(&mut self.decisions));
         Some(sampler)

@@ -1,17 +1,17 @@
 //! Measuring what the sizing of islands needs.
 
-use super::facts::{Brief, IslandTrial, Proposal};
+use super::facts::{Brief, IslandTrial, MeanSample, Proposal};
 use super::mixing::Mixer;
 use super::{Tuning, plain_effort};
 use crate::backend::Ensemble;
 use crate::error::Result;
 use crate::particles::Islands;
 use crate::plan::Method;
-use crate::problem::Covariance;
-use crate::sample::{Phase, Sampler, Watcher};
+use crate::problem::{Covariance, Mean, Over, Problem};
+use crate::sample::{BiasPairs, Phase, Sampler, Watcher};
 use crate::simd::{LANES, Purpose};
 use crate::train::{Search, Trained, learn};
-use crate::weights::{Estimate, Trial, Warning, spread};
+use crate::weights::{Bias, Estimate, Moments, Trial, Warning, spread};
 
 /// What a renewal of one tile costs for each component.
 const RENEWAL_WORK: usize = 300;
@@ -185,4 +185,23 @@ pub(super) fn try_islands(
         score,
         is_suspect: is_heavy || evidence.contradicts(&estimate),
     })
+}
+
+/// What some `pairs` say of each watched mean of their `problem`.
+pub(super) fn mean_samples(problem: &Problem, pairs: &BiasPairs) -> Result<Vec<MeanSample>> {
+    let sample = |(mean, (bias, moments)): (Mean, (Bias, Moments))| {
+        let (formula, dim) = (mean.compile(problem)?, problem.model().dim());
+        let variance = (moments.square - moments.mean.powi(2)).max(0.0) / moments.size.powi(2);
+        // A formula with branches that is zero on every path may be a payoff that none has reached.
+        let unseen =
+            if moments.size == 0.0 && formula.has_branches(dim) { f64::INFINITY } else { 0.0 };
+        let reads_hitting_time = formula.reads(1 + dim + problem.model().parameters().len());
+        Ok(MeanSample {
+            bias: bias.relative_to(moments.size),
+            variance: if variance.is_finite() { variance } else { unseen },
+            is_local: mean.over != Over::End || reads_hitting_time,
+            name: mean.name,
+        })
+    };
+    problem.watched_means().into_iter().zip(pairs.means()).map(sample).collect()
 }

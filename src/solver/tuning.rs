@@ -129,6 +129,13 @@ pub(crate) struct Tuning {
     /// Share of a bias that its extrapolation from half steps may be off by.
     pub extrapolation_error: f64,
 
+    /// Trial paths along which the formulas are bounded, and the operations that this may visit, which
+    /// take a few hundredths of a second. A feature that one path in ten meets is then seldom missed.
+    pub reading_paths: usize,
+    pub reading_budget: f64,
+    /// The most numbers in all the paths that means may ask for, which is 256 MiB of them.
+    pub most_numbers: usize,
+
     /// Work that splitting takes if the tolerance asks for it, and the most while its standard
     /// error is above `splitting_error`. Molecular steps are dear, so these are minutes.
     pub splitting_budget: f64,
@@ -193,6 +200,10 @@ pub(crate) const TUNING: Tuning = Tuning {
     refinement_margin: 1.5,
     bias_confidence: 1.5,
     extrapolation_error: 0.15,
+
+    reading_paths: 32,
+    reading_budget: 2e6,
+    most_numbers: 1 << 25,
 
     splitting_budget: 3e10,
     most_splitting: 2.2e11,

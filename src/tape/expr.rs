@@ -16,6 +16,14 @@ impl<'t> Expr<'t> {
         self.tape.record(Node::Select(self.id, positive.id, otherwise.id))
     }
 
+    /// Whether a choice by this test between two branches may jump. The branches of min, max and abs
+    /// meet where the test is zero.
+    pub(super) fn jumps_between(self, a: Self, b: Self) -> bool {
+        let meet = [a - b, b - a].iter().any(|gap| gap.id == self.id)
+            || a.id == self.id && (-b).id == self.id;
+        !meet
+    }
+
     /// One where the size is below `limit`, and zero elsewhere. Nothing else can tell a NaN.
     pub(crate) fn is_within(self, limit: f64) -> Self {
         self.binary(Binary::Within, self.constant(limit))

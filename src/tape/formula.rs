@@ -31,8 +31,9 @@ const FUNCTIONS: [(&str, usize, Builtin); 23] = [
     ("min", 2, |a| a[0].min(a[1])),
     ("pow", 2, |a| a[0].pow(a[1])),
     ("sign", 1, |a| {
-        let (x, one) = (a[0], a[0].constant(1.0));
-        x.select(one, (-x).select(-one, x.constant(0.0)))
+        // A difference of two steps stays right when each is averaged over a time step.
+        let [one, zero] = [1.0, 0.0].map(|value| a[0].constant(value));
+        a[0].select(one, zero) - (-a[0]).select(one, zero)
     }),
     ("sin", 1, |a| a[0].sin()),
     ("sinh", 1, |a| 0.5 * (a[0].exp() - (-a[0]).exp())),
@@ -40,8 +41,8 @@ const FUNCTIONS: [(&str, usize, Builtin); 23] = [
     ("tan", 1, |a| a[0].sin() / a[0].cos()),
     ("tanh", 1, |a| a[0].tanh()),
     ("wrap", 1, |a| {
-        let angle = a[0].wrapped(TAU);
-        (angle + PI).select(angle, angle + TAU)
+        let turns = (a[0] / TAU).round();
+        a[0] - TAU * (a[0] - TAU * turns + PI).select(turns, turns - 1.0).frozen()
     }),
 ];
 

@@ -6,8 +6,8 @@ use super::{Expr, Tape};
 /// Outputs as a function of numbered inputs.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Function {
-    nodes: Vec<Node>,
-    outputs: Vec<Id>,
+    pub(super) nodes: Vec<Node>,
+    pub(super) outputs: Vec<Id>,
 }
 
 impl Function {
@@ -38,14 +38,27 @@ impl Function {
 
     /// Records the function on `tape`, with `arguments` for its inputs.
     pub fn apply<'t>(&self, tape: &'t Tape, arguments: &[Expr<'t>]) -> Vec<Expr<'t>> {
-        let mut moved: Vec<Id> = Vec::with_capacity(self.nodes.len());
+        let all = self.record_nodes(tape, arguments);
+        self.outputs.iter().map(|&output| all[output as usize]).collect()
+    }
+
+    /// Records the function on `tape`, and returns every node.
+    pub(super) fn record_nodes<'t>(&self, tape: &'t Tape, arguments: &[Expr<'t>]) -> Vec<Expr<'t>> {
+        let mut all: Vec<Expr<'t>> = Vec::with_capacity(self.nodes.len());
         for node in &self.nodes {
-            moved.push(match *node {
-                Node::Input(index) => arguments[index as usize].id,
-                node => tape.record(node.map(|operand| moved[operand as usize])).id,
+            all.push(match *node {
+                Node::Input(index) => arguments[index as usize],
+                node => tape.record(node.map(|operand| all[operand as usize].id)),
             });
         }
-        self.outputs.iter().map(|&output| tape.expr(moved[output as usize])).collect()
+        all
+    }
+
+    /// One more than the last input that is read.
+    pub(super) fn arity(&self) -> usize {
+        let after =
+            |node: &Node| if let Node::Input(index) = *node { index as usize + 1 } else { 0 };
+        self.nodes.iter().map(after).max().unwrap_or(0)
     }
 
     /// The outputs in plain scalar `f64`: the oracle for the compiled programs and kernels.

@@ -59,10 +59,7 @@ impl Tape {
         let choice = |id: Id| match self.node(id) {
             Node::Select(test, a, b) if live[id as usize] && varies[test as usize] => {
                 let [test, a, b] = [test, a, b].map(|id| self.expr(id));
-                // The branches of min, max and abs meet where the test is zero.
-                let meet = [a - b, b - a].iter().any(|gap| gap.id == test.id)
-                    || a.id == test.id && (-b).id == test.id;
-                (!meet).then(|| (self.expr(id), test, a - b))
+                test.jumps_between(a, b).then(|| (self.expr(id), test, a - b))
             }
             _ => None,
         };

@@ -15,6 +15,16 @@ pub(crate) enum Logic {
 }
 
 impl Logic {
+    /// The inequalities that it joins.
+    pub fn indices(&self) -> Vec<usize> {
+        match self {
+            Logic::Holds(index) => vec![*index],
+            Logic::All(parts) | Logic::Any(parts) => {
+                parts.iter().flat_map(Logic::indices).collect()
+            }
+        }
+    }
+
     /// Joins a value for each inequality by `both` and `either`.
     pub fn fold<V: Copy>(&self, values: &[V], both: fn(V, V) -> V, either: fn(V, V) -> V) -> V {
         let (parts, join) = match self {

@@ -38,7 +38,7 @@ pub struct Estimate {
     /// Whether there was a tail to fit, and the fit failed.
     pub(super) has_unfitted_tail: bool,
     /// Which of [`Warning::BEYOND_WEIGHTS`] hold.
-    pub(super) doubts: [bool; 7],
+    pub(super) doubts: [bool; 8],
     /// The share of the paths that have not gone astray, and their mean log weight.
     pub(super) typical: (f64, f64),
 }
@@ -65,16 +65,19 @@ pub enum Warning {
     PathsLost,
     /// The steps were given, and their bias is above 0.1, or too uncertain to rule that out.
     TimeStep,
-    /// The steps were left open, and the errors of sampling and of the time step together exceed
-    /// the tolerance.
+    /// The error of sampling exceeds the tolerance, together with that of the time step unless the
+    /// steps were given.
     ToleranceMissed,
     /// The largest weights stand out from the rest, but are too few or too tied for a Pareto fit.
     TailUnknown,
+    /// A formula has a feature that the steps pass over. [`Sampler::unresolved`](crate::Sampler::unresolved)
+    /// names it.
+    Unresolved,
 }
 
 impl Warning {
     /// Those that the weights alone cannot show.
-    const BEYOND_WEIGHTS: [Warning; 7] = [
+    const BEYOND_WEIGHTS: [Warning; 8] = [
         Warning::EstimatesDisagree,
         Warning::SearchUnfinished,
         Warning::NotSearched,
@@ -82,6 +85,7 @@ impl Warning {
         Warning::PathsLost,
         Warning::TimeStep,
         Warning::ToleranceMissed,
+        Warning::Unresolved,
     ];
 }
 
@@ -128,6 +132,10 @@ impl fmt::Display for Warning {
             Warning::TimeStep => {
                 "the time step may bias the log density by over 0.1, so it is that of the chain and not \
                  of the continuous process: leave bridge.steps out, or raise it"
+            }
+            Warning::Unresolved => {
+                "a formula has a feature that is too narrow for the time steps, so the answer may miss \
+                 it, and its bias does not show that: widen the feature, or shorten the horizon"
             }
             Warning::ToleranceMissed => {
                 "the tolerance was not met within the limits of work, and this is the best answer that \
@@ -182,7 +190,7 @@ impl Estimate {
             largest_weight: 1.0 / mean,
             pareto_k: shape.filter(|k| k.is_finite()),
             has_unfitted_tail: shape.is_some_and(|k| !k.is_finite()),
-            doubts: [false; 7],
+            doubts: [false; 8],
             typical: (typical / n, others.map(|x| x / typical).sum()),
         }
     }

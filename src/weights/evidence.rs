@@ -36,8 +36,37 @@ pub(crate) struct Evidence {
     pub lost: f64,
     /// A model of the first format has none.
     pub bias: Option<Bias>,
-    /// What the whole error should be within, if the answer is for the continuous process.
-    pub tolerance: Option<f64>,
+    /// The measured biases of some means, each under a text that identifies the mean.
+    pub mean_biases: Vec<(String, Bias)>,
+    /// A model without a measured bias has none.
+    pub promise: Option<Promise>,
+    /// A warning for each feature of a formula that the steps pass over.
+    pub unresolved: Vec<String>,
+}
+
+/// What an error is to be within.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Promise {
+    /// The answer is for the chain of the given steps, and this tolerance bounds its standard error.
+    Chain(f64),
+    /// The answer is for the continuous process, and this tolerance bounds its whole error.
+    Process(f64),
+}
+
+impl Promise {
+    /// Whether a figure with this standard `error` and this `bias` meets the tolerance.
+    pub fn is_kept(self, error: f64, bias: Bias) -> bool {
+        match self {
+            Promise::Chain(tolerance) => error <= tolerance,
+            Promise::Process(tolerance) => bias.whole_error(error) <= tolerance,
+        }
+    }
+
+    /// Whether the `bias` of given steps is large, or too uncertain to rule that out.
+    pub fn hides(self, bias: Bias) -> bool {
+        const LARGE: f64 = 0.1;
+        matches!(self, Promise::Chain(_)) && bias.value.abs().max(0.5 * bias.standard_error) > LARGE
+    }
 }
 
 impl Evidence {
@@ -57,18 +86,18 @@ impl Evidence {
         /// Above this, the standard error of weights that more work could not even out is suspect.
         const SUSPECT: f64 = 0.012;
         const MANY_LOST: f64 = 0.01;
-        const LARGE_BIAS: f64 = 0.1;
-        let estimate = Estimate::of(log_weights);
-        let (bias, error) = self.bias.map_or((0.0, 0.0), |bias| (bias.value, bias.standard_error));
-        let whole = libm::hypot(estimate.log_density_se, libm::hypot(bias, error));
+        let (estimate, bias) = (Estimate::of(log_weights), self.bias.unwrap_or_default());
+        let is_chain = matches!(self.promise, Some(Promise::Chain(_)));
         let found = [
             self.contradicts(&estimate),
             self.coverage == Coverage::StillFinding,
             self.coverage == Coverage::NotSearched,
             self.budget_spent && estimate.log_density_se > SUSPECT,
             self.lost > MANY_LOST,
-            self.tolerance.is_none() && bias.abs().max(0.5 * error) > LARGE_BIAS,
-            self.tolerance.is_some_and(|tolerance| whole > tolerance),
+            self.promise.is_some_and(|promise| promise.hides(bias))
+                || is_chain && !self.unresolved.is_empty(),
+            self.promise.is_some_and(|promise| !promise.is_kept(estimate.log_density_se, bias)),
+            !is_chain && !self.unresolved.is_empty(),
         ];
         Estimate {
             log_density_bias: self.bias.map(|bias| bias.value),

@@ -2,6 +2,7 @@
 
 use super::lists::{Constants, Expander};
 use super::observe::{read_initial, read_observations};
+use super::sampling::means;
 use super::train::unless_auto;
 use crate::error::Result;
 use crate::formats::regions::with_regions;
@@ -47,6 +48,7 @@ pub(super) fn read_problem(root: &TomlTable<'_>, model: Model) -> Result<Problem
     builder =
         read_observations(root, constants)?.into_iter().fold(builder, ProblemBuilder::observe);
     builder = with_conditions(builder, root, table, constants)?;
+    builder = means(&root.section("sample")?)?.into_iter().fold(builder, ProblemBuilder::mean);
     builder = builder.horizon(constants.number(&table.require("horizon", "horizon = 1")?)?);
     let number = |key| table.optional(key, |item| constants.number(item));
     builder = number("start_time")?.into_iter().fold(builder, ProblemBuilder::start_time);

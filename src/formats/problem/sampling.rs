@@ -3,7 +3,6 @@
 use super::lists::names;
 use crate::error::{Error, Place, Result};
 use crate::formats::{Item, TomlTable, limits};
-use crate::sample::compile_means;
 use crate::simd::LANES;
 use crate::solver::plain_effort;
 use crate::{Mean, Metropolis, Problem, Sampler};
@@ -59,7 +58,7 @@ impl Sampling {
     pub(super) fn read(table: &TomlTable<'_>, problem: &Problem) -> Result<Self> {
         table.only(KEYS)?;
         let path_bytes = problem.path_length() * size_of::<f64>();
-        let default = default_paths(problem);
+        let default = fitting(problem, plain_effort(problem).paths);
         let count = |name| table.optional(name, |item| path_count(item, path_bytes));
         let (given_paths, given_unweighted) = (count("paths")?, count("unweighted_paths")?);
         let paths = given_paths.unwrap_or(default);
@@ -70,7 +69,7 @@ impl Sampling {
             given_paths,
             given_unweighted,
             formats: formats(table)?,
-            means: means(table, problem)?,
+            means: means(table).and_then(|means| problem.check_means(&means).map(|()| means))?,
             metrics: metrics.unwrap_or_else(|| (0..problem.model().dim()).collect()),
             metric_paths: default.min(METRIC_PATHS),
             unweighted: correction(table)?.map(|correction| (correction, unweighted_paths)),
@@ -79,10 +78,14 @@ impl Sampling {
 
     /// A copy in which each path count that the file leaves open is capped to suit `sampler`.
     pub(crate) fn suited_to(&self, sampler: &Sampler) -> Sampling {
-        let paths =
-            self.given_paths.unwrap_or(default_paths(sampler.problem()).min(sampler.usual_paths()));
-        let unweighted =
-            self.unweighted.map(|(method, _)| (method, self.given_unweighted.unwrap_or(paths)));
+        let problem = sampler.problem();
+        let paths = self.given_paths.unwrap_or(fitting(problem, sampler.usual_paths()));
+        // The further paths that a mean needs call for no further unweighted ones.
+        let unweighted_paths = self
+            .given_unweighted
+            .or(self.given_paths)
+            .unwrap_or(paths.min(plain_effort(problem).paths));
+        let unweighted = self.unweighted.map(|(method, _)| (method, unweighted_paths));
         let metric_paths = self.metric_paths.min(sampler.usual_paths());
         Sampling { paths, unweighted, metric_paths, ..self.clone() }
     }
@@ -110,7 +113,7 @@ fn formats(table: &TomlTable<'_>) -> Result<Option<Formats>> {
     }
 }
 
-fn means(table: &TomlTable<'_>, problem: &Problem) -> Result<Vec<Mean>> {
+pub(super) fn means(table: &TomlTable<'_>) -> Result<Vec<Mean>> {
     let read = |(name, item): (&str, Item<'_>)| {
         let Ok(table) = item.table() else { return Ok(Mean::at_end(name, item.formula()?)) };
         table.only(&["integral", "along"])?;
@@ -123,13 +126,12 @@ fn means(table: &TomlTable<'_>, problem: &Problem) -> Result<Vec<Mean>> {
             )),
         }
     };
-    let means = table.section("means")?.entries().map(read).collect::<Result<Vec<_>>>()?;
-    compile_means(problem, &means).map(|_| means)
+    table.section("means")?.entries().map(read).collect()
 }
 
-fn default_paths(problem: &Problem) -> usize {
-    (DEFAULT_BYTES / size_of::<f64>() / problem.path_length() / LANES * LANES)
-        .clamp(LANES, plain_effort(problem).paths)
+/// So many `paths`, or as many as fit in [`DEFAULT_BYTES`].
+fn fitting(problem: &Problem, paths: usize) -> usize {
+    (DEFAULT_BYTES / size_of::<f64>() / problem.path_length() / LANES * LANES).max(LANES).min(paths)
 }
 
 fn path_count(item: &Item<'_>, path_bytes: usize) -> Result<usize> {

@@ -6,10 +6,10 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::Result;
 use crate::job::export::{csv_bytes, text_cell};
-use crate::sample::{Over, WeightedSums};
+use crate::problem::Over;
 use crate::store::Outputs;
 use crate::weights::{normalised, quantiles};
-use crate::{Mean, MeanEstimate};
+use crate::{Mean, MeanEstimate, Problem};
 
 /// The distribution of the first hitting time of the region, given that it is reached.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -19,20 +19,45 @@ pub struct HittingTimeSummary {
     pub mean: f64,
     /// The Monte Carlo standard error of the mean.
     pub standard_error: f64,
+    /// How much of the mean is due to the time step, if that has been measured.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub bias: Option<f64>,
+    /// The standard error of `bias`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub bias_standard_error: Option<f64>,
     /// The 5%, 25%, 50%, 75% and 95% quantiles.
     pub quantiles: [f64; 5],
 }
 
 impl HittingTimeSummary {
-    pub(super) fn of(times: &[f64], log_weights: &[f64]) -> Self {
-        let mut sums = WeightedSums::default();
-        let weighted =
-            times.iter().zip(log_weights).filter(|(_, log_weight)| log_weight.is_finite());
-        weighted.for_each(|(&time, &log_weight)| sums.add(time, log_weight));
-        let MeanEstimate { mean, standard_error } = sums.estimate();
+    pub(super) fn of(estimate: MeanEstimate, times: &[f64], log_weights: &[f64]) -> Self {
+        let MeanEstimate { mean, standard_error, bias, bias_standard_error, .. } = estimate;
         let quantiles = hitting_quantiles(times, log_weights, [0.05, 0.25, 0.5, 0.75, 0.95]);
-        HittingTimeSummary { mean, standard_error, quantiles }
+        HittingTimeSummary { mean, standard_error, bias, bias_standard_error, quantiles }
     }
+}
+
+/// A warning that names each of the `means` that misses the tolerance of the `problem`.
+pub(super) fn warning(
+    problem: &Problem,
+    means: &[Mean],
+    estimates: &[Vec<MeanEstimate>],
+) -> Option<String> {
+    let missed =
+        means.iter().zip(estimates).filter(|(_, own)| own[0].meets_tolerance == Some(false));
+    let names: Vec<String> = missed.map(|(mean, _)| format!("`{}`", mean.name)).collect();
+    let (cause, cure) = match problem.is_continuous() {
+        true => ("", "bridge.tolerance"),
+        false => (", or the time step may bias it by over 10%", "bridge.steps"),
+    };
+    (!names.is_empty()).then(|| {
+        format!(
+            "the mean of {} misses the relative tolerance of {}{cause}: judge it by its standard error \
+             and its bias, and raise sample.paths or {cure}",
+            names.join(", "),
+            problem.tolerance()
+        )
+    })
 }
 
 pub(super) fn hitting_quantiles<const N: usize>(

@@ -6,7 +6,8 @@ use super::{LoadedProblem, Summary};
 use crate::report::{
     Curve, Page, PathReport, RouteReport, RunReport, SummaryFigures, plain_text, statement,
 };
-use crate::{Iteration, MeanEstimate, Sampler};
+use crate::weights::Bias;
+use crate::{Iteration, Sampler};
 
 /// The report of a run. `settings` are the ones used, as the manifest records them.
 pub(super) fn page(
@@ -53,7 +54,7 @@ pub(super) fn page(
         },
         warnings: &summary.warnings,
         chain: &summary.chain().unwrap_or_default(),
-        bias: bias.map(|(mean, standard_error)| MeanEstimate { mean, standard_error }),
+        bias: bias.map(|(value, standard_error)| Bias { value, standard_error }),
         routes: RouteReport {
             search: sampler.search(),
             shares: &shares,

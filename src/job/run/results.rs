@@ -19,7 +19,7 @@ use crate::sample::{Averager, Phase, resampled};
 use crate::store::Outputs;
 use crate::store::manifest::{Command, TaskRecord};
 use crate::weights::normalised;
-use crate::{Metrics, Metropolis, Paths, Placement, Sampler, Search};
+use crate::{Metrics, Metropolis, Paths, Placement, Sampler, Search, Warning};
 
 /// Draws from a trained sampler what the `[sample]` table asks for.
 pub(crate) struct ResultWriter<'a> {
@@ -102,7 +102,8 @@ impl<'a> ResultWriter<'a> {
         let mut sketch = PathSketch::new(&times, problem.model().state());
         let mut files =
             sampling.formats.map(|_| self.open_files(out, PATHS, sampling.paths)).transpose()?;
-        let mut averager = Averager::new(self.sampler, &sampling.means)?;
+        let watched = problem.with_means(&sampling.means).watched_means();
+        let mut averager = Averager::new(self.sampler.spec(), &watched)?;
         let mut totals = PathTotals::new(self.loaded, self.sampler, sampling.paths);
         if let Some(shards) = self.shards {
             (totals.reflections, totals.lost) = (shards.reflections(), shards.lost_paths());
@@ -125,12 +126,16 @@ impl<'a> ResultWriter<'a> {
             out.write_array(name, &[values.len()], values)?;
         }
 
-        let estimates = averager.estimates();
+        let estimates = averager.estimates(&self.sampler.mean_biases(&watched)?);
         let mut summary = Summary {
             means: means::write(&sampling.means, &estimates, &times, out)?,
-            hitting_time: problem
-                .target()
-                .map(|_| HittingTimeSummary::of(hitting_times, log_weights)),
+            hitting_time: problem.target().map(|_| {
+                HittingTimeSummary::of(
+                    estimates[sampling.means.len()][0],
+                    hitting_times,
+                    log_weights,
+                )
+            }),
             reflections: totals.reflections,
             lost_paths: totals.lost,
             folder: out.path().into(),
@@ -139,6 +144,7 @@ impl<'a> ResultWriter<'a> {
         let routes = self.sampler.search().map_or(&[][..], Search::routes);
         let shares = self.sampler.shares(&totals.nearest_routes, normalised(log_weights));
         summary.routes = routes::write(problem, routes, &shares, out)?;
+        summary.warnings.extend(means::warning(problem, &watched, &estimates));
         summary.warnings.extend(totals.warnings());
         self.write_unweighted(log_weights, &mut summary, out, watch)?;
         summary.molecule = recorder.as_ref().map(|recorder| recorder.finish(out)).transpose()?;
@@ -235,6 +241,9 @@ impl<'a> ResultWriter<'a> {
             let cure = "raise bridge.steps, or check the model's scale";
             return Err(Error::new(ErrorKind::Numerical, Place::key("model"), message, cure));
         }
+        // The sampler's own texts say which formula is unresolved.
+        let general =
+            estimate.warnings().into_iter().filter(|&warning| warning != Warning::Unresolved);
         Ok(Summary {
             log_density: estimate.log_density,
             log_density_se: estimate.log_density_se,
@@ -264,7 +273,13 @@ impl<'a> ResultWriter<'a> {
             search: self.sampler.search().map(SearchSummary::of),
             max_energy: metrics.max_energy,
             pareto_k: estimate.pareto_k,
-            warnings: estimate.warnings().iter().map(ToString::to_string).collect(),
+            warnings: self
+                .sampler
+                .unresolved()
+                .iter()
+                .cloned()
+                .chain(general.map(|warning| warning.to_string()))
+                .collect(),
             ..Summary::default()
         })
     }

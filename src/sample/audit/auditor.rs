@@ -9,9 +9,9 @@ use crate::backend::Ensemble;
 use crate::error::{Error, Place, Result};
 use crate::particles::{Genealogy, IslandRun, Islands, States, Stretch, log_mean};
 use crate::plan::{Part, Plan, PlanKind, ProposalSpec};
+use crate::problem::NEVER;
 use crate::sample::Sampler;
 use crate::sample::noise::PathNoise;
-use crate::scheme::NEVER;
 use crate::simd::Purpose;
 
 /// The plain tape's account of one path.
@@ -165,7 +165,7 @@ impl Auditor<'_> {
                 resampled: vec![false],
             };
             return Ok((
-                Genealogy { stretches: vec![only], survivors: Vec::new(), followed: Vec::new() },
+                Genealogy { stretches: vec![only], survivors: Vec::new(), ..Genealogy::default() },
                 0,
             ));
         }

@@ -15,7 +15,7 @@ fn compare(sde: impl Sde, formulas: ModelBuilder, x: &[f64], v: &[f64]) {
     let (by_hand, formulas) = (Model::from_sde(sde).unwrap(), formulas.build().unwrap());
     let (dim, supplied, tape) = (formulas.dim(), by_hand.supplied(), &Tape::new());
     let (x, v, state) = (&x[..dim], &v[..supplied], &tape.inputs(0..dim));
-    let at = Arguments { time: tape.constant(0.0), state, parameters: &[] };
+    let at = Arguments::new(tape.constant(0.0), state, &[]);
     let coefficients = formulas.coefficients(at, &[]);
     let values = [coefficients.drift, coefficients.diffusion.diagonal].concat();
     let on_tape = tape.gradient(dot(tape, &tape.constants(v), &values[..supplied]), state);

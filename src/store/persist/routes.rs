@@ -16,7 +16,7 @@ use crate::weights::{Evidence, Trial};
 /// The most routes, guides or trials in a file.
 const MOST_ENTRIES: usize = 1024;
 /// The most paths that a file may name as a run's usual number.
-const MOST_PATHS: usize = 16_000;
+const MOST_PATHS: usize = 1 << 24;
 
 impl Tensors {
     /// The entries of a tensor, each of this shape.

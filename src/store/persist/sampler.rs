@@ -26,6 +26,8 @@ const METHODS: [Method; 6] = [
     Method::Splitting,
     Method::Plain,
 ];
+const UNRESOLVED: &str = "unresolved";
+const MEAN_BIASES: &str = "means.bias";
 const LOST: &str = "lost";
 const LOGARITHMIC: &str = "scale.logarithmic";
 
@@ -45,14 +47,14 @@ impl Sampler {
         if let Some(bias) = evidence.bias {
             tensors.put("bias", &[3], &[bias.value, bias.standard_error, evidence.lost]);
         }
+        tensors.put_remarks(evidence);
         if let Some(search) = search {
             tensors.put_search(&spec.problem, search, evidence);
             tensors.put_mixture(&spec.problem, &spec.mixture);
-            tensors.put_effort(self.effort);
         } else if spec.problem.is_underdamped() {
             tensors.put_splitting(spec, evidence.lost);
-            tensors.put_effort(self.effort);
         }
+        tensors.put_effort(self.effort);
         tensors
     }
 
@@ -74,12 +76,15 @@ impl Sampler {
             let evidence = Evidence { lost: tensors.get(LOST, &[1])?[0], ..Evidence::default() };
             (None, evidence, Mixture::default(), tensors.effort()?)
         } else {
-            (None, Evidence::default(), Mixture::default(), plain_effort(problem))
+            let effort =
+                if tensors.rows("effort") > 0 { tensors.effort()? } else { plain_effort(problem) };
+            (None, Evidence::default(), Mixture::default(), effort)
         };
         if tensors.rows("bias") > 0 {
             let numbers = tensors.get("bias", &[3])?;
             evidence.bias = Some(Bias { value: numbers[0], standard_error: numbers[1] });
-            (evidence.lost, evidence.tolerance) = (numbers[2], problem.continuous_tolerance());
+            (evidence.lost, evidence.promise) = (numbers[2], Some(problem.promise()));
+            tensors.read_remarks(problem, &mut evidence)?;
         }
         let mut spec =
             ProposalSpec { scales, mixture, ..ProposalSpec::unlearned(problem, &settings) };
@@ -121,6 +126,33 @@ fn implied_method(spec: &ProposalSpec) -> Method {
 }
 
 impl Tensors {
+    /// The unresolved features, and the biases of the means.
+    fn put_remarks(&mut self, Evidence { unresolved, mean_biases, .. }: &Evidence) {
+        if !unresolved.is_empty() {
+            self.texts.insert(UNRESOLVED.into(), unresolved.clone());
+        }
+        if !mean_biases.is_empty() {
+            let (means, biases): (Vec<_>, Vec<_>) = mean_biases
+                .iter()
+                .map(|(mean, bias)| (mean.clone(), [bias.value, bias.standard_error]))
+                .unzip();
+            self.put(MEAN_BIASES, &[biases.len(), 2], biases.as_flattened());
+            self.texts.insert(MEAN_BIASES.into(), means);
+        }
+    }
+
+    fn read_remarks(&self, problem: &Problem, evidence: &mut Evidence) -> Result<()> {
+        // The grid of an earlier version may pass over a feature, which that version did not notice.
+        evidence.unresolved =
+            self.texts.get(UNRESOLVED).cloned().unwrap_or_else(|| problem.missed_in_time());
+        if let Some(means) = self.texts.get(MEAN_BIASES) {
+            let biases = self.get(MEAN_BIASES, &[means.len(), 2])?.as_chunks().0.iter();
+            let biases = biases.map(|&[value, standard_error]| Bias { value, standard_error });
+            evidence.mean_biases = means.iter().cloned().zip(biases).collect();
+        }
+        Ok(())
+    }
+
     pub(super) fn put_method(&mut self, method: Method) {
         self.put(
             METHOD,

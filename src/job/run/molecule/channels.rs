@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::f64::consts::TAU;
 
-use crate::sample::{MeanEstimate, WeightedSums};
+use crate::sample::WeightedSums;
 
 /// The paths whose dihedrals all turn the same way round.
 #[derive(Clone, Debug, serde::Serialize)]
@@ -51,8 +51,8 @@ pub(super) fn channels(passages: &[Passage]) -> Vec<Channel> {
             let pairs = turns.iter_mut().zip(&own.turns).filter(|_| is_member);
             pairs.for_each(|(sums, &turn)| sums.add(turn, own.log_weight));
         }
-        let MeanEstimate { mean: share, standard_error: share_se } = inside.estimate();
-        let turns = turns.iter().map(|own| own.estimate().mean).collect();
+        let (share, share_se) = (inside.mean(), inside.standard_error());
+        let turns = turns.iter().map(WeightedSums::mean).collect();
         Channel { share, share_se, paths: members.len(), turns, members }
     };
     let mut all: Vec<_> = groups.into_values().map(channel).collect();
