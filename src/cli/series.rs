@@ -20,7 +20,7 @@ pub(super) struct FitArgs {
     /// The model, whose parameters are the starting values
     #[arg(value_name = "MODEL.toml")]
     model: PathBuf,
-    /// A table with a column for each state or for each [observe] table, and usually one of dates or times
+    /// A table (CSV or .xlsx) with a column for each state or for each [observe] table, and usually one of dates or times
     #[arg(value_name = "SERIES.csv")]
     series: PathBuf,
     /// The time between regularly spaced rows, as 0.25 or 1/12 [default: from the dates, in years, or the times]
@@ -70,6 +70,9 @@ pub(super) struct FitArgs {
     /// Numbers or words that stand for a missing value, as in -99.99,M
     #[arg(long, value_name = "CODE,...", value_delimiter = ',', allow_hyphen_values = true, help_heading = READING)]
     missing: Vec<String>,
+    /// The sheet of an .xlsx workbook, by name or number [default: the first]
+    #[arg(long, value_name = "SHEET", help_heading = READING)]
+    sheet: Option<String>,
 }
 
 const READING: &str = "Reading the series";
@@ -149,6 +152,7 @@ impl FitArgs {
         });
         let mut read = ReadOptions::default().columns(&self.columns).missing(&self.missing);
         read = self.group.iter().fold(read, ReadOptions::group);
+        read = self.sheet.iter().fold(read, ReadOptions::sheet);
         read = format.into_iter().fold(read, ReadOptions::time_format);
         read = direction.into_iter().fold(read, ReadOptions::time_direction);
         read = self.dt.into_iter().fold(read, ReadOptions::dt);

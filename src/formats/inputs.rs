@@ -54,8 +54,15 @@ impl Inputs {
         Inputs { base: container.into(), copies: Some(copies), read: Vec::new() }
     }
 
-    /// Reads the file that plays `role` in the job.
-    pub(crate) fn read(&mut self, role: &str, input: &Input, limit: SizeLimit) -> Result<Text> {
+    /// Reads the file that plays `role` in the job, and returns what `decode` makes of its name and
+    /// its bytes.
+    pub(crate) fn read<T>(
+        &mut self,
+        role: &str,
+        input: &Input,
+        limit: SizeLimit,
+        decode: impl FnOnce(&Path, &[u8]) -> Result<T>,
+    ) -> Result<T> {
         if let Some(copies) = &self.copies {
             let Some((record, copy)) = copies.iter().find(|(record, _)| record.role == role) else {
                 let message = format!("there is no copy of the input `{role}`");
@@ -63,19 +70,19 @@ impl Inputs {
             };
             let bytes = copy.bytes(limit)?;
             record.copy.check(copy.path(), &FileRecord::of(&record.copy.name, &bytes))?;
-            let text = Text::decode(copy.path(), &bytes)?;
+            let decoded = decode(copy.path(), &bytes)?;
             self.read.push((record.clone(), bytes));
-            return Ok(text);
+            return Ok(decoded);
         }
         let (path, bytes) = (input.path(), input.bytes(limit)?);
-        let text = Text::decode(path, &bytes)?;
+        let decoded = decode(path, &bytes)?;
         let record = InputRecord {
             role: role.into(),
             original: path.file_name().unwrap_or_default().to_string_lossy().into(),
             copy: FileRecord::of(&copy_name(role, path), &bytes),
         };
         self.read.push((record, bytes));
-        Ok(text)
+        Ok(decoded)
     }
 
     /// Reads the problem file, and makes later paths relative to its folder.
@@ -83,12 +90,12 @@ impl Inputs {
         if self.copies.is_none() {
             self.base = input.path().parent().unwrap_or(Path::new("")).into();
         }
-        self.read(PROBLEM, input, limit)
+        self.read(PROBLEM, input, limit, Text::decode)
     }
 
     /// Reads the file that a key of the problem file names.
     pub(crate) fn referenced(&mut self, item: &Item<'_>, limit: SizeLimit) -> Result<Text> {
-        self.read(item.key(), &Input::File(self.base.join(item.text()?)), limit)
+        self.read(item.key(), &Input::File(self.base.join(item.text()?)), limit, Text::decode)
     }
 
     /// The problem file's name, without its extension.

@@ -1,9 +1,10 @@
 //! What a model and a series must satisfy before a likelihood is computed.
 
+use super::observations::MOMENT;
 use super::{Series, StateSpace};
 use crate::error::{Error, Place, Result};
 use crate::limits::OBSERVED;
-use crate::problem::{Observer, ReadingLaw};
+use crate::problem::{Observer, ReadingLaw, TimeGrid};
 use crate::sde::{Domain, Model};
 
 /// The most coordinates. A step of the filter takes about their cube in operations.
@@ -128,6 +129,35 @@ pub(super) fn check_values(
         }
     }
     Ok(())
+}
+
+/// Refuses an exact reading in a row that shares its time with the row before. The process could not
+/// reach it in the moment between them.
+pub(super) fn check_shared_times(series: &Series, observers: &[Observer]) -> Result<()> {
+    for &row in series.moved() {
+        let mut readings = observers.iter().zip(series.values().row(row).to_vec());
+        if let Some(column) = readings.position(|(own, x)| own.law.is_exact() && !x.is_nan()) {
+            return Err(Error::input(
+                series.place(row, column),
+                format!("this exact reading has the time of {}", series.row_name(row - 1)),
+                "give it an sd above zero, or keep it only in the first row of that time",
+            ));
+        }
+    }
+    Ok(())
+}
+
+/// Refuses a forecast so long that its grid would merge the rows that share a time.
+pub(super) fn check_forecast(series: &Series, forecast: f64) -> Result<()> {
+    const MOST_SPANS: f64 = 0.5 * MOMENT / TimeGrid::SAME_TIME;
+    let spans = series.runs().map(|run| series.times()[run.end - 1] - series.times()[run.start]);
+    if series.moved().is_empty() || forecast <= MOST_SPANS * spans.fold(0.0, f64::max) {
+        return Ok(());
+    }
+    let message = format!(
+        "the forecast is over {MOST_SPANS:.0} times as long as a series whose rows share times"
+    );
+    refuse("Options::forecast", message, "shorten it, or keep one row for each time")
 }
 
 /// Refuses a known state at which the model, with its own parameters, is not defined.

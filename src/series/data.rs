@@ -2,6 +2,7 @@
 
 use ndarray::Array2;
 
+use super::covariates::Covariates;
 use super::{Series, StateSpace, checks};
 use crate::error::{Error, ErrorKind, Place, Result};
 use crate::problem::{Covariate, Member, Observer, Problem, ReadingLaw, Scheme, TimeGrid};
@@ -36,6 +37,7 @@ pub(super) struct Data<'a> {
     /// The means and the standard deviations of the initial law.
     moments: Option<Function>,
     pub segments: Vec<Rows>,
+    covariate_warnings: Vec<String>,
 }
 
 /// `values`, with those at `indices` moved off any special number.
@@ -90,11 +92,14 @@ impl<'a> Data<'a> {
             carried,
             moments: space.initial.as_ref().map(|law| law.moments(&space.model)).transpose()?,
             segments: Vec::new(),
+            covariate_warnings: Vec::new(),
         };
         let values = data.values_at(0, &space.model.values());
         data.model = space.model.with_values(&values);
         let generic = space.model.with_values(&generic(&values, &data.varying));
         data.observers = checks::observers(space, &generic, &data.covariates)?;
+        checks::check_shared_times(series, &data.observers)?;
+        data.covariate_warnings = data.check_covariates(space)?;
         checks::check_values(series, &data.observers, |row| match data.covariates.len() {
             0 => data.model.clone(),
             _ => data.model.with_values(&data.values_at(row, &values)),
@@ -106,6 +111,16 @@ impl<'a> Data<'a> {
             checks::check_defined(series, &data.model, data.known_states())?;
         }
         Ok(data)
+    }
+
+    /// Refuses a use of the covariates that gives no likelihood, and returns warnings of doubtful ones.
+    fn check_covariates(&self, space: &StateSpace) -> Result<Vec<String>> {
+        let Data { series, observers, covariates: parameters, .. } = self;
+        let covariates = Covariates { space, series, observers, parameters };
+        covariates.check_joint_law()?;
+        let of_start = self.moments.as_ref().and_then(|moments| covariates.start_warning(moments));
+        let stale = (0..observers.len()).filter_map(|column| covariates.stale_warning(column));
+        Ok(of_start.into_iter().chain(stale).collect())
     }
 
     /// The parameters' `values`, with the covariates of a row.
@@ -228,6 +243,7 @@ impl<'a> Data<'a> {
     pub fn spacing(&self) -> f64 {
         let times = self.series.times();
         let later = self.series.runs().flat_map(|run| run.skip(1));
+        let later = later.filter(|row| self.series.moved().binary_search(row).is_err());
         let mut gaps: Vec<f64> = later.map(|row| times[row] - times[row - 1]).collect();
         gaps.sort_by(f64::total_cmp);
         gaps.get(gaps.len() / 2).copied().unwrap_or(1.0)
@@ -337,7 +353,7 @@ impl<'a> Data<'a> {
         )
     }
 
-    /// What a user should know of the rows that go unused.
+    /// What a user should know of the rows that go unused, and of the covariates.
     pub fn warnings(&self) -> Vec<String> {
         let is_covered = |row: usize| {
             let after = self.segments.partition_point(|rows| rows[1] < row);
@@ -354,6 +370,6 @@ impl<'a> Data<'a> {
                 self.series.row_name(first)
             )
         };
-        unused.first().map(warning).into_iter().collect()
+        unused.first().map(warning).into_iter().chain(self.covariate_warnings.clone()).collect()
     }
 }

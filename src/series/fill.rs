@@ -99,6 +99,7 @@ impl Fill {
 /// Refuses a fill that would not fit in memory.
 pub(crate) fn check_size(space: &StateSpace, series: &Series, options: &Options) -> Result<()> {
     options.check()?;
+    super::checks::check_forecast(series, options.forecast)?;
     let ahead = forecasts(options, f64::MIN_POSITIVE) * series.individuals().len().max(1);
     let times = options.substeps as f64 * series.times().len() as f64 + ahead as f64;
     let bytes =

@@ -23,6 +23,7 @@ mod calls;
 mod chains;
 mod checks;
 mod coordinates;
+mod covariates;
 mod data;
 mod design;
 mod fill;
@@ -49,9 +50,9 @@ pub use crate::table::{DateOrder, DecimalMark, ReadOptions, TimeDirection, TimeF
 pub use calls::{fill, fit};
 pub use fill::Fill;
 pub use fit::{Errors, Fit, Parameter};
-#[cfg(feature = "files")]
-pub(crate) use observations::Source;
 pub use observations::{Individual, Series};
+#[cfg(feature = "files")]
+pub(crate) use observations::{MOMENT, Source};
 pub use options::Options;
 pub use state_space::StateSpace;
 #[cfg(feature = "files")]

@@ -12,7 +12,7 @@ use super::manifest::{Manifest, reseal};
 use crate::error::Result;
 use crate::formats::molecule::{Hydrogens, openmm, pdb};
 use crate::formats::npy::ArrayReader;
-use crate::formats::problem::{ProblemFile, read_state_space};
+use crate::formats::problem::{ModelFile, ProblemFile};
 use crate::formats::safetensors::{self, CHECKPOINT_FORMAT, Checkpoint, SavedModel};
 use crate::formats::{Document, Inputs};
 use crate::series::{Options, Series};
@@ -45,7 +45,8 @@ pub fn problem_file(bytes: &[u8]) -> Result<()> {
     let mut overrides = text.as_str().lines().filter_map(|line| line.strip_prefix("#set "));
     overrides.try_for_each(|assignment| document.set(assignment))?;
     if document.root().get("bridge").is_none() {
-        let space = read_state_space(&document.root(), |name| Ok(name == "dose"))?;
+        let heading_for = |name: &str| Ok((name == "dose").then(|| name.into()));
+        let space = ModelFile::read(&document.root(), heading_for)?.space;
         let values =
             Array2::from_shape_fn((5, space.columns().len()), |(i, j)| ((i * i + j) % 4) as f64);
         let (series, options) =

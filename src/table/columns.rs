@@ -1,11 +1,15 @@
 //! Finds columns by name, and decides which holds each state.
 
+use super::events::EventColumns;
 use super::findings::{listed, quoted};
-use super::heading::{Heading, bare};
+use super::heading::Heading;
 use super::layout::Table;
 use super::options::ReadOptions;
+use super::request::Request;
 use super::rows::Kind;
 use crate::error::{Error, Place, Result};
+
+const COLUMNS: &str = "ReadOptions::columns";
 
 fn same_name(a: &str, b: &str) -> bool {
     a.to_lowercase() == b.to_lowercase()
@@ -24,7 +28,7 @@ fn named(table: &Table, name: &str, option: &str) -> Result<Option<usize>> {
         &|column| table.name(column) == name,
         &|column| same_name(table.name(column), name),
         &|column| {
-            same_name(&table.full_name(column), name) || same_name(bare(table.name(column)), name)
+            same_name(&table.full_name(column), name) || same_name(table.bare_name(column), name)
         },
         // A unit such as `s` or `m` must not pass for a state's name.
         &|column| name.len() > 2 && table.other_names(column).any(|other| other == name),
@@ -45,6 +49,12 @@ fn named(table: &Table, name: &str, option: &str) -> Result<Option<usize>> {
         }
     }
     Ok(None)
+}
+
+/// The column of the state, reading or covariate with this name.
+pub(super) fn of_name(table: &Table, name: &str) -> Result<Option<usize>> {
+    let column = named(table, name, COLUMNS)?;
+    Ok(column.filter(|&column| table.name(column) == name || !is_r_counter(table, column)))
 }
 
 pub(super) fn titles(table: &Table, columns: impl IntoIterator<Item = usize>) -> String {
@@ -75,39 +85,44 @@ pub(super) fn given_list(table: &Table, names: &str, option: &str) -> Result<Vec
 
 /// The columns that names and options determine, before the search for the time.
 pub(super) struct NamedColumns {
+    /// The column of each of [`Request::names`], of which the first `reading_count` are readings.
     states: Vec<Option<usize>>,
+    reading_count: usize,
     pub group: Vec<usize>,
+    pub events: EventColumns,
 }
 
 impl NamedColumns {
-    pub fn find(table: &Table, states: &[&str], options: &ReadOptions) -> Result<NamedColumns> {
-        const OPTION: &str = "ReadOptions::columns";
-        let states = if options.columns.is_empty() {
-            let of_state = |state: &&str| {
-                let column = named(table, state, OPTION)?;
-                Ok(column
-                    .filter(|&column| table.name(column) == *state || !is_r_counter(table, column)))
-            };
-            states.iter().map(of_state).collect::<Result<_>>()?
+    pub fn find(table: &Table, request: &Request, options: &ReadOptions) -> Result<NamedColumns> {
+        let (states, reading_count) = (request.names(), request.readings.len());
+        let states: Vec<Option<usize>> = if options.columns.is_empty() {
+            states.iter().map(|state| of_name(table, state)).collect::<Result<_>>()?
         } else if options.columns.len() == states.len() {
-            let columns = options.columns.iter().map(|name| given(table, name, OPTION).map(Some));
+            let columns = options.columns.iter().map(|name| given(table, name, COLUMNS).map(Some));
             columns.collect::<Result<_>>()?
         } else {
             return Err(Error::input(
-                Place::key(OPTION),
+                Place::key(COLUMNS),
                 format!("{} columns are given for {} states", options.columns.len(), states.len()),
                 format!("name one column for each of {}, in that order", states.join(", ")),
             ));
         };
         let group =
             options.group.as_ref().map(|names| given_list(table, names, "ReadOptions::group"));
-        Ok(NamedColumns { states, group: group.transpose()?.unwrap_or_default() })
+        let group = group.transpose()?.unwrap_or_default();
+        let events = EventColumns::find(table).except(&states[..reading_count]);
+        Ok(NamedColumns { states, reading_count, group, events })
     }
 
-    /// The columns that are assigned to neither a state nor the group.
+    pub fn covariates(&self) -> impl Iterator<Item = usize> {
+        self.states[self.reading_count..].iter().flatten().copied()
+    }
+
+    /// The columns that are not assigned to a state or the group, and do not mark events.
     pub fn free(&self, table: &Table) -> Vec<usize> {
-        let is_free = |c: &usize| !self.states.contains(&Some(*c)) && !self.group.contains(c);
-        (0..table.kinds().len()).filter(is_free).collect()
+        let named = self.states.iter().flatten().chain(&self.group).copied();
+        let taken: Vec<usize> = named.chain(self.events.all()).collect();
+        (0..table.kinds().len()).filter(|column| !taken.contains(column)).collect()
     }
 
     /// How many states have no column yet.
@@ -164,7 +179,10 @@ fn is_r_counter(table: &Table, column: usize) -> bool {
 
 /// Whether a column of numbers is named like an identifier, and has no decimals.
 pub(super) fn holds_labels(table: &Table, column: usize) -> bool {
+    table.heading(column).names_individuals() && !has_decimals(table, column)
+}
+
+pub(super) fn has_decimals(table: &Table, column: usize) -> bool {
     let is_whole = |text: &str| !text.trim_end_matches(".0").contains(['.', ',']);
-    table.heading(column).names_individuals()
-        && table.rows().iter().all(|row| is_whole(row.cell(column).text))
+    !table.rows().iter().all(|row| is_whole(row.cell(column).text))
 }

@@ -1,6 +1,6 @@
 //! The notes and warnings about a file that was read successfully.
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Findings {
     /// Sentences on what was decided with certainty, or skipped.
     pub notes: Vec<String>,

@@ -22,6 +22,11 @@ const INDIVIDUALS: &str = "id ids identifier individual indiv ind animal bird fi
     participant person mouse rat chick tree plant tag collar track trajectory traj trip burst particle \
     cell ticker symbol stock asset permno isin firm company station site core well plot country \
     region city entity name series group replicate rep trial run path device sensor";
+const COORDINATES: &str = "lat latitude lon long lng longitude easting northing";
+/// Quantities that are added to a system at some times, and are zero at the others.
+const INPUTS: &str = "amt amount dose doses dosage dosis bolus infusion rate input inflow pulse \
+    stimulus injection intake feed rain rainfall precip precipitation prcp irrigation harvest catch \
+    dividend";
 const CALENDAR: &str = "season seas quarter weekday dow mon mo";
 
 const PARTS: [(Part, &str); 9] = [
@@ -201,6 +206,16 @@ impl Heading {
         let mut words =
             self.name.iter().rev().skip_while(|word| is_in(word, "no nr number num code"));
         words.next().is_some_and(|word| is_in(word, INDIVIDUALS)) || self.is(INDIVIDUALS)
+    }
+
+    /// Whether the name is that of a coordinate on a map, as `location-lat` is.
+    pub fn names_a_coordinate(&self) -> bool {
+        self.name_has(COORDINATES) && !self.names_individuals()
+    }
+
+    /// Whether the name is that of something given now and then, as `AMT` and `infusion_rate` are.
+    pub fn names_an_input(&self) -> bool {
+        self.name_has(INPUTS)
     }
 
     /// Whether the column's values recur with the calendar.

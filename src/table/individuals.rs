@@ -2,7 +2,10 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::findings::{Findings, quoted};
+use unicode_normalization::UnicodeNormalization;
+
+use super::columns::has_decimals;
+use super::findings::{Findings, listed, quoted};
 use super::layout::Table;
 use super::rows::{Kind, Row};
 use crate::error::{Error, Result};
@@ -46,11 +49,50 @@ impl Individuals {
         })
     }
 
+    /// Warns of names that are probably one individual's, spelled in two ways.
+    pub fn spelling_warning(&self, rows: &[&Row]) -> Option<String> {
+        let mut lines = vec![0; self.names.len()];
+        for (&individual, row) in self.of_row.iter().zip(rows).rev() {
+            lines[individual] = row.line;
+        }
+        let cited =
+            |index: usize| format!("{} on line {}", quoted(&self.names[index]), lines[index]);
+        let mut first_spelled = HashMap::new();
+        let pair = |(index, name): (usize, &String)| {
+            let first = *first_spelled.entry(folded(name)).or_insert(index);
+            (first != index).then(|| format!("{} and {}", cited(first), cited(index)))
+        };
+        let pairs: Vec<String> = self.names.iter().enumerate().filter_map(pair).collect();
+        (!pairs.is_empty()).then(|| {
+            format!(
+                "names that differ only in case, spaces, Unicode form or the writing of a number are \
+                 taken as different individuals ({}): spell each individual in one way",
+                listed(pairs)
+            )
+        })
+    }
+
     /// The pairs `[previous, row]` of one individual's consecutive rows, when visited in `order`.
     pub fn neighbours(&self, order: impl IntoIterator<Item = usize>) -> Vec<[usize; 2]> {
         let mut latest = vec![None; self.names.len()];
         let pair = |row: usize| latest[self.of_row[row]].replace(row).map(|before| [before, row]);
         order.into_iter().filter_map(pair).collect()
+    }
+}
+
+/// A name without what people overlook: case, spaces, invisible characters, the Unicode form, and the
+/// zeros of `01` and `1.0`.
+fn folded(name: &str) -> String {
+    let is_seen = |c: &char| {
+        !c.is_whitespace()
+            && !matches!(c, '\u{ad}' | '\u{200b}'..='\u{200f}' | '\u{2060}' | '\u{feff}')
+    };
+    // Upper case joins ß with ss, and the two forms of σ.
+    let plain: String = name.nfkd().flat_map(char::to_uppercase).filter(is_seen).collect();
+    let whole = plain.strip_suffix(".0").unwrap_or(&plain);
+    match whole.bytes().all(|byte| byte.is_ascii_digit()) {
+        true => whole.trim_start_matches('0').into(),
+        false => plain,
     }
 }
 
@@ -75,7 +117,7 @@ pub(super) struct PooledRows<'a> {
     pub table: &'a Table<'a>,
     pub rows: &'a [&'a Row],
     pub group: &'a [usize],
-    /// The columns of the time and the states.
+    /// The columns of the time, the states and the events.
     pub used: &'a [usize],
     /// Numbers that order the rows in time.
     pub positions: &'a [f64],
@@ -92,6 +134,7 @@ impl PooledRows<'_> {
             !self.used.contains(&column)
                 && !self.group.contains(&column)
                 && !is_calendar
+                && !heading.names_a_coordinate()
                 && matches!(table.kinds()[column], Kind::Words | Kind::Number)
         };
         let mut columns: Vec<usize> = (0..table.kinds().len()).filter(may_hold_names).collect();
@@ -103,13 +146,18 @@ impl PooledRows<'_> {
         let known = Individuals::of(self.rows, self.group).names.len();
         let split =
             |column: usize| (column, Individuals::of(self.rows, &[self.group, &[column]].concat()));
-        columns.into_iter().map(split).filter(move |(_, split)| {
-            (known + 1..=self.rows.len() / 2).contains(&split.names.len())
+        columns.into_iter().map(split).filter(move |&(column, ref split)| {
+            // A measurement also repeats, where it is rounded or the subject rests, but not as often.
+            let is_measured = table.kinds()[column] == Kind::Number
+                && !table.heading(column).names_individuals()
+                && has_decimals(table, column);
+            let fewest_rows = if is_measured { 8 } else { 2 };
+            (known + 1..=self.rows.len() / fewest_rows).contains(&split.names.len())
         })
     }
 
     /// The advice to group the rows by `column`.
-    fn group_advice(&self, column: usize) -> String {
+    pub fn group_advice(&self, column: usize) -> String {
         let name = |&column: &usize| match self.table.name(column) {
             name if quoted(name) == format!("\"{name}\"") && !name.is_empty() => name.into(),
             _ => (column + 1).to_string(),
@@ -118,25 +166,32 @@ impl PooledRows<'_> {
         format!("fit them as independent individuals with ReadOptions::group({names:?})")
     }
 
-    fn refusal(&self, column: usize, split: &Individuals, sign: &str) -> Error {
+    /// The refusal of the individuals in `column`, who show by this `sign`. The advice to group the
+    /// rows ends in `otherwise`.
+    pub fn refusal(
+        &self,
+        column: usize,
+        split: &Individuals,
+        sign: &str,
+        otherwise: &str,
+    ) -> Error {
         let (title, count) = (self.table.title(column), split.names.len());
         let message = format!("column {title} tells {count} individuals apart, and {sign}");
-        self.table.header_error(message, self.group_advice(column))
+        self.table.header_error(message, self.group_advice(column) + otherwise)
     }
 
-    /// An error for repeated times that names the column which separates them, if there is one.
-    pub fn explain_duplicates(&self) -> Option<Error> {
+    /// The column that separates rows of the same time, if there is one, with its split of the rows.
+    pub fn column_of_duplicates(&self) -> Option<(usize, Individuals)> {
         let repeats = |split: &Individuals| {
             let keys =
                 split.of_row.iter().zip(self.positions).map(|(index, at)| (index, at.to_bits()));
             self.rows.len() - keys.collect::<HashSet<_>>().len()
         };
         let pooled = repeats(&Individuals::of(self.rows, self.group));
-        let (column, split) = self.splits().find(|(column, split)| match repeats(split) {
+        self.splits().find(|(column, split)| match repeats(split) {
             0 => true,
             left => self.table.heading(*column).names_individuals() && 2 * left < pooled,
-        })?;
-        Some(self.refusal(column, &split, "they share times"))
+        })
     }
 
     /// Detects ungrouped individuals that share no times. `order` sorts the rows by time.
@@ -150,9 +205,8 @@ impl PooledRows<'_> {
             return Ok(());
         }
         let is_monotone = |pairs: &[[usize; 2]]| {
-            let rising =
-                pairs.iter().filter(|&&[a, b]| self.positions[a] < self.positions[b]).count();
-            rising == 0 || rising == pairs.len()
+            let steps = || pairs.iter().map(|&[a, b]| self.positions[b] - self.positions[a]);
+            steps().all(|step| step >= 0.0) || steps().all(|step| step <= 0.0)
         };
         let in_file: Vec<[usize; 2]> = (1..self.rows.len()).map(|row| [row - 1, row]).collect();
         let is_sorted = is_monotone(&in_file);
@@ -173,7 +227,7 @@ impl PooledRows<'_> {
             let overlap = switches.len() >= split.names.len();
             if overlap && jumps && (is_named || restarts) {
                 let sign = "as one series their values jump to and fro";
-                return Err(self.refusal(column, &split, sign));
+                return Err(self.refusal(column, &split, sign, ""));
             }
             if is_named || restarts || jumps {
                 findings.warnings.push(format!(

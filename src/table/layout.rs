@@ -3,9 +3,10 @@
 use std::cell::OnceCell;
 use std::fmt::Display;
 
+use super::file::SeriesFile;
 use super::findings::quoted;
 use super::header::{Header, IsKnown};
-use super::heading::Heading;
+use super::heading::{Heading, bare};
 use super::rows::{self, Cell, Kind, Row};
 use crate::error::{Error, Place, Result};
 use crate::text::Text;
@@ -29,15 +30,17 @@ pub(super) struct Table<'a> {
 }
 
 impl<'a> Table<'a> {
-    /// Finds the table in `text`. `codes` are the user's marks of a missing value.
-    pub fn find(text: &'a Text, is_known: IsKnown, codes: &[String]) -> Result<Table<'a>> {
+    /// Finds the table in a `file`. `codes` are the user's marks of a missing value.
+    pub fn find(file: &'a SeriesFile, is_known: IsKnown, codes: &[String]) -> Result<Table<'a>> {
+        let text = &file.text;
         let score = |&separator: &u8| {
             // A malformed row is reported once the separator is known.
             let sample =
                 rows::split(text, separator, codes).map_while(Result::ok).take(SAMPLE_ROWS);
             Table::arrange(text, separator, sample.collect(), is_known).value_count()
         };
-        let separator = SEPARATORS.into_iter().rev().max_by_key(score).unwrap_or(b',');
+        let likeliest = || SEPARATORS.into_iter().rev().max_by_key(score);
+        let separator = file.separator.or_else(likeliest).unwrap_or(b',');
         let rows = rows::split(text, separator, codes).collect::<Result<_>>()?;
         let table = Table::arrange(text, separator, rows, is_known);
         let refuse = |message: String, cure| {
@@ -115,6 +118,11 @@ impl<'a> Table<'a> {
     /// A column's name, which may be empty.
     pub fn name(&self, column: usize) -> &str {
         self.header.as_ref().map_or("", |header| header.names.cell(column).text)
+    }
+
+    /// A column's name without its unit in brackets.
+    pub fn bare_name(&self, column: usize) -> &str {
+        bare(self.name(column))
     }
 
     pub fn has_header(&self) -> bool {

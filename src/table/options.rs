@@ -69,6 +69,8 @@ pub struct ReadOptions {
     pub(super) time_direction: Option<TimeDirection>,
     pub(super) missing: Vec<String>,
     pub(super) group: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) sheet: Option<String>,
 }
 
 impl ReadOptions {
@@ -125,6 +127,12 @@ impl ReadOptions {
     /// The column that tells independent individuals apart, or several as in `"site,tag"`.
     pub fn group(mut self, column: impl Into<String>) -> Self {
         self.group = Some(column.into());
+        self
+    }
+
+    /// The sheet of a workbook, by name or by number from 1.
+    pub fn sheet(mut self, sheet: impl Into<String>) -> Self {
+        self.sheet = Some(sheet.into());
         self
     }
 

@@ -80,7 +80,8 @@ pub(super) fn screen_codes(
 /// Warns of a code that stands as the earliest or latest time, far from the others.
 pub(super) fn screen_times(cells: &[Cell], timeline: &Timeline, findings: &mut Findings) {
     let Timeline { order, times, .. } = timeline;
-    let usual = median(times.windows(2).map(|pair| (pair[1] - pair[0]).abs()));
+    let gaps = times.windows(2).map(|pair| (pair[1] - pair[0]).abs());
+    let usual = median(gaps.filter(|&gap| gap > 0.0));
     let (Some(usual), [first, second, .., before, last]) = (usual, &times[..]) else { return };
     for (index, gap) in [(0, second - first), (times.len() - 1, last - before)] {
         let cell = cells[order[index]];
@@ -112,16 +113,14 @@ pub(super) fn screen_steps(
 ) {
     const NEIGHBOURS: usize = 10;
     const MIN_STEPS: usize = 6;
-    let Timeline { order, times, runs } = timeline;
-    let mut steps = Vec::new();
-    for run in runs {
-        let known = || run.clone().filter(|&index| !values[order[index]].is_nan());
-        steps.extend(known().zip(known().skip(1)).map(|(from, to)| {
-            let size = (values[order[to]] - values[order[from]]).abs();
-            let scaled = size / (times[to] - times[from]).sqrt();
-            Step { from_row: order[from], to_row: order[to], size, scaled }
-        }));
-    }
+    let Timeline { order, times, .. } = timeline;
+    let step = |[from, to]: [usize; 2]| {
+        let size = (values[order[to]] - values[order[from]]).abs();
+        let scaled = size / (times[to] - times[from]).sqrt();
+        Step { from_row: order[from], to_row: order[to], size, scaled }
+    };
+    let lasts = |&[from, to]: &[usize; 2]| times[to] > times[from];
+    let mut steps: Vec<Step> = timeline.steps(values).filter(lasts).map(step).collect();
     steps.retain(|step| step.size > 0.0);
     if steps.len() < MIN_STEPS {
         return;

@@ -1,27 +1,28 @@
-//! The stages of reading, from a text to a series.
+//! The stages of reading, from a file to a series.
 
 use std::path::Path;
 
 use ndarray::Array2;
 
 use super::columns::{self, NamedColumns};
+use super::events::{EventColumns, Events};
+use super::file::{SIZE_LIMIT, SeriesFile};
 use super::findings::Findings;
 use super::individuals::{self, Individuals, PooledRows};
 use super::layout::Table;
 use super::options::{DecimalMark, ReadOptions};
 use super::raw_times::{TimeColumns, TimeReader};
+use super::request::{Request, Role, SharedTimes};
 use super::rows::{Cell, Kind, Row};
 use super::timeline::{self, Timeline};
-use super::{outliers, time_column, values};
+use super::{covariates, outliers, shared_times, time_column, values};
 use crate::error::Result;
 use crate::series::{Individual, Series, Source};
-use crate::text::{SizeLimit, Text};
-
-pub(crate) const SIZE_LIMIT: SizeLimit = SizeLimit::mebibytes(32);
+use crate::text::read_bytes;
 
 impl Series {
-    /// Reads a CSV file with a column for each of `states`, and usually one of dates or times. For a
-    /// [`StateSpace`](crate::series::StateSpace), those are its columns.
+    /// Reads a CSV file or an `.xlsx` workbook with a column for each of `states`, and usually one of
+    /// dates or times. For a [`StateSpace`](crate::series::StateSpace), those are its columns.
     ///
     /// [`Series::warnings`] lists the guesses that were needed.
     pub fn read(
@@ -29,37 +30,39 @@ impl Series {
         states: &[impl AsRef<str>],
         options: &ReadOptions,
     ) -> Result<Series> {
-        Series::from_text(&Text::read(file.as_ref(), SIZE_LIMIT)?, states, &[], options)
+        let path = file.as_ref();
+        let file = SeriesFile::decode(path, &read_bytes(path, SIZE_LIMIT)?, options)?;
+        let readings = states.iter().map(AsRef::as_ref).collect();
+        file.series(&Request { readings, ..Request::default() }, options)
+    }
+}
+
+impl SeriesFile {
+    /// The heading of the column that a covariate of this `name` would be read from, if there is one.
+    pub(crate) fn heading_for(&self, name: &str, options: &ReadOptions) -> Result<Option<String>> {
+        let is_known = |cell: &str| columns::is_known(cell, &[name], options);
+        let table = Table::find(self, &is_known, &options.missing)?;
+        let column = columns::of_name(&table, name)?;
+        Ok(column.map(|column| table.bare_name(column).into()))
     }
 
-    /// Reads the `states` and then the `covariates`, whose columns must have exactly their names.
-    pub(crate) fn from_text(
-        text: &Text,
-        states: &[impl AsRef<str>],
-        covariates: &[String],
-        options: &ReadOptions,
-    ) -> Result<Series> {
+    /// The series with a column for each reading of the `request`, and then for each covariate.
+    pub(crate) fn series(&self, request: &Request, options: &ReadOptions) -> Result<Series> {
         options.check()?;
-        let mut options = options.clone();
-        if options.columns.len() == states.len() {
-            options.columns.extend_from_slice(covariates);
+        let (names, mut options) = (request.names(), options.clone());
+        if options.columns.len() == request.readings.len() {
+            options.columns.extend(request.own_covariates().map(|own| own.name.clone()));
         }
         let options = &options;
-        let names: Vec<&str> =
-            states.iter().map(AsRef::as_ref).chain(covariates.iter().map(String::as_str)).collect();
-        let mut table =
-            Table::find(text, &|name| columns::is_known(name, &names, options), &options.missing)?;
-        let mut findings = Findings::default();
-        let columns = Columns::choose(&table, &names, options, &mut findings)?;
+        let is_known = |name: &str| columns::is_known(name, &names, options);
+        let mut table = Table::find(self, &is_known, &options.missing)?;
+        let mut findings = self.findings.clone();
+        let columns = Columns::choose(&table, request, options, &mut findings)?;
         if let Some(line) = columns.time.as_ref().and_then(|time| table.drop_footer(time.first())) {
             let note = format!("The rows from line {line} on have no time and are skipped.");
             findings.notes.push(note);
         }
-        columns.describe(&table, &names, &mut findings);
-        let note = |name| {
-            format!("The formulas take {name} from its column. Each value holds until the next.")
-        };
-        findings.notes.extend(covariates.iter().map(note));
+        columns.describe(&table, request, &mut findings);
 
         let rows: Vec<&Row> = table.rows().iter().collect();
         let mark = options.decimal.map_or_else(|| columns.decimal_mark(&table), Ok)?;
@@ -67,24 +70,28 @@ impl Series {
         individuals::check_names(&table, &columns.group, &mut findings)?;
         let individuals = Individuals::of(&rows, &columns.group);
         findings.warnings.extend(individuals.footer_warning(&rows));
+        findings.warnings.extend(individuals.spelling_warning(&rows));
         if !columns.group.is_empty() {
             let count = individuals.names.len();
             findings.notes.push(format!("The rows are of {count} individual(s)."));
         }
-        let (Timeline { order, times, runs }, states) =
-            columns.read(&reader, &individuals, states.len(), &mut findings)?;
+        let Contents { timeline: Timeline { order, times, runs }, values, moved } =
+            columns.read(&reader, &individuals, request, &mut findings)?;
 
-        let values = Array2::from_shape_fn((order.len(), names.len()), |(row, state)| {
-            states[state][order[row]]
+        let indices = request.indices();
+        let values = Array2::from_shape_fn((order.len(), indices.len()), |(row, column)| {
+            values[indices[column]][order[row]]
         });
         let label = |&row: &usize| {
             columns.time.as_ref().map(|time| time.label(rows[row])).unwrap_or_default()
         };
+        let all: Vec<usize> = columns.of_values().collect();
         let source = Source {
-            file: text.file().into(),
+            file: self.text.file().into(),
             lines: order.iter().map(|&row| rows[row].line).collect(),
             labels: order.iter().map(label).collect(),
-            columns: columns.states,
+            columns: indices.iter().map(|&index| all[index]).collect(),
+            moved,
             notes: findings.notes,
             warnings: findings.warnings,
         };
@@ -94,96 +101,166 @@ impl Series {
     }
 }
 
-/// Whether a table has a column of exactly this name.
-pub(crate) fn has_column(text: &Text, name: &str, options: &ReadOptions) -> Result<bool> {
-    let table =
-        Table::find(text, &|cell| columns::is_known(cell, &[name], options), &options.missing);
-    table.map(|table| (0..table.kinds().len()).any(|column| table.name(column) == name))
-}
-
 /// The zero-based indices of the columns in use.
 struct Columns {
     time: Option<TimeColumns>,
-    states: Vec<usize>,
+    readings: Vec<usize>,
+    /// The covariates that are not also readings.
+    covariates: Vec<usize>,
     group: Vec<usize>,
+    events: EventColumns,
+}
+
+/// The times and the numbers of a table.
+struct Contents {
+    timeline: Timeline,
+    /// The values of [`Columns::of_values`], in the file's order.
+    values: Vec<Vec<f64>>,
+    /// The indices in the timeline of the rows that were moved off a shared time.
+    moved: Vec<usize>,
 }
 
 impl Columns {
     fn choose(
         table: &Table,
-        names: &[&str],
+        request: &Request,
         options: &ReadOptions,
         findings: &mut Findings,
     ) -> Result<Columns> {
-        let named = NamedColumns::find(table, names, options)?;
+        let named = NamedColumns::find(table, request, options)?;
         let time_column::Choice { time, like_time } =
             time_column::choose(table, &named, options, findings)?;
         let of_time = time.as_ref().map(TimeColumns::columns).unwrap_or_default();
-        let states = named.states(table, names, &of_time, &like_time)?;
-        Ok(Columns { time, states, group: named.group })
+        for column in named.covariates() {
+            let heading = table.heading(column);
+            let is_only_clock = time.is_none() && heading.is_surely_a_time();
+            if of_time.contains(&column) || is_only_clock && options.dt.is_none() {
+                return Err(covariates::clock_refusal(table, column));
+            } else if is_only_clock || heading.names_the_time() {
+                findings.warnings.push(covariates::clock_warning(table, column));
+            }
+        }
+        let mut readings = named.states(table, &request.names(), &of_time, &like_time)?;
+        let covariates = readings.split_off(request.readings.len());
+        Ok(Columns { time, readings, covariates, group: named.group, events: named.events })
     }
 
-    fn describe(&self, table: &Table, names: &[&str], findings: &mut Findings) {
-        for (state, &column) in names.iter().zip(&self.states) {
+    fn describe(&self, table: &Table, request: &Request, findings: &mut Findings) {
+        for (name, column) in request.names().into_iter().zip(self.of_values()) {
             let title = table.title(column);
-            if table.name(column).to_lowercase() != state.to_lowercase() {
-                findings.notes.push(format!("The state {state} is read from column {title}."));
+            if table.name(column).to_lowercase() != name.to_lowercase() {
+                let kind = if self.readings.contains(&column) { "state" } else { "covariate" };
+                findings.notes.push(format!("The {kind} {name} is read from column {title}."));
             }
             if table.column(column).iter().any(|cell| cell.text.ends_with('%')) {
                 findings.notes.push(format!("Column {title} is read in percent: 5% is 5."));
             }
         }
+        findings.notes.extend(request.covariates.iter().map(|covariate| {
+            let name = &covariate.name;
+            format!("The formulas take {name} from its column. Each value holds until the next.")
+        }));
+        let mut in_use = self.covariates.clone();
+        // A column that is read under another name is not mistaken for a constant of its own name.
+        let readings = self.readings.iter().zip(&request.readings);
+        in_use
+            .extend(readings.filter(|&(&c, &name)| table.bare_name(c) != name).map(|pair| pair.0));
+        findings.warnings.extend(covariates::shadow_warnings(table, request.constants, &in_use));
     }
 
-    fn of_states_and_time(&self) -> Vec<usize> {
-        self.states.iter().copied().chain(self.time.iter().flat_map(TimeColumns::columns)).collect()
+    /// The columns of the readings and then of the covariates.
+    fn of_values(&self) -> impl Iterator<Item = usize> {
+        self.readings.iter().chain(&self.covariates).copied()
+    }
+
+    fn of_time(&self) -> Vec<usize> {
+        self.time.as_ref().map(TimeColumns::columns).unwrap_or_default()
     }
 
     fn decimal_mark(&self, table: &Table) -> Result<DecimalMark> {
-        let cells = self.of_states_and_time().into_iter().flat_map(|column| table.column(column));
+        let cells = self.of_values().chain(self.of_time()).flat_map(|column| table.column(column));
         let numbers: Vec<Cell> = cells.filter(|cell| cell.kind == Kind::Number).collect();
         values::decimal_mark(table, &numbers)
     }
 
-    /// The order and times of the rows, and each column's values in the file's order. The columns
-    /// after the first `state_count` are covariates, which may jump.
     fn read(
         &self,
         reader: &TimeReader,
         individuals: &Individuals,
-        state_count: usize,
+        request: &Request,
         findings: &mut Findings,
-    ) -> Result<(Timeline, Vec<Vec<f64>>)> {
-        let &TimeReader { table, rows, mark, options } = reader;
+    ) -> Result<Contents> {
+        let &TimeReader { table, rows, options, .. } = reader;
+        let events = Events::read(table, self.events)?;
+        events.check_resets(individuals)?;
         let raw_times = match &self.time {
             Some(time) => reader.read(time, findings)?,
             None => timeline::untimed(table, individuals, options, findings)?,
         };
-        let (positions, used) = (raw_times.positions(), self.of_states_and_time());
+        let positions = raw_times.positions();
+        let used: Vec<_> = self.of_values().chain(self.of_time()).chain(events.columns()).collect();
         let pooled =
             PooledRows { table, rows, group: &self.group, used: &used, positions: &positions };
         let mut timeline = Timeline::sorted(&positions, individuals);
-        self.time.iter().try_for_each(|time| timeline.check_duplicates(&pooled, time))?;
-
-        let cells: Vec<Vec<Cell>> =
-            self.states.iter().map(|&column| table.column(column)).collect();
-        let states =
-            cells.iter().map(|cells| values::of_state(table, cells, mark, &options.missing));
-        let mut states: Vec<Vec<f64>> = states.collect::<Result<_>>()?;
-        let titles: Vec<String> = self.states.iter().map(|&column| table.title(column)).collect();
-        for (state, values) in states.iter_mut().enumerate().filter(|_| options.missing.is_empty())
-        {
-            outliers::screen_codes(&titles[state], &cells[state], values, findings);
+        if request.shared_times == SharedTimes::Refused || timeline.is_one_moment() {
+            self.time.iter().try_for_each(|time| timeline.check_duplicates(&pooled, time))?;
         }
-        pooled.check(&timeline.order, &states[..state_count], findings)?;
+
+        let mut cells = events.readings(&self.readings, findings);
+        cells.extend(self.covariates.iter().map(|&column| table.column(column)));
+        let values = self.numbers(reader, &cells, findings)?;
+        let readings = &values[..self.readings.len()];
+        shared_times::screen(&pooled, &timeline, readings, options, findings)?;
+        pooled.check(&timeline.order, readings, findings)?;
         if let Some(time) = &self.time {
             timeline::note_sorting(&pooled, individuals, findings);
             timeline.set_times(table, time, &raw_times, options.dt, findings)?;
             outliers::screen_times(&table.column(time.first()), &timeline, findings);
         }
-        for (state, values) in states.iter().enumerate().take(state_count) {
-            outliers::screen_steps(&titles[state], &cells[state], values, &timeline, findings);
+        let titles: Vec<String> = self.readings.iter().map(|&column| table.title(column)).collect();
+        for ((title, cells), values) in titles.iter().zip(&cells).zip(readings) {
+            outliers::screen_steps(title, cells, values, &timeline, findings);
         }
-        Ok((timeline, states))
+        let moved = match request.shared_times {
+            SharedTimes::Allowed => shared_times::separate(&mut timeline),
+            SharedTimes::Refused => Vec::new(),
+        };
+        findings.warnings.extend(titles.iter().zip(readings).filter_map(|(title, values)| {
+            shared_times::precision_warning(title, values, &timeline, &moved)
+        }));
+
+        let mut dynamics = Vec::new();
+        let contents = cells.iter().zip(&values).skip(self.readings.len());
+        for (covariate, (cells, values)) in request.own_covariates().zip(contents) {
+            if covariate.role == Role::Dynamics {
+                dynamics.push(cells[0].column);
+                findings
+                    .warnings
+                    .extend(covariates::holding_warning(table, cells, values, &timeline));
+            }
+        }
+        findings.warnings.extend(events.dose_warning(&timeline, &self.covariates, &dynamics));
+        findings.warnings.extend(events.qualifier_warnings(&[&used[..], &self.group].concat()));
+        Ok(Contents { timeline, values, moved })
+    }
+
+    /// The numbers in the `cells` of [`Columns::of_values`], with NaN for those that are missing.
+    fn numbers(
+        &self,
+        &TimeReader { table, mark, options, .. }: &TimeReader,
+        cells: &[Vec<Cell>],
+        findings: &mut Findings,
+    ) -> Result<Vec<Vec<f64>>> {
+        let read = |(column, cells): (usize, &Vec<Cell>)| {
+            let mut values = match self.readings.contains(&column) {
+                true => values::of_state(table, cells, mark, &options.missing)?,
+                false => values::of_covariate(table, cells, mark, &options.missing)?,
+            };
+            if options.missing.is_empty() {
+                outliers::screen_codes(&table.title(column), cells, &mut values, findings);
+            }
+            Ok(values)
+        };
+        self.of_values().zip(cells).map(read).collect()
     }
 }

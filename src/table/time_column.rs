@@ -98,6 +98,13 @@ fn weigh_rivals(
             "{title} looks like row numbers, and is taken as the time: give the time between rows \
              with ReadOptions::dt, or the column of times with ReadOptions::time_column"
         ));
+    } else if best.claim == Claim::RowNumbers && best.steps.iter().flatten().any(|&step| step < 0.0)
+    {
+        findings.warnings.push(format!(
+            "{title} looks like row numbers, and the rows are put back in its order: confirm it with \
+             ReadOptions::time_column, or keep the rows as they stand with \
+             ReadOptions::time_column(\"none\")"
+        ));
     } else if best.claim == Claim::Unordered {
         findings.warnings.push(format!(
             "{title} is taken as the time, although its rows are in no order: give the column of \

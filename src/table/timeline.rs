@@ -62,18 +62,34 @@ impl Timeline {
         Timeline { times: order.iter().map(|&row| positions[row]).collect(), order, runs }
     }
 
+    /// Whether no individual has two different times.
+    pub fn is_one_moment(&self) -> bool {
+        self.runs.iter().all(|run| self.times[run.start] == self.times[run.end - 1])
+    }
+
+    /// The indices in `order` of each two successive rows of one individual that have a value.
+    /// `values` is a column in the file's order.
+    pub fn steps(&self, values: &[f64]) -> impl Iterator<Item = [usize; 2]> {
+        self.runs.iter().flat_map(move |run| {
+            let known = run.clone().filter(move |&index| !values[self.order[index]].is_nan());
+            known.clone().zip(known.skip(1)).map(<[usize; 2]>::from)
+        })
+    }
+
     /// Refuses two rows of one individual at one time.
     pub fn check_duplicates(&self, pooled: &PooledRows, time: &TimeColumns) -> Result<()> {
         let mut later = self.runs.iter().flat_map(|run| run.clone().skip(1));
         let Some(index) = later.find(|&index| self.times[index - 1] == self.times[index]) else {
             return Ok(());
         };
-        Err(pooled.explain_duplicates().unwrap_or_else(|| {
-            let cure = "if the rows are of several individuals, name the column that tells them apart \
-                        with ReadOptions::group; if the time is spread over several columns, list \
-                        them in ReadOptions::time_column; otherwise keep one row for each time";
-            self.error(pooled.table, time, index, "is a duplicate of", cure)
-        }))
+        if let Some((column, split)) = pooled.column_of_duplicates() {
+            return Err(pooled.refusal(column, &split, "they share times", ""));
+        }
+        let cure = "if the rows are of several individuals, name the column that tells them apart \
+                    with ReadOptions::group; if the time is spread over several columns, list \
+                    them in ReadOptions::time_column; otherwise keep one row for each time, or give \
+                    the readings an sd in an [observe] table";
+        Err(self.error(pooled.table, time, index, "is a duplicate of", cure))
     }
 
     /// Sets the model's times from `raw_times`, which are in the file's order.
@@ -85,15 +101,27 @@ impl Timeline {
         dt: Option<f64>,
         findings: &mut Findings,
     ) -> Result<()> {
-        let converted = raw_times.reordered(&self.order).model_times(&self.runs, dt);
+        // Rows that share a time count as one in finding the regular spacing.
+        let (mut distinct, mut runs) = (Vec::new(), Vec::new());
+        for run in &self.runs {
+            let is_new = |&i: &usize| i == run.start || self.times[i] != self.times[i - 1];
+            let start = distinct.len();
+            distinct.extend(run.clone().filter(is_new));
+            runs.push(start..distinct.len());
+        }
+        let rows: Vec<usize> = distinct.iter().map(|&index| self.order[index]).collect();
+        let converted = raw_times.reordered(&rows).model_times(&runs, dt);
         let ModelTimes { times, note, warning } = converted.map_err(|Uneven(index)| {
             let cure = "leave out ReadOptions::dt, and uneven times are taken as they are (dates in years); or, \
                         if every row is one step, give ReadOptions::time_column(\"none\")";
-            self.error(table, time, index, "is not a whole number of the usual steps after", cure)
+            let relation = "is not a whole number of the usual steps after";
+            self.error(table, time, distinct[index], relation, cure)
         })?;
         findings.notes.push(format!("Time is read from {} in {note}.", time.title(table)));
         findings.warnings.extend(warning);
-        self.times = times;
+        for (index, time) in self.times.iter_mut().enumerate() {
+            *time = times[distinct.partition_point(|&first| first <= index) - 1];
+        }
         Ok(())
     }
 
@@ -116,7 +144,8 @@ impl Timeline {
 /// Notes that rows had to be sorted, and warns if they do not look merely shuffled.
 pub(super) fn note_sorting(rows: &PooledRows, individuals: &Individuals, findings: &mut Findings) {
     let PooledRows { rows, positions, .. } = rows;
-    let pairs = individuals.neighbours(0..rows.len());
+    let mut pairs = individuals.neighbours(0..rows.len());
+    pairs.retain(|&[before, row]| positions[before] != positions[row]);
     let rises = |&[before, row]: &[usize; 2]| positions[before] < positions[row];
     let rising = 2 * pairs.iter().filter(|pair| rises(pair)).count() >= pairs.len();
     let reversals: Vec<usize> =

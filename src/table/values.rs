@@ -75,6 +75,28 @@ pub(super) fn of_state(
     cells.iter().map(value).collect()
 }
 
+/// 1 for `True` or `yes`, and 0 for `False` or `no`, in any case.
+pub(super) fn truth(text: &str) -> Option<f64> {
+    const WORDS: [(&str, f64); 4] = [("true", 1.0), ("yes", 1.0), ("false", 0.0), ("no", 0.0)];
+    WORDS.iter().find(|(word, _)| text.eq_ignore_ascii_case(word)).map(|&(_, value)| value)
+}
+
+/// A covariate's values, which are read as a state's are, but may also be words of [`truth`].
+pub(super) fn of_covariate(
+    table: &Table,
+    cells: &[Cell],
+    mark: DecimalMark,
+    codes: &[String],
+) -> Result<Vec<f64>> {
+    let truth = |cell: &Cell| truth(cell.text).filter(|_| cell.kind == Kind::Words);
+    let mut without_words = cells.to_vec();
+    for cell in without_words.iter_mut().filter(|cell| truth(cell).is_some()) {
+        cell.kind = Kind::Missing;
+    }
+    let numbers = of_state(table, &without_words, mark, codes)?;
+    Ok(cells.iter().zip(numbers).map(|(cell, number)| truth(cell).unwrap_or(number)).collect())
+}
+
 fn check_currency(table: &Table, cells: &[Cell]) -> Result<()> {
     let numbers = cells.iter().filter(|cell| cell.kind == Kind::Number);
     let mut priced = numbers.filter_map(|cell| Some((cell, number::currency(cell.text)?)));

@@ -131,6 +131,11 @@ impl<'a> Item<'a> {
         }
     }
 
+    /// Whether any text within the value has `name` as a whole word.
+    pub(crate) fn mentions(&self, name: &str) -> bool {
+        mentions(self.value, name)
+    }
+
     pub(crate) fn is_list(&self) -> bool {
         self.value.is_array()
     }
@@ -156,6 +161,19 @@ impl<'a> Item<'a> {
         };
         let cure = format!("write it like {example}");
         self.error(format!("expected {expected}, found {found}"), cure)
+    }
+}
+
+/// Whether any text within `value` has `name` as a whole word.
+pub(super) fn mentions(value: &Value, name: &str) -> bool {
+    let in_word = |c: char| c.is_alphanumeric() || c == '_';
+    match value {
+        Value::String(text) => text.match_indices(name).any(|(start, _)| {
+            !text[..start].ends_with(in_word) && !text[start + name.len()..].starts_with(in_word)
+        }),
+        Value::Array(entries) => entries.iter().any(|entry| mentions(entry, name)),
+        Value::Object(table) => table.values().any(|entry| mentions(entry, name)),
+        _ => false,
     }
 }
 

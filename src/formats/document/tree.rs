@@ -7,7 +7,7 @@ use serde_json::{Map, Value};
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use super::table::{TomlTable, child_key};
+use super::table::{TomlTable, child_key, mentions};
 use crate::error::{Error, Place, Result, nearest};
 use crate::formats::limits;
 use crate::text::Text;
@@ -132,19 +132,6 @@ impl Document {
             None => (Place::File(source.file().into()), error.place().to_string()),
         };
         Error::new(error.kind(), place, format!("{subject}: {}", error.message()), error.cure())
-    }
-}
-
-/// Whether any text within `value` has `name` as a whole word.
-fn mentions(value: &Value, name: &str) -> bool {
-    let in_word = |c: char| c.is_alphanumeric() || c == '_';
-    match value {
-        Value::String(text) => text.match_indices(name).any(|(start, _)| {
-            !text[..start].ends_with(in_word) && !text[start + name.len()..].starts_with(in_word)
-        }),
-        Value::Array(entries) => entries.iter().any(|entry| mentions(entry, name)),
-        Value::Object(table) => table.values().any(|entry| mentions(entry, name)),
-        _ => false,
     }
 }
 

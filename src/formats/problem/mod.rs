@@ -12,5 +12,5 @@ mod train;
 pub(crate) use bridge::SCHEMES;
 pub(crate) use file::{ProblemFile, read_settings};
 pub(crate) use sampling::{Correction, Formats, Sampling};
-pub(crate) use state_space::read_state_space;
+pub(crate) use state_space::ModelFile;
 pub(crate) use train::settings_json;

@@ -24,7 +24,7 @@ pub struct Job {
 }
 
 impl Job {
-    /// A job for `model`, a TOML file with a `[model]` table, and `series`, a CSV file.
+    /// A job for `model`, a TOML file with a `[model]` table, and `series`, a CSV file or a workbook.
     pub fn new(model: impl Into<PathBuf>, series: impl Into<PathBuf>) -> Self {
         Job {
             model: Input::File(model.into()),

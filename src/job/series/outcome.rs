@@ -27,15 +27,18 @@ pub struct Outcome {
     pub fit: Option<Fit>,
     /// The fill, or `None` after [`Job::fit`](super::Job::fit).
     pub fill: Option<Fill>,
+    /// What the model file says that was left out.
+    pub(super) model_warnings: Vec<String>,
 }
 
 impl Outcome {
-    /// The reasons to distrust the reading of the series, the fit or the fill.
+    /// The reasons to distrust the reading of the files, the fit or the fill.
     pub fn warnings(&self) -> Vec<&str> {
         let of_fit = self.fit.iter().flat_map(|fit| &fit.warnings);
         let mut distinct: Vec<&str> = Vec::new();
         let of_fill = self.fill.iter().flat_map(Fill::warnings);
-        for warning in self.series.warnings().iter().chain(of_fit).chain(of_fill) {
+        let of_files = self.series.warnings().iter().chain(&self.model_warnings);
+        for warning in of_files.chain(of_fit).chain(of_fill) {
             if !distinct.contains(&warning.as_str()) {
                 distinct.push(warning);
             }

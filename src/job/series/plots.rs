@@ -48,7 +48,9 @@ impl SeriesPlots<'_> {
             }
         }
         let is_drawn = |&column: &usize| fill.is_some() && self.observed_state(column).is_some();
-        for column in (0..columns.len()).filter(|column| !is_drawn(column)) {
+        // A reading that is also a covariate has two columns.
+        let is_first = |&column: &usize| !columns[..column].contains(&columns[column]);
+        for column in (0..columns.len()).filter(|column| is_first(column) && !is_drawn(column)) {
             for (title, rows) in
                 panels(&columns[column], series.individuals(), series.times().len())
             {

@@ -6,12 +6,12 @@ use serde_json::json;
 use super::{Outcome, results};
 use crate::error::{Error, ErrorKind, Result};
 use crate::formats::Input;
-use crate::formats::problem::read_state_space;
+use crate::formats::problem::ModelFile;
 use crate::job::driver::{ProblemSource, Task, Watcher};
 use crate::series::{Options, Series, StateSpace, check_size, draw, estimate};
 use crate::store::manifest::{Command, MANIFEST, TaskRecord};
 use crate::store::{Outputs, StoredFolder};
-use crate::table::{ReadOptions, SIZE_LIMIT, has_column};
+use crate::table::{ReadOptions, SIZE_LIMIT, SeriesFile};
 
 /// The settings of a fit or a fill, as the manifest records them.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -28,6 +28,7 @@ pub(crate) struct SeriesTask {
     source: ProblemSource,
     space: StateSpace,
     series: Series,
+    model_warnings: Vec<String>,
     settings: SeriesSettings,
 }
 
@@ -38,14 +39,16 @@ impl SeriesTask {
         series: &Input,
         settings: SeriesSettings,
     ) -> Result<Self> {
-        let text = source.inputs.read("series", series, SIZE_LIMIT);
-        let is_column =
-            |name: &str| has_column(text.as_ref().map_err(Error::clone)?, name, &settings.read);
-        let space = read_state_space(&source.document.root(), is_column)
+        let file = source.inputs.read("series", series, SIZE_LIMIT, |name, bytes| {
+            SeriesFile::decode(name, bytes, &settings.read)
+        });
+        let heading_for =
+            |name: &str| file.as_ref().map_err(Error::clone)?.heading_for(name, &settings.read);
+        let model = ModelFile::read(&source.document.root(), heading_for)
             .map_err(|error| source.document.locate(error))?;
-        let observed = &space.columns()[..space.columns().len() - space.covariates.len()];
-        let series = Series::from_text(&text?, observed, &space.covariates, &settings.read)?;
-        Ok(SeriesTask { command, source, space, series, settings })
+        let series = file?.series(&model.request(), &settings.read)?;
+        let ModelFile { space, warnings: model_warnings, .. } = model;
+        Ok(SeriesTask { command, source, space, series, model_warnings, settings })
     }
 
     /// The task that wrote a folder.
@@ -81,6 +84,7 @@ impl Task for SeriesTask {
             series: series.clone(),
             fit: None,
             fill: None,
+            model_warnings: self.model_warnings.clone(),
         };
         if command == Command::Fill {
             check_size(&self.space, series, options)?;
