@@ -58,8 +58,8 @@ impl Covariates<'_> {
         if let Some(&column) = waiting.first() {
             return Err(Error::input(
                 Place::key(&self.observers[column].key),
-                "this law depends on a reading whose law depends on that same reading, directly or \
-                 through others, so the laws are no joint density",
+                "this law uses a reading that depends on itself, directly or through others, so the \
+                 laws make no joint density",
                 "let each law use only the readings of the tables before it, and write an error that \
                  grows with the level in terms of the state",
             ));

@@ -1,6 +1,6 @@
 //! Finds columns by name, and decides which holds each state.
 
-use super::events::EventColumns;
+use super::event_columns::EventColumns;
 use super::findings::{listed, quoted};
 use super::heading::Heading;
 use super::layout::Table;

@@ -2,7 +2,6 @@
 
 use super::layout::Table;
 use super::request::Constant;
-use super::rows::Cell;
 use super::timeline::Timeline;
 use crate::error::Error;
 
@@ -58,7 +57,7 @@ pub(super) fn clock_warning(table: &Table, column: usize) -> String {
 /// so if it never is zero, and either is named like a dose or only ever restates one value.
 pub(super) fn holding_warning(
     table: &Table,
-    cells: &[Cell],
+    column: usize,
     values: &[f64],
     timeline: &Timeline,
 ) -> Option<String> {
@@ -78,13 +77,14 @@ pub(super) fn holding_warning(
             last = if values[row].is_nan() { last } else { Some(row) };
         }
     }
-    let [given, blank] = held.filter(|_| !values.contains(&0.0))?.map(|row| cells[row]);
+    let [given, blank] =
+        held.filter(|_| !values.contains(&0.0))?.map(|row| table.rows()[row].cell(column));
     let is_pulsed = is_restated && !varies && 2 * blanks > values.len();
-    (is_pulsed || table.heading(given.column).names_an_input()).then(|| {
+    (is_pulsed || table.heading(column).names_an_input()).then(|| {
         format!(
             "column {} has {blanks} blank(s) over which its last value holds, as {given} does on line \
              {}: write 0 where there is none, or else repeat the value",
-            table.title(given.column),
+            table.title(column),
             blank.line
         )
     })

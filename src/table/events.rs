@@ -1,15 +1,13 @@
 //! NONMEM's columns, which mark the rows that are not readings, and among those the doses and resets.
 
+use super::event_columns::{EventColumns, code, find, is_evid, is_mdv};
 use super::findings::{Findings, listed};
 use super::individuals::Individuals;
 use super::layout::Table;
 use super::rows::{Cell, Kind};
 use super::timeline::Timeline;
-use super::{number, values};
 use crate::error::Result;
 
-/// The values of `MDV`. All but 0 keep the row's reading out of a fit.
-const MDV_CODES: [f64; 4] = [0.0, 1.0, 100.0, 101.0];
 /// Values of `EVID`. Any other is a dose: 1 in NONMEM, and also 101 and the like in nlmixr.
 const OBSERVATION: f64 = 0.0;
 const OTHER_EVENT: f64 = 2.0;
@@ -27,53 +25,6 @@ const QUALIFIERS: [(&str, &str); 4] = [
     ("CENS", "readings that are only limits"),
     ("BLQ", "readings that are only limits"),
 ];
-
-fn find(table: &Table, name: &str) -> Option<usize> {
-    (0..table.kinds().len()).find(|&column| table.name(column).eq_ignore_ascii_case(name))
-}
-
-/// A cell's number, with 0 for an empty cell as in NONMEM.
-fn code(cell: Cell) -> Option<f64> {
-    let blank = (cell.kind == Kind::Missing).then_some(0.0);
-    blank.or_else(|| number::either(cell.text)).or_else(|| values::truth(cell.text))
-}
-
-fn is_whole(code: f64) -> bool {
-    code >= 0.0 && code.fract() == 0.0
-}
-
-/// The columns `MDV` and `EVID` of a table.
-#[derive(Clone, Copy)]
-pub(super) struct EventColumns {
-    mdv: Option<usize>,
-    evid: Option<usize>,
-}
-
-impl EventColumns {
-    /// A column that mostly holds no codes, as the prices of a stock called MDV, is something else.
-    pub fn find(table: &Table) -> EventColumns {
-        let of_codes = |name: &str, is_code: fn(f64) -> bool| {
-            find(table, name).filter(|&column| {
-                let codes = table.column(column).into_iter().filter_map(code);
-                2 * codes.filter(|&code| is_code(code)).count() > table.rows().len()
-            })
-        };
-        EventColumns {
-            mdv: of_codes("MDV", |code| MDV_CODES.contains(&code)),
-            evid: of_codes("EVID", is_whole),
-        }
-    }
-
-    /// These columns, except any that is among the `readings`.
-    pub fn except(self, readings: &[Option<usize>]) -> EventColumns {
-        let kept = |column: Option<usize>| column.filter(|_| !readings.contains(&column));
-        EventColumns { mdv: kept(self.mdv), evid: kept(self.evid) }
-    }
-
-    pub fn all(self) -> impl Iterator<Item = usize> {
-        self.mdv.into_iter().chain(self.evid)
-    }
-}
 
 /// What each row of a table records, in the file's order.
 pub(super) struct Events<'a> {
@@ -96,9 +47,9 @@ impl<'a> Events<'a> {
             table.column(column).into_iter().map(checked).collect::<Result<Vec<f64>>>()
         };
         let cure = "write 0 for a reading, and 1 for a row without one";
-        let mdv = codes(columns.mdv, |code| MDV_CODES.contains(&code), cure)?;
+        let mdv = codes(columns.mdv, is_mdv, cure)?;
         let cure = "write 0 for a reading, 1 for a dose, and 2 for any other row";
-        let evid = codes(columns.evid, is_whole, cure)?;
+        let evid = codes(columns.evid, is_evid, cure)?;
         let is_reading = |(&mdv, &evid): (&f64, &f64)| mdv == 0.0 && evid == OBSERVATION;
         let is_reading = mdv.iter().zip(&evid).map(is_reading).collect();
         Ok(Events { table, columns, evid, is_reading })
@@ -204,6 +155,21 @@ impl<'a> Events<'a> {
         } else {
             None
         }
+    }
+
+    /// Warns of a `DV` of 0 among the `readings` in a dose's row, where no column says whether it is a
+    /// reading. NONMEM would leave it out.
+    pub fn placeholder_warning(&self, readings: &[usize]) -> Option<String> {
+        let dv = find(self.table, "DV").filter(|dv| readings.contains(dv))?;
+        let amount = find(self.table, "AMT").filter(|_| self.columns.all().next().is_none());
+        let is_placeholder = |&(row, cell): &(usize, Cell)| {
+            self.is_set(amount, row) && cell.kind == Kind::Number && code(cell) == Some(0.0)
+        };
+        let (_, cell) = self.table.column(dv).into_iter().enumerate().find(is_placeholder)?;
+        Some(format!(
+            "{cell} stands beside a dose, and is taken as a reading: add a column MDV with 1 in the \
+             rows that are not readings and 0 in the others"
+        ))
     }
 
     /// Warns of each column that sets some readings apart, unless it is among those `in_use`.

@@ -2,10 +2,8 @@
 
 use std::collections::{HashMap, HashSet};
 
-use unicode_normalization::UnicodeNormalization;
-
 use super::columns::has_decimals;
-use super::findings::{Findings, listed, quoted};
+use super::findings::{Findings, quoted};
 use super::layout::Table;
 use super::rows::{Kind, Row};
 use crate::error::{Error, Result};
@@ -49,50 +47,11 @@ impl Individuals {
         })
     }
 
-    /// Warns of names that are probably one individual's, spelled in two ways.
-    pub fn spelling_warning(&self, rows: &[&Row]) -> Option<String> {
-        let mut lines = vec![0; self.names.len()];
-        for (&individual, row) in self.of_row.iter().zip(rows).rev() {
-            lines[individual] = row.line;
-        }
-        let cited =
-            |index: usize| format!("{} on line {}", quoted(&self.names[index]), lines[index]);
-        let mut first_spelled = HashMap::new();
-        let pair = |(index, name): (usize, &String)| {
-            let first = *first_spelled.entry(folded(name)).or_insert(index);
-            (first != index).then(|| format!("{} and {}", cited(first), cited(index)))
-        };
-        let pairs: Vec<String> = self.names.iter().enumerate().filter_map(pair).collect();
-        (!pairs.is_empty()).then(|| {
-            format!(
-                "names that differ only in case, spaces, Unicode form or the writing of a number are \
-                 taken as different individuals ({}): spell each individual in one way",
-                listed(pairs)
-            )
-        })
-    }
-
     /// The pairs `[previous, row]` of one individual's consecutive rows, when visited in `order`.
     pub fn neighbours(&self, order: impl IntoIterator<Item = usize>) -> Vec<[usize; 2]> {
         let mut latest = vec![None; self.names.len()];
         let pair = |row: usize| latest[self.of_row[row]].replace(row).map(|before| [before, row]);
         order.into_iter().filter_map(pair).collect()
-    }
-}
-
-/// A name without what people overlook: case, spaces, invisible characters, the Unicode form, and the
-/// zeros of `01` and `1.0`.
-fn folded(name: &str) -> String {
-    let is_seen = |c: &char| {
-        !c.is_whitespace()
-            && !matches!(c, '\u{ad}' | '\u{200b}'..='\u{200f}' | '\u{2060}' | '\u{feff}')
-    };
-    // Upper case joins ß with ss, and the two forms of σ.
-    let plain: String = name.nfkd().flat_map(char::to_uppercase).filter(is_seen).collect();
-    let whole = plain.strip_suffix(".0").unwrap_or(&plain);
-    match whole.bytes().all(|byte| byte.is_ascii_digit()) {
-        true => whole.trim_start_matches('0').into(),
-        false => plain,
     }
 }
 

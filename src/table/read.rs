@@ -5,7 +5,8 @@ use std::path::Path;
 use ndarray::Array2;
 
 use super::columns::{self, NamedColumns};
-use super::events::{EventColumns, Events};
+use super::event_columns::EventColumns;
+use super::events::Events;
 use super::file::{SIZE_LIMIT, SeriesFile};
 use super::findings::Findings;
 use super::individuals::{self, Individuals, PooledRows};
@@ -15,7 +16,7 @@ use super::raw_times::{TimeColumns, TimeReader};
 use super::request::{Request, Role, SharedTimes};
 use super::rows::{Cell, Kind, Row};
 use super::timeline::{self, Timeline};
-use super::{covariates, outliers, shared_times, time_column, values};
+use super::{covariates, labels, outliers, shared_times, time_column, values};
 use crate::error::Result;
 use crate::series::{Individual, Series, Source};
 use crate::text::read_bytes;
@@ -70,7 +71,7 @@ impl SeriesFile {
         individuals::check_names(&table, &columns.group, &mut findings)?;
         let individuals = Individuals::of(&rows, &columns.group);
         findings.warnings.extend(individuals.footer_warning(&rows));
-        findings.warnings.extend(individuals.spelling_warning(&rows));
+        findings.warnings.extend(labels::spelling_warning(&individuals, &rows));
         if !columns.group.is_empty() {
             let count = individuals.names.len();
             findings.notes.push(format!("The rows are of {count} individual(s)."));
@@ -229,19 +230,32 @@ impl Columns {
             shared_times::precision_warning(title, values, &timeline, &moved)
         }));
 
+        let contents = Contents { timeline, values, moved };
+        self.screen_inputs(table, &events, request, &contents, findings);
+        Ok(contents)
+    }
+
+    /// Warns of covariates and events that do not reach the model as the table probably means them.
+    fn screen_inputs(
+        &self,
+        table: &Table,
+        events: &Events,
+        request: &Request,
+        Contents { timeline, values, .. }: &Contents,
+        Findings { warnings, .. }: &mut Findings,
+    ) {
         let mut dynamics = Vec::new();
-        let contents = cells.iter().zip(&values).skip(self.readings.len());
-        for (covariate, (cells, values)) in request.own_covariates().zip(contents) {
+        let columns = self.covariates.iter().zip(&values[self.readings.len()..]);
+        for (covariate, (&column, values)) in request.own_covariates().zip(columns) {
             if covariate.role == Role::Dynamics {
-                dynamics.push(cells[0].column);
-                findings
-                    .warnings
-                    .extend(covariates::holding_warning(table, cells, values, &timeline));
+                dynamics.push(column);
+                warnings.extend(covariates::holding_warning(table, column, values, timeline));
             }
         }
-        findings.warnings.extend(events.dose_warning(&timeline, &self.covariates, &dynamics));
-        findings.warnings.extend(events.qualifier_warnings(&[&used[..], &self.group].concat()));
-        Ok(Contents { timeline, values, moved })
+        warnings.extend(events.dose_warning(timeline, &self.covariates, &dynamics));
+        warnings.extend(events.placeholder_warning(&self.readings));
+        let in_use: Vec<usize> = self.of_values().chain(self.group.iter().copied()).collect();
+        warnings.extend(events.qualifier_warnings(&in_use));
     }
 
     /// The numbers in the `cells` of [`Columns::of_values`], with NaN for those that are missing.

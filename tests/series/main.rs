@@ -1,5 +1,7 @@
 //! Reading series, fitting models to them and filling their gaps.
 
+#[cfg(feature = "files")]
+mod columns;
 #[cfg(feature = "cli")]
 mod commands;
 mod filling;

@@ -101,3 +101,56 @@ fn a_row_of_totals_does_not_pass_for_an_individual() {
     );
     assert_eq!(grouped(&format!("{text}C3,0,5\n"), ReadOptions::default()).individuals().len(), 3);
 }
+
+#[test]
+fn names_that_differ_only_in_their_writing_are_warned_of() {
+    let by_name = |names| {
+        read_as(text("id", &rows(names, 0.0, 0.0)), &["x"], &ReadOptions::default().group("id"))
+    };
+    for names in [
+        ["North", "NORTH"],
+        ["site 1", "site\u{a0} 1"],
+        ["Gen\u{e8}ve", "Gene\u{300}ve"],
+        ["A1", "Ａ１"],
+        ["ab", "a\u{200b}b"],
+        ["North", "North."],
+        ["7", "07"],
+        ["7", "7.0"],
+    ] {
+        assert_eq!(warned(by_name(names), "on line 14").individuals().len(), 2);
+    }
+    for names in [["e", "\u{e8}"], ["1.1", "1.10"], ["1", "10"]] {
+        certain(by_name(names));
+    }
+}
+
+#[test]
+fn a_lone_row_with_nearly_the_name_of_another_individual_is_warned_of() {
+    let with_row = |name: &str| {
+        let text = text("id", &rows(["North", "site 1"], 0.0, 0.0));
+        let text = text.replacen("North", name, 1);
+        read_as(text, &["x"], &ReadOptions::default().group("id"))
+    };
+    for slip in ["Nroth", "Nort", "<b>North</b>", "sitte 1"] {
+        warned(with_row(slip), "on line 2");
+    }
+    for other in ["South", "site 2", "site 12"] {
+        certain(with_row(other));
+    }
+}
+
+#[test]
+fn a_position_that_rests_is_no_identifier() {
+    // The animal stays at each place for `rows` rows, and x moves with it.
+    let track = |heading: &str, rows: usize| {
+        let row = |row: usize| {
+            let place = (row / rows) as f64;
+            format!("{row},{},{}\n", 51.25 + 0.5 * place, wiggle(row) + 1.5 * place)
+        };
+        read(format!("t,{heading},x\n{}", (0..60).map(row).collect::<String>()))
+    };
+    for (heading, rows) in [("location-lat", 3), ("Latitude", 10), ("height", 3)] {
+        certain(track(heading, rows));
+    }
+    warned(track("dose", 10), "ReadOptions::group(\"dose\")");
+}

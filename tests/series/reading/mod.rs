@@ -9,3 +9,6 @@ mod individuals;
 mod mixtures;
 mod spellings;
 mod support;
+mod workbooks;
+#[path = "../../support/xlsx.rs"]
+mod xlsx;
