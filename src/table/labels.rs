@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 
+use encoding_rs::WINDOWS_1252;
 use unicode_normalization::UnicodeNormalization;
 
 use super::findings::{listed, quoted};
@@ -52,13 +53,23 @@ fn folded(name: &str) -> String {
         !(c.is_whitespace() || c.is_control() || is_invisible)
     };
     // Upper case joins ß with ss, and the two forms of σ.
-    let plain: String = name.nfkd().flat_map(char::to_uppercase).filter(is_seen).collect();
+    let plain: String = as_utf8(name).nfkd().flat_map(char::to_uppercase).filter(is_seen).collect();
     let plain = plain.trim_end_matches('.');
     let whole = plain.strip_suffix(".0").unwrap_or(plain);
     match whole.bytes().all(|byte| byte.is_ascii_digit()) {
         true => whole.trim_start_matches('0').into(),
         false => plain.into(),
     }
+}
+
+/// The name with any UTF-8 in it that was decoded as Windows-1252 decoded anew, so that `Ã©` is `é`.
+/// One byte of a code page in a UTF-8 file has that effect on all its other letters.
+fn as_utf8(name: &str) -> String {
+    let (bytes, _, false) = WINDOWS_1252.encode(name) else { return name.into() };
+    let decoded = |chunk: std::str::Utf8Chunk| {
+        chunk.valid().to_owned() + &WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0
+    };
+    bytes.utf8_chunks().map(decoded).collect()
 }
 
 /// Whether `name` is the different name `meant` with one typing error, or with something around it.

@@ -113,6 +113,7 @@ fn names_that_differ_only_in_their_writing_are_warned_of() {
         ["Gen\u{e8}ve", "Gene\u{300}ve"],
         ["A1", "Ａ１"],
         ["ab", "a\u{200b}b"],
+        ["Genève", "GenÃ¨ve"],
         ["North", "North."],
         ["7", "07"],
         ["7", "7.0"],
