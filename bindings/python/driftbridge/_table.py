@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from . import _labelled
 from ._toml import Source
 from .errors import InputError
 
@@ -24,9 +25,14 @@ def table(data: Any, times: Any, reading: dict[str, Any]) -> tuple[Source, dict[
             raise InputError("times", "a file has its own times", "name them with time_column=")
         return Path(data), reading
     settled: dict[str, Any] = {"decimal": "point"}
+    data, index = _with_index(data)
     columns = _columns(data, settled)
-    if times is None and _is_pandas(data) and "time_column" not in reading:
-        times = _index(data.index, columns)
+    _labelled.check_order("times", times, index)
+    _labelled.check_order("group", reading.get("group"), index)
+    if index is not None and times is None and "time_column" not in reading:
+        times = _index(index, columns)
+    elif index is not None:
+        _add_named_levels(index, columns, reading)
     if times is not None:
         name = _add(columns, getattr(times, "name", None) or "time", times)
         is_number = all(isinstance(time, numbers.Real) for time in columns[name])
@@ -49,18 +55,22 @@ def table(data: Any, times: Any, reading: dict[str, Any]) -> tuple[Source, dict[
     return ("data.csv", text.getvalue()), reading
 
 
-def _is_pandas(data: Any) -> bool:
-    return hasattr(data, "iloc")
+def _with_index(data: Any) -> tuple[Any, Any]:
+    """The data with any xarray's coordinates as columns, and the labels of their rows or None."""
+    data = _labelled.as_frame(data)
+    if _labelled.is_pandas(data):
+        return data, data.index
+    if isinstance(data, Mapping):
+        return {**data, **_labelled.other_coordinates(data)}, _labelled.shared_index(data)
+    return data, None
 
 
 def _columns(data: Any, settled: dict[str, Any]) -> dict[str, list[Any]]:
     """The data by name. Columns that have none are to be taken in order."""
     columns: dict[str, list[Any]] = {}
-    if _is_pandas(data) and data.ndim == 1:
-        data = data.to_frame("value" if data.name is None else data.name)
-    elif isinstance(data, list | tuple) and len({np.shape(row) for row in data}) > 1:
+    if isinstance(data, list | tuple) and len({np.shape(row) for row in data}) > 1:
         raise InputError("data", "the rows differ in length", "put NaN where a value is missing")
-    if _is_pandas(data) or isinstance(data, Mapping):
+    if _labelled.is_pandas(data) or isinstance(data, Mapping):
         pairs = list(data.items())
     elif names := getattr(data, "columns", None) or getattr(np.asarray(data).dtype, "names", None):
         pairs = [(name, data[name]) for name in names]
@@ -81,28 +91,25 @@ def _columns(data: Any, settled: dict[str, Any]) -> dict[str, list[Any]]:
 
 def _index(index: Any, columns: dict[str, list[Any]]) -> Any:
     """The index's level that holds the times, if one does. Other named levels become columns."""
-    times, unnamed = None, None
-    for level in map(index.get_level_values, range(index.nlevels)):
-        is_time = level.dtype.kind in "fmM" or level.inferred_type in ("date", "datetime", "period")
-        if is_time and times is None:
-            times = level
-        elif level.name is not None:
+    levels = _labelled.levels(index)
+    times, unnamed = _labelled.time_level(levels), None
+    for level in (level for level in levels if level is not times):
+        if level.name is not None:
             _add(columns, level.name, level)
         elif list(level) != list(range(len(level))):
             unnamed = level
-    if times is not None or unnamed is None or any(map(_holds_times, columns.items())):
-        return times
-    # It shows years, or rows that were dropped, unless another column is the clock.
-    if len(columns) == 1:
-        return unnamed
-    cure = "give times=frame.index or time_column=, or drop it with reset_index(drop=True)"
-    raise InputError("data", "the index may or may not hold the times", cure)
+    if times is None and unnamed is not None:
+        return _labelled.unnamed_times(unnamed, columns)
+    return times
 
 
-def _holds_times(column: tuple[str, list[Any]]) -> bool:
-    name, entries = column
-    is_dated = any(isinstance(entry, datetime.date) for entry in entries[:1])
-    return is_dated or name.lower() in ("t", "time", "date")
+def _add_named_levels(index: Any, columns: dict[str, list[Any]], reading: dict[str, Any]) -> None:
+    """Adds the index's levels that `time_column` or `group` names as columns."""
+    options = [reading.get("time_column"), reading.get("group")]
+    names = [name.strip() for text in options if isinstance(text, str) for name in text.split(",")]
+    for level in _labelled.levels(index):
+        if level.name in names and level.name not in columns:
+            _add(columns, level.name, level)
 
 
 def _add(columns: dict[str, list[Any]], label: Any, column: Any) -> str:
@@ -112,7 +119,7 @@ def _add(columns: dict[str, list[Any]], label: Any, column: Any) -> str:
         raise InputError(name, "this is not one column", "give one entry for each row")
     while name in columns:
         name += "_"
-    columns[name] = list(column)
+    columns[name] = list(column.to_numpy() if _labelled.is_xarray(column) else column)
     return name
 
 

@@ -11,7 +11,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from . import _formulas
 from .errors import InputError
+from .model import Model
 
 StrPath: TypeAlias = str | os.PathLike[str]
 # A file, or a name and the text that stands for it.
@@ -53,6 +55,7 @@ def value(entry: Any, place: str, depth: int = 0) -> str:
     if depth > _DEEPEST:
         raise InputError(place, "this is too deeply nested", "flatten it")
     if isinstance(entry, str | os.PathLike):
+        _formulas.check(os.fspath(entry), place)
         return _text(os.fspath(entry), place)
     if isinstance(entry, bool | np.bool_):
         return "true" if entry else "false"
@@ -71,6 +74,8 @@ def value(entry: Any, place: str, depth: int = 0) -> str:
     # Dates and durations would turn into counts of some unit.
     if hasattr(entry, "__array__") and np.asarray(entry).dtype.kind not in "mM":
         return value(np.asarray(entry).tolist(), place, depth + 1)
+    if callable(entry):
+        raise _formulas.function_error(place)
     message = f"a {type(entry).__name__} cannot stand here"
     raise InputError(place, message, "give numbers, formulas as text, lists or dicts")
 
@@ -79,6 +84,11 @@ def source(problem: Any) -> Source:
     """The file at a path, or the one with the tables of a mapping or a dataclass."""
     if isinstance(problem, str | os.PathLike):
         return Path(problem)
+    if isinstance(problem, Model):
+        zeros = [0] * (1 if isinstance(problem.state, str) else len(problem.state))
+        ones = [1] * len(zeros)
+        example = f"Problem(model, start={zeros}, end={ones}, horizon=1)"
+        raise InputError("problem", "a Model has no start or conditions", f"give {example}")
     if not _is_table(problem):
         message = f"a {type(problem).__name__} is no problem or model"
         raise InputError(

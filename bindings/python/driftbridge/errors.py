@@ -13,7 +13,8 @@ from . import _lib
 # The command's flags that are keywords here.
 _FLAGS = re.compile(
     r"(?<![\w-])--(all-weights|columns|dates|decimal|dt|effort|first-path|fix|forecast|group|missing"
-    r"|no-fit|out|paths|profile|resume|seed|substeps|threads|time-(?:column|direction|format))\b"
+    r"|no-fit|out|paths|profile|resume|seed|sheet|substeps|threads"
+    r"|time-(?:column|direction|format))\b"
 )
 
 
@@ -71,6 +72,15 @@ def of_kind(kind: str, place: str, message: str, cure: str) -> Error:
     if place.startswith(("--", "Options::", "ReadOptions::")):
         place = with_keywords(place).removeprefix("--set ").removesuffix("=")
     return _KINDS.get(kind, Error)(place, with_keywords(message), with_keywords(cure))
+
+
+def warn_without_raising(messages: Iterable[str]) -> None:
+    """Issues each as `warn` does, but only shows those that a filter makes errors."""
+    for message in messages:
+        try:
+            warn([message])
+        except DriftbridgeWarning as warning:
+            warnings.showwarning(warning, DriftbridgeWarning, "driftbridge", 0)
 
 
 def warn(messages: Iterable[str]) -> None:

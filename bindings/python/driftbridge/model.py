@@ -1,5 +1,6 @@
 """The process, its initial law, and how it is observed."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import TypeAlias
@@ -36,6 +37,21 @@ class Model:
     positive: str | Sequence[str] | None = None
     bounds: Mapping[str, Formulas] | None = None
     periods: Mapping[str, Formula] | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.state, str):
+            return
+        # One name may have a comma or a space in it, so the formulas must show that several are meant.
+        names = re.split(r"[,\s]+", self.state.strip(", "))
+        given = (self.drift, self.potential, self.diffusion)
+        words = re.findall(r"`[^`]*`|\w+\b(?!\()", " ".join(map(str, given)))
+        if f"`{self.state}`" in words:
+            return
+        is_used = any(name in words and name not in (self.parameters or {}) for name in names)
+        is_listed = any(isinstance(own, list | tuple) and len(own) == len(names) for own in given)
+        if len(names) > 1 and all(map(str.isidentifier, names)) and (is_used or is_listed):
+            message = f"{self.state!r} is taken as the name of one coordinate"
+            raise InputError("model.state", message, f"give a list, as in Model({names}, ...)")
 
     def with_parameters(self, **values: float) -> "Model":
         """The same model with other values of some parameters."""

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from . import _lib
 from ._toml import StrPath
-from .errors import InputError, warn, with_keywords
+from .errors import InputError, warn, warn_without_raising, with_keywords
 from .model import Initial, Model, Observation, StateSpace
 
 if TYPE_CHECKING:
@@ -43,6 +43,17 @@ class Folder:
         ).absolute()
         if self.is_temporary:
             weakref.finalize(self, _remove, self.path, os.getpid())
+        self._mapped: weakref.WeakValueDictionary[Path, Reals] = weakref.WeakValueDictionary()
+
+    def mapped(self, file: Path) -> Reals:
+        """The array in one of its files. Each map takes a file descriptor, so all views share one."""
+        array = self._mapped.get(file)
+        if array is None:
+            memory_map = np.load(file, mmap_mode="r")
+            # Windows cannot delete a mapped file, so the folder must outlive the map.
+            weakref.finalize(memory_map.base, _release, self)
+            array = self._mapped[file] = np.asarray(memory_map)
+        return array.view()
 
     def __getstate__(self) -> Path | dict[str, bytes]:
         if self.is_temporary:
@@ -54,6 +65,10 @@ class Folder:
         if isinstance(state, dict):
             for name, contents in state.items():
                 (self.path / name).write_bytes(contents)
+
+
+def _release(folder: Folder) -> None:
+    """A finalizer that does nothing, but keeps its argument alive until it is called."""
 
 
 def _remove(path: Path, owner: int) -> None:
@@ -93,13 +108,14 @@ class Stored:
         self.summary: dict[str, Any] = json.loads(_lib.summary(folder.path))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # A worker's warnings do not reach the process that gets its results.
         vars(self).update(state)
-        self._judged()
+        # A worker's warnings do not reach the process that gets its results. A pool unpickles
+        # those in a thread of its own, where an exception would leave it waiting for ever.
+        warn_without_raising(self.warnings)
 
     @property
     def folder(self) -> Path:
-        """Where the files are. Without `out`, it lasts only as long as this object."""
+        """Where the files are. Without `out`, it lasts only as long as this object or its arrays."""
         return self._folder.path
 
     @property
@@ -133,7 +149,7 @@ class Stored:
         path = self.folder / f"{name}.npy"
         if not path.exists():
             raise InputError(str(path), "it was not written", "leave sample.write_paths out")
-        return np.asarray(np.load(path, mmap_mode="r"))
+        return self._folder.mapped(path)
 
     def _optional_array(self, name: str) -> Reals | None:
         return self._array(name) if (self.folder / f"{name}.npy").exists() else None

@@ -38,8 +38,8 @@ def fit(
 
     Args:
         model: A model file, a dict of its tables, a `Model` or a `StateSpace`.
-        data: A series file, a data frame, a dict of columns, or an array with a column for each
-            state or reading. NaN is missing. A frame's dates or times may be its index.
+        data: A series file, a pandas or xarray object, a dict of columns, or an array with a column
+            for each state or reading. NaN is missing. An index may hold the dates or times.
         times: Each row's time or date, if the data lack them. Dates count in years.
         dt: The model's time between regularly spaced rows.
         group: The column, or the labels, that tell independent individuals apart.
@@ -48,7 +48,7 @@ def fit(
         effort: Multiplies the work; 4 halves the Monte Carlo error.
         seed, overrides, out, threads, progress_bar: As for `run`.
         reading: The command's flags for a series file: `columns`, `time_column`, `time_format`,
-            `time_direction`, `dates`, `decimal` and `missing`.
+            `time_direction`, `dates`, `decimal`, `missing` and `sheet`.
     """
     options = _options(fix, profile, effort, seed)
     job = _job(model, data, times, {"dt": dt, "group": group, **reading}, options, overrides, False)
