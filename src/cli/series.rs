@@ -70,6 +70,9 @@ pub(super) struct FitArgs {
     /// Numbers or words that stand for a missing value, as in -99.99,M
     #[arg(long, value_name = "CODE,...", value_delimiter = ',', allow_hyphen_values = true, help_heading = READING)]
     missing: Vec<String>,
+    /// Confirm that rows which share a time are repeated readings of one individual
+    #[arg(long, help_heading = READING)]
+    repeats: bool,
     /// The sheet of an .xlsx workbook, by name or number [default: the first]
     #[arg(long, value_name = "SHEET", help_heading = READING)]
     sheet: Option<String>,
@@ -153,6 +156,7 @@ impl FitArgs {
         let mut read = ReadOptions::default().columns(&self.columns).missing(&self.missing);
         read = self.group.iter().fold(read, ReadOptions::group);
         read = self.sheet.iter().fold(read, ReadOptions::sheet);
+        read = if self.repeats { read.repeats() } else { read };
         read = format.into_iter().fold(read, ReadOptions::time_format);
         read = direction.into_iter().fold(read, ReadOptions::time_direction);
         read = self.dt.into_iter().fold(read, ReadOptions::dt);

@@ -26,7 +26,7 @@ pub(super) fn shadow_warnings(
                 || name.chars().count() > 1 && heading.to_lowercase() == name.to_lowercase()
         };
         let mut columns = (0..table.kinds().len()).filter(|column| !in_use.contains(column));
-        let column = columns.find(|&column| is_namesake(table.bare_name(column)))?;
+        let column = columns.find(|&column| [table.name(column), table.bare_name(column)].into_iter().any(is_namesake))?;
         Some(format!(
             "`{name}` in the formulas is {meaning}, and not the column {}: to use the column, {cure}; \
              otherwise rename the column",

@@ -71,6 +71,8 @@ pub struct ReadOptions {
     pub(super) group: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) sheet: Option<String>,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub(super) repeats: bool,
 }
 
 impl ReadOptions {
@@ -127,6 +129,13 @@ impl ReadOptions {
     /// The column that tells independent individuals apart, or several as in `"site,tag"`.
     pub fn group(mut self, column: impl Into<String>) -> Self {
         self.group = Some(column.into());
+        self
+    }
+
+    /// Takes rows of one individual that share a time as repeated noisy readings. Each is put a moment
+    /// after the one before, so that the times still increase.
+    pub fn repeats(mut self) -> Self {
+        self.repeats = true;
         self
     }
 

@@ -203,7 +203,8 @@ impl Columns {
         let pooled =
             PooledRows { table, rows, group: &self.group, used: &used, positions: &positions };
         let mut timeline = Timeline::sorted(&positions, individuals);
-        if request.shared_times == SharedTimes::Refused || timeline.is_one_moment() {
+        let shared = if options.repeats { SharedTimes::Allowed } else { request.shared_times };
+        if shared == SharedTimes::Refused || timeline.is_one_moment() {
             self.time.iter().try_for_each(|time| timeline.check_duplicates(&pooled, time))?;
         }
 
@@ -211,8 +212,9 @@ impl Columns {
         cells.extend(self.covariates.iter().map(|&column| table.column(column)));
         let values = self.numbers(reader, &cells, findings)?;
         let readings = &values[..self.readings.len()];
-        shared_times::screen(&pooled, &timeline, readings, options, findings)?;
-        pooled.check(&timeline.order, readings, findings)?;
+        let numbering = shared_times::screen(&pooled, &timeline, readings, options, findings)?;
+        let used = [&used[..], numbering.as_slice()].concat();
+        PooledRows { used: &used, ..pooled }.check(&timeline.order, readings, findings)?;
         if let Some(time) = &self.time {
             timeline::note_sorting(&pooled, individuals, findings);
             timeline.set_times(table, time, &raw_times, options.dt, findings)?;
@@ -222,7 +224,7 @@ impl Columns {
         for ((title, cells), values) in titles.iter().zip(&cells).zip(readings) {
             outliers::screen_steps(title, cells, values, &timeline, findings);
         }
-        let moved = match request.shared_times {
+        let moved = match shared {
             SharedTimes::Allowed => shared_times::separate(&mut timeline),
             SharedTimes::Refused => Vec::new(),
         };

@@ -12,14 +12,15 @@ use crate::problem::TimeGrid;
 use crate::series::MOMENT;
 
 /// Refuses or warns of shared times that are unlikely to be repeated readings of one state. The
-/// `readings` are columns in the file's order.
+/// `readings` are columns in the file's order. Returns the column that numbers the repeats, if they are
+/// confirmed and one does.
 pub(super) fn screen(
     pooled: &PooledRows,
     timeline: &Timeline,
     readings: &[Vec<f64>],
     options: &ReadOptions,
     findings: &mut Findings,
-) -> Result<()> {
+) -> Result<Option<usize>> {
     let rows = pooled.rows;
     let pairs = || readings.iter().flat_map(|values| timeline.steps(values));
     let mut repeats: Vec<[usize; 2]> = (pairs())
@@ -29,29 +30,34 @@ pub(super) fn screen(
     repeats.sort_unstable_by_key(|&[_, row]| row);
     repeats.dedup_by_key(|&mut [_, row]| row);
     let Some([first, second]) = repeats.first().map(|pair| pair.map(|row| rows[row].line)) else {
-        return Ok(());
+        return Ok(None);
     };
     let found = format!(
         "{} row(s) have the time of an earlier row, as line {second} has that of line {first}, and \
          are taken as further readings of the same state",
         repeats.len()
     );
-    let are_many = 5 * repeats.len() > rows.len();
-    match pooled.column_of_duplicates() {
-        Some((column, split)) if pooled.table.heading(column).names_individuals() => {
-            let advice = ", or delete the column if they are repeated readings of one individual";
-            return Err(pooled.refusal(column, &split, "they share times", advice));
+    let separating = pooled.column_of_duplicates();
+    let confirm = "confirm repeated readings with ReadOptions::repeats";
+    match &separating {
+        Some((column, split))
+            if !options.repeats && pooled.table.heading(*column).names_individuals() =>
+        {
+            let advice = format!(", or {confirm}");
+            return Err(pooled.refusal(*column, split, "they share times", &advice));
         }
-        Some((column, _)) if are_many => findings.warnings.push(format!(
-            "{found}, but column {} tells them apart: {}, or delete the column",
-            pooled.table.title(column),
-            pooled.group_advice(column)
+        _ if options.repeats || 5 * repeats.len() <= rows.len() => {
+            findings.notes.push(format!("{found}."));
+        }
+        Some((column, _)) => findings.warnings.push(format!(
+            "{found}, but column {} tells them apart: {}, or {confirm}",
+            pooled.table.title(*column),
+            pooled.group_advice(*column)
         )),
-        None if are_many && options.time_column.is_none() => findings.warnings.push(format!(
-            "{found}: confirm it by naming all the time's columns in ReadOptions::time_column, or \
-             tell individuals apart with ReadOptions::group"
+        None => findings.warnings.push(format!(
+            "{found}: tell individuals apart with ReadOptions::group, list all the time's columns in \
+             ReadOptions::time_column, or {confirm}"
         )),
-        _ => findings.notes.push(format!("{found}.")),
     }
     if let Some(&[a, b]) = repeats.iter().find(|&&[a, b]| rows[a].cells == rows[b].cells) {
         findings.warnings.push(format!(
@@ -60,7 +66,7 @@ pub(super) fn screen(
             rows[b].line, rows[a].line
         ));
     }
-    Ok(())
+    Ok(separating.filter(|_| options.repeats).map(|(column, _)| column))
 }
 
 /// Moves each row that shares its time with the row before to a moment after that row, and returns

@@ -200,7 +200,7 @@ fn rows_that_share_a_time_match_the_kalman_filter() {
     let daily = || ReadOptions::default().dt(1.0);
     assert_warned(fit_as(model, &table, daily()), "further readings of the same state");
     let fill = |forecast: f64| {
-        let (read, options) = (daily().time_column("date"), Options::default().forecast(forecast));
+        let (read, options) = (daily().repeats(), Options::default().forecast(forecast));
         with_job(model, &table, |job| {
             job.read_options(read.clone()).options(options.clone()).fill()
         })
@@ -226,5 +226,9 @@ fn shared_times_that_are_no_repeated_readings_do_not_pass_in_silence() {
     assert_refused(one_moment, "is a duplicate of");
     let two = "t,y,id\n0,1,a\n0,2,b\n1,3,a\n1,1,b\n";
     assert_refused(fit(&model, two), "ReadOptions::group(\"id\")");
+    let confirmed = certain(fit_as(&model, two, ReadOptions::default().repeats()));
+    let merged = "t,y,z\n0,1,2\n1,3,1\n";
+    let side_by_side = certain(fit(&format!("{model}{}", READ_Y.replace('y', "z")), merged));
+    assert_abs_diff_eq!(confirmed, side_by_side, epsilon = 1e-3);
     assert_warned(fit(&model, &two.replace("id", "colour")), "ReadOptions::group(\"colour\")");
 }

@@ -13,7 +13,7 @@ from . import _lib
 # The command's flags that are keywords here.
 _FLAGS = re.compile(
     r"(?<![\w-])--(all-weights|columns|dates|decimal|dt|effort|first-path|fix|forecast|group|missing"
-    r"|no-fit|out|paths|profile|resume|seed|sheet|substeps|threads"
+    r"|no-fit|out|paths|profile|repeats|resume|seed|sheet|substeps|threads"
     r"|time-(?:column|direction|format))\b"
 )
 

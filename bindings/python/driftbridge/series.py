@@ -48,7 +48,7 @@ def fit(
         effort: Multiplies the work; 4 halves the Monte Carlo error.
         seed, overrides, out, threads, progress_bar: As for `run`.
         reading: The command's flags for a series file: `columns`, `time_column`, `time_format`,
-            `time_direction`, `dates`, `decimal`, `missing` and `sheet`.
+            `time_direction`, `dates`, `decimal`, `missing`, `repeats` and `sheet`.
     """
     options = _options(fix, profile, effort, seed)
     job = _job(model, data, times, {"dt": dt, "group": group, **reading}, options, overrides, False)

@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import driftbridge
-from driftbridge import DriftbridgeWarning, InputError, Model
+from driftbridge import DriftbridgeWarning, Initial, InputError, Model, Observation, StateSpace
 
 DRIFTING = Model("x", drift="m", diffusion="s", parameters={"m": 0.1, "s": 1})
 TIMES = np.array([0.0, 1, 3, 4, 5, 9, 10, 12])
@@ -78,3 +78,11 @@ def test_a_reversed_series_is_read_as_it_stands_once_its_index_is_dropped() -> N
     assert fit.estimate["m"] == pytest.approx(15 / 7, abs=1e-3)
     with pytest.warns(DriftbridgeWarning, match="put back in its order"):
         driftbridge.fit(DRIFTING, rising.reset_index(), dt=1)
+
+
+def test_an_index_that_repeats_its_times_is_a_warning_until_it_is_confirmed() -> None:
+    space = StateSpace(DRIFTING, initial=Initial(0, 1), observe={"y": Observation(mean="x", sd=1)})
+    twice = pd.Series(np.c_[VALUES - 0.5, VALUES + 0.5].ravel(), index=TIMES.repeat(2))
+    with pytest.warns(DriftbridgeWarning, match="repeats="):
+        doubtful = driftbridge.fit(space, twice, fix="s")
+    assert driftbridge.fit(space, twice, fix="s", repeats=True).estimate == doubtful.estimate
