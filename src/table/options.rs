@@ -69,6 +69,10 @@ pub struct ReadOptions {
     pub(super) time_direction: Option<TimeDirection>,
     pub(super) missing: Vec<String>,
     pub(super) group: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) sheet: Option<String>,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub(super) repeats: bool,
 }
 
 impl ReadOptions {
@@ -125,6 +129,19 @@ impl ReadOptions {
     /// The column that tells independent individuals apart, or several as in `"site,tag"`.
     pub fn group(mut self, column: impl Into<String>) -> Self {
         self.group = Some(column.into());
+        self
+    }
+
+    /// Takes rows of one individual that share a time as repeated noisy readings. Each is put a moment
+    /// after the one before, so that the times still increase.
+    pub fn repeats(mut self) -> Self {
+        self.repeats = true;
+        self
+    }
+
+    /// The sheet of a workbook, by name or by number from 1.
+    pub fn sheet(mut self, sheet: impl Into<String>) -> Self {
+        self.sheet = Some(sheet.into());
         self
     }
 
