@@ -2,6 +2,7 @@
 
 mod conditions;
 mod continuous;
+mod features;
 mod judge;
 #[path = "../support/kalman.rs"]
 mod kalman;

@@ -12,16 +12,16 @@ fn brownian(drift: f64, noise: f64) -> ProblemBuilder {
     Problem::builder(model.build().unwrap()).start(&[0.0]).horizon(1.0)
 }
 
-fn normal_density(z: f64) -> f64 {
+pub fn normal_density(z: f64) -> f64 {
     (-0.5 * z * z).exp() / std::f64::consts::TAU.sqrt()
 }
 
-fn normal_below(z: f64) -> f64 {
+pub fn normal_below(z: f64) -> f64 {
     0.5 * libm::erfc(-z / std::f64::consts::SQRT_2)
 }
 
 /// By the midpoint rule.
-fn integral([from, to]: [f64; 2], f: impl Fn(f64) -> f64) -> f64 {
+pub fn integral([from, to]: [f64; 2], f: impl Fn(f64) -> f64) -> f64 {
     let width = (to - from) / 20_000.0;
     (0..20_000).map(|i| f(from + (f64::from(i) + 0.5) * width) * width).sum()
 }

@@ -4,6 +4,8 @@ use driftbridge::{Cost, End, Model, Problem};
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
+use super::draws::log_uniform;
+
 /// The second coordinate is unused in one dimension.
 pub type Point = [f64; 2];
 
@@ -49,10 +51,6 @@ pub struct RandomProblem {
 }
 
 const BOWL: f64 = 0.1;
-
-fn log_uniform(rng: &mut impl Rng, low: f64, high: f64) -> f64 {
-    low * (high / low).powf(rng.random())
-}
 
 fn near(rng: &mut impl Rng, centre: Point, reach: Point) -> Point {
     [0, 1].map(|i| centre[i] + reach[i] * rng.random_range(-1.0..1.0))
