@@ -56,7 +56,12 @@ impl<'a, 't> Writer<'a, 't> {
         let log_hit = self.rows.log_hit.read(self.base.tape);
         let first = BaseStep::over(reference, context, start, &x, &self.on.supplied);
         let first = &first.after(&log_hit).with_readings(&self.events);
-        let halving = Halving { first, propagator: self.propagator(first) };
+        let propagator = self.propagator(first);
+        let late_noise = match propagator.is_some() && reference.model().diffusion_reads_time() {
+            true => BaseStep::over(reference, context, middle, &x, &self.on.supplied).transition.noise,
+            false => first.transition.noise.clone(),
+        };
+        let halving = Halving { first, late_noise, propagator };
         let (draws, log_ratio) = draws(self, &halving);
         let next = confine(reference, &first.transition.apply(&draws));
         self.weigh_half(first, &next, log_ratio);

@@ -22,7 +22,7 @@ pub enum Method {
     Filter,
     /// Unsteered particles are resampled by a learned importance function.
     Splitting,
-    /// Paths follow the base process, with nothing learned.
+    /// Paths follow the base process, as no condition depends on the state.
     Plain,
 }
 

@@ -45,6 +45,11 @@ impl Narrow {
         if other.factor > self.factor { other } else { self }
     }
 
+    /// Whether half steps pass over it too.
+    pub fn is_hidden(&self) -> bool {
+        self.factor > 2.0
+    }
+
     pub fn warning(&self) -> String {
         format!(
             "{} that would take about {:.0} times as many time steps to resolve, so the answer may \

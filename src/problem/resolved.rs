@@ -77,7 +77,7 @@ impl ResolvedSettings {
         let is_trained = problem.moves() > 0 && !problem.is_underdamped();
         let route_search = is_trained
             && s.route_search
-                .unwrap_or(is_untuned || problem.needs_route() || !problem.is_classical());
+                .unwrap_or(!problem.is_unconditioned() && (is_untuned || problem.needs_route() || !problem.is_classical()));
         if problem.is_underdamped()
             && (s.iterations.is_some_and(|count| count > 0) || s.route_search == Some(true))
         {

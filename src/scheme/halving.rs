@@ -1,7 +1,7 @@
 //! Two half steps that follow one whole step closely.
 //!
-//! To first order their noise is Aζ, with A = [ES, S] for the half step's noise S and the Jacobian
-//! E of its mean. Given the whole step's draws ξ, the half steps' draws ζ are drawn from their law
+//! To first order their noise is Aζ, with A = [ES, S′] for the half steps' noises S and S′ and the
+//! Jacobian E of the mean. Given the whole step's draws ξ, the half steps' draws ζ are drawn from their law
 //! given that Aζ = Fξ, where FFᵀ = AAᵀ. So ζ is standard normal whenever ξ is, and a proposal for
 //! the whole steps is also one for the chain of half steps, with the same weights.
 
@@ -27,6 +27,8 @@ pub(crate) fn midway<'t>(problem: &Problem, fresh: &[Expr<'t>]) -> Vec<Expr<'t>>
 pub(crate) struct Halving<'a, 'b, 't> {
     /// The first half.
     pub first: &'a BaseStep<'b, 't>,
+    /// S′, which is taken at the state where the first half begins.
+    pub late_noise: Diffusion<'t>,
     /// E, unless it is taken to be the identity.
     pub propagator: Option<Matrix<'t>>,
 }
@@ -42,7 +44,7 @@ impl<'t> Halving<'_, '_, 't> {
         let Some(propagator) = &self.propagator else {
             return noise.clone().with_rows_scaled(|_| tape.constant(SQRT_2));
         };
-        let [early, late] = [propagator * &noise.dense(), noise.dense()].map(|matrix| matrix.0);
+        let [early, late] = [propagator * &noise.dense(), self.late_noise.dense()].map(|matrix| matrix.0);
         let entry =
             |i: usize, j: usize| dot(tape, &early[i], &early[j]) + dot(tape, &late[i], &late[j]);
         Diffusion::of_covariance(tape, early.len(), entry)
@@ -56,14 +58,14 @@ impl<'t> Halving<'_, '_, 't> {
                 .map(|sign| zip(whole, early, |own, fresh| (own + sign * fresh) / SQRT_2));
         };
         let factor = self.factor();
-        let moved = zip(&propagator.times(&noise.times(early)), &noise.times(late), |a, b| a + b);
+        let moved = zip(&propagator.times(&noise.times(early)), &self.late_noise.times(late), |a, b| a + b);
         let pull =
             factor.solve_transposed(&zip(whole, &factor.solve(&moved), |wanted, got| wanted - got));
         [
             zip(early, &noise.transposed_times(&propagator.transposed().times(&pull)), |a, b| {
                 a + b
             }),
-            zip(late, &noise.transposed_times(&pull), |a, b| a + b),
+            zip(late, &self.late_noise.transposed_times(&pull), |a, b| a + b),
         ]
     }
 
@@ -77,6 +79,6 @@ impl<'t> Halving<'_, '_, 't> {
             }));
         let [early, late] = self.split(&whole, fresh);
         let squares = dot(tape, &late, &late) - dot(tape, &whole, &whole);
-        (early, 0.5 * squares + step.noise.log_determinant(tape) - factor.log_determinant(tape))
+        (early, 0.5 * squares + self.late_noise.log_determinant(tape) - factor.log_determinant(tape))
     }
 }

@@ -154,7 +154,7 @@ impl Likelihood<'_> {
                 if steps <= self.most_steps_of(rows).min(grid.steps + room) as f64 {
                     room -= steps as usize - grid.steps;
                     grid = grid.divided(|_| narrow.factor as usize);
-                } else if narrow.factor > 2.0 {
+                } else if narrow.is_hidden() {
                     missed.push(narrow.warning());
                 }
             }

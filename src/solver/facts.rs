@@ -36,6 +36,16 @@ pub(super) enum Narrowness {
     Found(Narrow),
 }
 
+impl Narrowness {
+    /// The feature that is passed over, unless half steps come near enough to see it.
+    pub fn unresolved(&self) -> Option<&Narrow> {
+        match self {
+            Narrowness::Found(narrow) if narrow.is_hidden() => Some(narrow),
+            _ => None,
+        }
+    }
+}
+
 /// What is known of one mean. Its unit is the mean of the formula's size.
 #[derive(Clone, Debug)]
 pub(super) struct MeanSample {
@@ -63,6 +73,8 @@ pub(super) struct Brief {
     /// features in the state.
     pub reading_work: Option<f64>,
     pub has_regions: bool,
+    pub has_several_roots: bool,
+    pub is_unconditioned: bool,
     pub is_underdamped: bool,
     /// Whether any step draws noise.
     pub has_moves: bool,
@@ -93,6 +105,8 @@ impl Brief {
                 .filter(|features| !features.is_empty())
                 .map(|features| (features.size() * problem.steps()) as f64),
             has_regions: problem.regions().next().is_some(),
+            has_several_roots: problem.has_several_roots(),
+            is_unconditioned: problem.is_unconditioned(),
             is_underdamped: problem.is_underdamped(),
             has_moves: problem.moves() > 0,
             may_search: settings.route_search,

@@ -128,6 +128,9 @@ pub(super) fn after_sizing(
         let reason = "Paths on half steps, with the same noise, show how far this chain is from the continuous process.";
         return Some((Action::MeasureBias(islands, pairs), reason.into()));
     };
+    if facts.narrowness.unresolved().is_some() {
+        return None;
+    }
     // Where the limits leave a larger standard error, a bias below that gains little.
     let allowed = |error: f64| (tuning.bias_allowance * brief.tolerance).max(error.min(2.0));
     let of_mean = |(index, mean): (usize, _)| {
@@ -156,9 +159,11 @@ pub(super) fn after_sizing(
     let more = (((wanted - 1.0) * pairs as f64) as usize)
         .min(((budget - facts.ledger.bias) / pair_work) as usize);
     let refinement = finer(facts, worst.excess(tuning), tuning);
-    // Less than a quarter more would hardly change the error, and no more can change a refinement that
-    // is already as large as one may be.
-    let is_settled = refinement.is_some() && refinement == finer(facts, f64::INFINITY, tuning);
+    // Less than a quarter more would hardly change the error, and a bias that is known to a quarter
+    // of itself says well enough how far to refine.
+    let is_settled = refinement.is_some()
+        && (4.0 * worst.bias.standard_error < worst.bias.value.abs()
+            || refinement == finer(facts, f64::INFINITY, tuning));
     if error > goal && 4 * more > pairs && !is_settled {
         let reason = format!(
             "{} is {} so far, and its standard error should be at most {goal:.3}.",

@@ -454,10 +454,7 @@ impl Trainer {
             (evidence.lost, evidence.promise) = (pairs.lost(), Some(self.problem.promise()));
             evidence.unresolved = self.problem.missed_in_time();
         }
-        // Half steps see a feature that twice the steps resolve.
-        if let Narrowness::Found(narrow @ Narrow { factor: 4.0.., .. }) = &self.facts.narrowness {
-            evidence.unresolved.push(narrow.warning());
-        }
+        evidence.unresolved.extend(self.facts.narrowness.unresolved().map(Narrow::warning));
         (sampler.effort, sampler.trained.decisions) = (effort, std::mem::take(&mut self.decisions));
         Some(sampler)
     }

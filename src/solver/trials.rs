@@ -69,7 +69,7 @@ pub(super) fn prepare(
         }
         Method::Filter => {
             let spec = &mut trained.spec;
-            spec.mixture.keep_first_guides(LANES / 4);
+            spec.mixture.keep_first_guides(if brief.has_several_roots { LANES } else { LANES / 4 });
             // The base process cannot lead degenerate noise to a pin. Elsewhere it finds what the
             // search has missed.
             match spec.problem.can_pull_straight() {
@@ -79,7 +79,7 @@ pub(super) fn prepare(
             covers_routes = spec.method == Method::Filter;
             covers_timings |= covers_routes;
         }
-        Method::Splitting | Method::Plain => {
+        Method::Splitting | Method::Plain if brief.is_underdamped => {
             let report = &mut |done, total| watch(Phase::Training.at(done, total));
             (single.islands, single.variance) = learn(&mut trained, brief.precision, report)?;
         }
@@ -91,7 +91,7 @@ pub(super) fn prepare(
         trained.evidence.coverage = search.coverage();
     }
     let method = trained.spec.method;
-    if matches!(method, Method::Exact | Method::Guided | Method::Filter) {
+    if method != Method::Learned && !brief.is_underdamped {
         // The control that users read and measure is then that of the heaviest guide.
         trained.spec.mixture.base = trained.spec.mixture.guides.first().cloned();
         trained.parameters.fill(0.0);
@@ -110,7 +110,9 @@ pub(super) fn prepare(
     })?;
     let mut stretches = None;
     if method == Method::Filter {
-        let spread = guided_spread(&sampler, brief, particle_work, tuning)?;
+        // One guide leads to one root of each reading, however even its weights are.
+        let least = if brief.has_several_roots { (brief.reading_times as f64).sqrt() } else { 0.0 };
+        let spread = guided_spread(&sampler, brief, particle_work, tuning)?.max(least);
         stretches = Some(Islands::stretches_for(sampler.problem(), spread));
         single.variance = libm::exp(spread * spread) / (1.0 - tuning.defensive_share) - 1.0;
         single.is_suspect = stretches > Some(1);

@@ -110,7 +110,7 @@ fn the_method_follows_from_the_search() {
     };
     let readings = |count| changed(searched(), |facts| facts.brief.reading_times = count);
     let underdamped = |has_regions| Facts {
-        brief: Brief { is_underdamped: true, has_regions, ..Brief::default() },
+        brief: Brief { is_underdamped: true, has_regions, is_unconditioned: !has_regions, ..Brief::default() },
         ..Facts::default()
     };
     check([
@@ -121,7 +121,7 @@ fn the_method_follows_from_the_search() {
         (readings(17), Action::Use(Method::Learned), "network"),
         (readings(1000), Action::Use(Method::Filter), "1000 reading times"),
         (underdamped(true), Action::Use(Method::Splitting), "chaotic"),
-        (underdamped(false), Action::Use(Method::Plain), "No region"),
+        (underdamped(false), Action::Use(Method::Plain), "No condition"),
     ]);
 }
 
