@@ -58,7 +58,9 @@ impl<'a, 't> Writer<'a, 't> {
         let first = &first.after(&log_hit).with_readings(&self.events);
         let propagator = self.propagator(first);
         let late_noise = match propagator.is_some() && reference.model().diffusion_reads_time() {
-            true => BaseStep::over(reference, context, middle, &x, &self.on.supplied).transition.noise,
+            true => {
+                BaseStep::over(reference, context, middle, &x, &self.on.supplied).transition.noise
+            }
             false => first.transition.noise.clone(),
         };
         let halving = Halving { first, late_noise, propagator };

@@ -98,14 +98,20 @@ impl Problem {
     /// Whether an exact reading has several roots, each of which is a route of its own.
     pub(crate) fn has_several_roots(&self) -> bool {
         self.observers().any(|Observer { preimages, readings, .. }| {
-            preimages.as_ref().is_some_and(|own| readings.iter().any(|&[_, value]| own.period.is_some() || own.roots(value).len() > 1))
+            preimages.as_ref().is_some_and(|own| {
+                readings
+                    .iter()
+                    .any(|&[_, value]| own.period.is_some() || own.roots(value).len() > 1)
+            })
         })
     }
 
     /// Whether nothing that is known of a path depends on its states.
     pub(crate) fn is_unconditioned(&self) -> bool {
         self.conditions().iter().all(|condition| match condition {
-            Condition::RunningCost(cost) | Condition::TerminalCost(cost) => !(1..=self.model().dim()).any(|input| cost.reads(input)),
+            Condition::RunningCost(cost) | Condition::TerminalCost(cost) => {
+                !(1..=self.model().dim()).any(|input| cost.reads(input))
+            }
             _ => false,
         })
     }

@@ -76,8 +76,10 @@ impl ResolvedSettings {
         let is_untuned = s.objective.is_none() && s.iterations.is_none();
         let is_trained = problem.moves() > 0 && !problem.is_underdamped();
         let route_search = is_trained
-            && s.route_search
-                .unwrap_or(!problem.is_unconditioned() && (is_untuned || problem.needs_route() || !problem.is_classical()));
+            && s.route_search.unwrap_or(
+                !problem.is_unconditioned()
+                    && (is_untuned || problem.needs_route() || !problem.is_classical()),
+            );
         if problem.is_underdamped()
             && (s.iterations.is_some_and(|count| count > 0) || s.route_search == Some(true))
         {

@@ -51,7 +51,19 @@ impl<'t> BaseStep<'_, 't> {
             }
             Position::Last => -self.log_ending(&[]),
         };
-        plain + sum(self.tape, terms.iter().map(|term| term.bent(state, bending)))
+        let cost = match position {
+            Position::Last if self.context.end.is_none() => -self.log_final_costs(),
+            _ => -self.log_cost(self.point.share),
+        };
+        // The Gauss–Newton method leaves out a cost's negative curvature, as on the crest of a bump.
+        let convexity = |(slope, &x): (Expr<'t>, &Expr<'t>)| {
+            0.5 * (-self.tape.gradient(slope, &[x])[0]).max(x.constant(0.0)).frozen() * x * x
+        };
+        let convex =
+            sum(self.tape, self.tape.gradient(cost, state).into_iter().zip(state).map(convexity));
+        plain
+            + (1.0 - bending.curvature) * convex
+            + sum(self.tape, terms.iter().map(|term| term.bent(state, bending)))
     }
 
     /// The log density of the noisy readings here.

@@ -44,7 +44,8 @@ impl<'t> Halving<'_, '_, 't> {
         let Some(propagator) = &self.propagator else {
             return noise.clone().with_rows_scaled(|_| tape.constant(SQRT_2));
         };
-        let [early, late] = [propagator * &noise.dense(), self.late_noise.dense()].map(|matrix| matrix.0);
+        let [early, late] =
+            [propagator * &noise.dense(), self.late_noise.dense()].map(|matrix| matrix.0);
         let entry =
             |i: usize, j: usize| dot(tape, &early[i], &early[j]) + dot(tape, &late[i], &late[j]);
         Diffusion::of_covariance(tape, early.len(), entry)
@@ -58,7 +59,8 @@ impl<'t> Halving<'_, '_, 't> {
                 .map(|sign| zip(whole, early, |own, fresh| (own + sign * fresh) / SQRT_2));
         };
         let factor = self.factor();
-        let moved = zip(&propagator.times(&noise.times(early)), &self.late_noise.times(late), |a, b| a + b);
+        let moved =
+            zip(&propagator.times(&noise.times(early)), &self.late_noise.times(late), |a, b| a + b);
         let pull =
             factor.solve_transposed(&zip(whole, &factor.solve(&moved), |wanted, got| wanted - got));
         [
@@ -79,6 +81,9 @@ impl<'t> Halving<'_, '_, 't> {
             }));
         let [early, late] = self.split(&whole, fresh);
         let squares = dot(tape, &late, &late) - dot(tape, &whole, &whole);
-        (early, 0.5 * squares + self.late_noise.log_determinant(tape) - factor.log_determinant(tape))
+        (
+            early,
+            0.5 * squares + self.late_noise.log_determinant(tape) - factor.log_determinant(tape),
+        )
     }
 }

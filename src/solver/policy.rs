@@ -77,8 +77,14 @@ pub(super) fn choose_method(facts: &Facts, tuning: &Tuning) -> Step {
             Method::Splitting,
             "Underdamped paths are chaotic, so resampling gains what steering cannot.".into(),
         )
-    } else if brief.is_unconditioned && brief.iterations.is_none_or(|count| count == 0) && !brief.may_search {
-        (Method::Plain, "No condition depends on the state, so the paths follow their own law.".into())
+    } else if brief.is_unconditioned
+        && brief.iterations.is_none_or(|count| count == 0)
+        && !brief.may_search
+    {
+        (
+            Method::Plain,
+            "No condition depends on the state, so the paths follow their own law.".into(),
+        )
     } else if !brief.has_moves {
         (Method::Exact, "One step leads straight to the pin, so there is only one path.".into())
     } else if is_exact && !brief.has_several_roots && brief.iterations.is_none() {
@@ -89,7 +95,12 @@ pub(super) fn choose_method(facts: &Facts, tuning: &Tuning) -> Step {
             format!("{found} A network cannot follow {} reading times.", brief.reading_times),
         )
     } else if has_filter(facts) && brief.has_several_roots {
-        (Method::Filter, format!("{found} The routes multiply with each exact reading that has several roots, and a filter takes one reading at a time."))
+        (
+            Method::Filter,
+            format!(
+                "{found} The routes multiply with each exact reading that has several roots, and a filter takes one reading at a time."
+            ),
+        )
     } else if has_filter(facts) && facts.coarser_method == Some(Method::Filter) {
         (Method::Filter, format!("{found} The filter did best on the coarser grid."))
     } else {

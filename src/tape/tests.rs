@@ -43,8 +43,74 @@ fn smooth() -> impl Strategy<Value = String> {
     })
 }
 
+/// Formulas in `x` and `y` that may have jumps, kinks, poles and ends of their domain.
+fn rough() -> impl Strategy<Value = String> {
+    let forms = [
+        "(A + B)",
+        "(A * B)",
+        "(A / B)",
+        "abs(A)",
+        "sign(A)",
+        "max(A, B)",
+        "min(0, A)",
+        "wrap(9*A)",
+        "sqrt(A)",
+        "log(A)",
+        "A^B",
+        "A^-3",
+        "tan(A)",
+        "sin(30*A)",
+        "exp(-(A/0.01)^2)",
+        "lgamma(A)",
+    ];
+    smooth().prop_recursive(3, 8, 2, move |inner| {
+        (prop::sample::select(forms.to_vec()), inner.clone(), inner).prop_map(|(form, a, b)| {
+            form.replace('A', &format!("({a})")).replace('B', &format!("({b})"))
+        })
+    })
+}
+
+/// A formula, its gradient, and the gradient of its derivative by `x`.
+fn with_derivatives(text: &str) -> Function {
+    let tape = Tape::new();
+    let value = parse(&tape, text).unwrap();
+    let slopes = tape.gradient(value, &tape.inputs(0..2));
+    let bends = tape.gradient(slopes[0], &tape.inputs(0..2));
+    Function::new(&tape, &[vec![value], slopes, bends].concat())
+}
+
+proptest! {
+    #![proptest_config(seeded(2000))]
+
+    #[test]
+    fn bounds_enclose_values_and_derivatives(
+        text in rough(),
+        corner in [-2.0..2.0, -2.0..2.0],
+        exponents in [-9.0..1.0, -9.0..1.0],
+        shares in prop::collection::vec([0.0..1.0, 0.0..1.0], 12),
+    ) {
+        let function = with_derivatives(&text);
+        let point = |share: [f64; 2]| [0, 1].map(|i| corner[i] + share[i] * f64::exp(exponents[i]));
+        let inputs = [0, 1].map(|i| Interval::of([corner[i], point([1.0; 2])[i]]));
+        let bounds = function.bounds(&inputs);
+        for share in shares.into_iter().chain([[0.0, 0.0], [0.0, 1.0], [1.0, 1.0]]) {
+            for (value, bounds) in function.evaluate(&point(share)).into_iter().zip(&bounds) {
+                // The library's functions are monotone only to within their last bit.
+                let is_enclosed = bounds.distance(value) <= 1e-12 * (1.0 + value.abs());
+                prop_assert!(is_enclosed || !value.is_finite(), "{value} is outside {bounds:?}");
+            }
+        }
+    }
+}
+
 proptest! {
     #![proptest_config(seeded(300))]
+
+    #[test]
+    fn bounds_of_a_smooth_formula_shrink_with_the_box(text in smooth(), x in -1.0..1.0, y in -1.0..1.0) {
+        let bounds = with_derivatives(&text).bounds(&[x, y].map(|x| Interval::of([x, x + 1e-9])));
+        prop_assert!(bounds.iter().all(|own| !own.is_empty() && own.width() < 1e-4), "{bounds:?}");
+    }
 
     #[test]
     fn three_orders_of_derivatives_match_differences(text in smooth(), x in -1.0..1.0, y in -1.0..1.0) {
@@ -200,4 +266,27 @@ fn every_instruction_set_gives_the_same_bits_on_random_programs() {
             "seed {seed}"
         );
     }
+}
+
+#[test]
+fn every_switch_is_found_however_close_to_another() {
+    let switches = |text: &str, most| {
+        let tape = Tape::new();
+        let course =
+            Course::of(&Function::new(&tape, &[parse(&tape, text).unwrap()]), 0, &[]).unwrap();
+        let found = course.switches([0.1, 7.0], &[], most)?;
+        Some(found.iter().map(|switch| switch.at).collect::<Vec<_>>())
+    };
+    let pi = std::f64::consts::PI;
+    for (text, expected) in [
+        ("sign(x - 3) - sign(x - 3.000000001)", &[3.0, 3.000000001][..]),
+        ("sign((x - 1)*(1.00001 - x))", &[1.0, 1.00001]),
+        ("max(0, sin(x))", &[pi, 2.0 * pi]),
+        ("sign(wrap(x) - 3)", &[3.0, pi]),
+        ("1/(x - 2)", &[2.0]),
+        ("abs(x*x - 2*x + 1.001)", &[]),
+    ] {
+        assert_relative_eq!(switches(text, 9).unwrap()[..], expected, max_relative = 1e-13);
+    }
+    assert_eq!(switches("sign(sin(100*x))", 9), None);
 }

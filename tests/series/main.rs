@@ -4,6 +4,7 @@
 mod columns;
 #[cfg(feature = "cli")]
 mod commands;
+mod features;
 mod filling;
 mod fitting;
 mod grouping;

@@ -7,7 +7,7 @@ import os
 import shutil
 import tempfile
 import weakref
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, TypeAlias, TypeVar, overload
 
@@ -194,10 +194,20 @@ class Route:
 
 @dataclass(frozen=True)
 class Mean:
-    """A weighted mean, and its Monte Carlo standard error."""
+    """A weighted mean.
+
+    Attributes:
+        standard_error: Its Monte Carlo standard error.
+        bias, bias_standard_error: How much of it is due to the time step, if that was measured.
+        meets_tolerance: Whether its relative error is within the problem's tolerance.
+    """
 
     mean: float
     standard_error: float
+    _: KW_ONLY
+    bias: float | None = None
+    bias_standard_error: float | None = None
+    meets_tolerance: bool | None = None
 
 
 @dataclass(frozen=True)

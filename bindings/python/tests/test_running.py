@@ -86,6 +86,8 @@ def test_readings_and_means_match_the_normal_law() -> None:
     )
     last = result.means["last"]
     assert abs(last.mean - 4 / 2.25) < 4 * last.standard_error
+    assert last.meets_tolerance
+    assert last.bias == pytest.approx(0, abs=0.01)
     assert result.means_along["course"][-1] == pytest.approx(last.mean)
 
 

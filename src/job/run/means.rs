@@ -25,15 +25,26 @@ pub struct HittingTimeSummary {
     /// The standard error of `bias`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub bias_standard_error: Option<f64>,
+    /// See [`MeanEstimate::meets_tolerance`].
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub meets_tolerance: Option<bool>,
     /// The 5%, 25%, 50%, 75% and 95% quantiles.
     pub quantiles: [f64; 5],
 }
 
 impl HittingTimeSummary {
     pub(super) fn of(estimate: MeanEstimate, times: &[f64], log_weights: &[f64]) -> Self {
-        let MeanEstimate { mean, standard_error, bias, bias_standard_error, .. } = estimate;
+        let MeanEstimate { mean, standard_error, bias, bias_standard_error, meets_tolerance } =
+            estimate;
         let quantiles = hitting_quantiles(times, log_weights, [0.05, 0.25, 0.5, 0.75, 0.95]);
-        HittingTimeSummary { mean, standard_error, bias, bias_standard_error, quantiles }
+        HittingTimeSummary {
+            mean,
+            standard_error,
+            bias,
+            bias_standard_error,
+            meets_tolerance,
+            quantiles,
+        }
     }
 }
 

@@ -49,6 +49,7 @@ fn an_error_of_the_device_on_a_finer_grid_ends_the_run() {
     // lacks.
     trainer.given.device = Some(crate::Device::Cuda);
     trainer.facts.bias = Some(crate::solver::facts::BiasSample {
+        unresolved: 0.0,
         bias: crate::weights::Bias { value: 50.0, standard_error: 0.0 },
         pairs: 1,
         particles: 1,

@@ -2,6 +2,7 @@
 
 use crate::particles::Islands;
 use crate::plan::Method;
+use crate::problem::Narrow;
 use crate::sample::Effort;
 use crate::solver::action::Action;
 use crate::solver::facts::*;
@@ -110,7 +111,12 @@ fn the_method_follows_from_the_search() {
     };
     let readings = |count| changed(searched(), |facts| facts.brief.reading_times = count);
     let underdamped = |has_regions| Facts {
-        brief: Brief { is_underdamped: true, has_regions, is_unconditioned: !has_regions, ..Brief::default() },
+        brief: Brief {
+            is_underdamped: true,
+            has_regions,
+            is_unconditioned: !has_regions,
+            ..Brief::default()
+        },
         ..Facts::default()
     };
     check([
@@ -252,7 +258,7 @@ fn the_grid_is_refined_only_for_a_bias_beyond_doubt() {
     check([
         (Facts { bias: None, ..even() }, Action::MeasureBias(Islands::NONE, 512), "half steps"),
         (with_bias(even(), 0.0, 0.01), Action::MeasureBias(Islands::NONE, 2560), "0.000 ± 0.010"),
-        (with_bias(even(), 0.009, 0.001), sample(1, 4000), "goal of 0.018"),
+        (with_bias(even(), 0.009, 0.001), sample(1, 4000), "goal of 0.015"),
         (with_bias(even(), 1.0, 0.001), Action::Refine(1600), "1.000"),
         (
             changed(with_bias(even(), 1.0, 0.001), |facts| facts.brief.most_steps = Some(210)),
@@ -274,4 +280,51 @@ fn sizes_and_steps_follow_their_laws() {
     );
     assert_eq!([size(10, 3.0, 99), size(10, f64::INFINITY, 99)], [60, 80].map(Size::Tentative));
     assert_eq!([1.0, 2.0].map(|order| refinement(4.0, order, &TUNING)), [6.0, 6f64.sqrt()]);
+}
+
+#[test]
+fn a_narrow_feature_refines_the_grid_if_that_can_resolve_it() {
+    let unread = || {
+        changed(continuous(sized(&[averaged(1, 0.1)])), |facts| {
+            facts.brief.reading_work = Some(1e4)
+        })
+    };
+    let found = |factor| Facts {
+        narrowness: Narrowness::Found(Narrow { factor, place: "A wall".into() }),
+        ..unread()
+    };
+    check([
+        (unread(), Action::ReadFormulas(32), "pass over"),
+        (changed(unread(), |facts| facts.brief.reading_work = Some(1e9)), sample(1, 4000), "goal"),
+        (Facts { narrowness: Narrowness::Resolved, ..unread() }, sample(1, 4000), "goal"),
+        (found(8.0), Action::Refine(1600), "A wall"),
+        (with_bias(found(64.0), 1.0, 0.001), sample(1, 4000), "goal"),
+    ]);
+}
+
+#[test]
+fn the_grid_and_the_paths_grow_for_a_mean() {
+    let with_mean = |value, standard_error, variance, is_local| {
+        let mean = MeanSample {
+            name: "loss".into(),
+            bias: Bias { value, standard_error },
+            variance,
+            is_local,
+        };
+        let mut facts = Facts { means: vec![mean], ..continuous(sized(&[averaged(1, 0.0)])) };
+        facts.brief.path_length = 1024;
+        facts
+    };
+    check([
+        (with_mean(0.0, 0.0, 1.0, false), sample(1, 4000), "goal"),
+        (
+            with_mean(0.0, 0.0, 4.0, false),
+            sample(1, 14_142),
+            "`loss` has a relative variance of 4.00",
+        ),
+        (with_mean(0.0, 0.0, f64::INFINITY, false), sample(1, 32_768), "the limits allow no more"),
+        (with_mean(0.0, 0.01, 1.0, false), Action::MeasureBias(Islands::NONE, 2560), "`loss`"),
+        (with_mean(1.0, 0.001, 1.0, false), Action::Refine(1600), "`loss`"),
+        (with_mean(1.0, 0.001, 1.0, true), Action::Concentrate(1600, 0), "`loss`"),
+    ]);
 }

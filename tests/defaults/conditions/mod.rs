@@ -1,7 +1,9 @@
 //! Readings, regions and a drawn start, against closed forms.
 
 mod barriers;
+mod between;
 mod linear;
+mod means;
 mod readings;
 
 use driftbridge::{Model, Problem, ProblemBuilder};
