@@ -23,6 +23,9 @@ pub struct Problem {
     pub(super) initial: Option<Arc<Function>>,
     pub(super) end: End,
     pub(super) conditions: Arc<[Condition]>,
+    /// The conditions as the user wrote them, before their regions were rewritten.
+    pub(super) written: Arc<[Condition]>,
+    pub(crate) formulas: Formulas,
     pub(super) covariates: Vec<Covariate>,
     /// The means that the solver brings within the tolerance.
     pub(super) means: Arc<[Mean]>,
@@ -33,6 +36,16 @@ pub struct Problem {
     pub(super) tolerance: f64,
     pub(super) spread: NoiseSpread,
     pub(super) chain: Arc<Chain>,
+}
+
+/// How a chain treats the formulas between its grid points.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Formulas {
+    /// It evaluates them as they are written, at its points alone. Models that were stored before
+    /// version 0.3.0 have such chains, and their weights are verified against them.
+    Sampled,
+    /// It averages their jumps, straightens their regions and counts their roots.
+    Read,
 }
 
 /// What the answer is about.
@@ -68,12 +81,14 @@ impl Problem {
         let spread =
             NoiseSpread { rates, driven: vec![false; dim], is_singular: false, fastest: 0.0 };
         let (subject, chain) = (Subject::Chain, Arc::new(chain));
-        let (initial, conditions) = (None, conditions.into());
+        let (initial, conditions) = (None, Arc::<[Condition]>::from(conditions));
         Problem {
             model,
             start,
             initial,
             end,
+            written: conditions.clone(),
+            formulas: Formulas::Read,
             conditions,
             covariates: Vec::new(),
             means: Arc::new([]),
@@ -87,6 +102,22 @@ impl Problem {
 
     pub(super) fn with_chain(&self, chain: Chain) -> Problem {
         Problem { chain: Arc::new(chain), ..self.clone() }
+    }
+
+    /// The problem with [`Formulas::Sampled`].
+    #[cfg(feature = "files")]
+    pub(crate) fn with_sampled_formulas(&self) -> Problem {
+        let plain = |condition: &Condition| match condition.clone() {
+            Condition::Observed(observer) => {
+                Condition::Observed(super::Observer { preimages: None, ..observer })
+            }
+            other => other,
+        };
+        Problem {
+            conditions: self.written.iter().map(plain).collect(),
+            formulas: Formulas::Sampled,
+            ..self.clone()
+        }
     }
 
     /// The base process.
@@ -145,7 +176,8 @@ impl Problem {
     /// Whether a step takes the mean of a formula that jumps in the time. A chain of given Euler
     /// steps takes the value at each step's start.
     pub(crate) fn averages_jumps(&self) -> bool {
-        self.is_continuous() || self.scheme() == Scheme::LocalLinear
+        self.formulas == Formulas::Read
+            && (self.is_continuous() || self.scheme() == Scheme::LocalLinear)
     }
 
     /// The error in the log density that is aimed at, and the relative error in each mean.

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::chain::{Chain, Discretisation};
 use super::spread::{Linearisation, spectral_radius};
-use super::{End, Problem, ReadingLaw, Scheme, TimeGrid};
+use super::{End, Formulas, Problem, ReadingLaw, Scheme, TimeGrid};
 use crate::error::{Error, Place, Result};
 use crate::sde::ChangeOfVariable::{Logarithm, Power};
 use crate::sde::{Arguments, Domain, Expansion, Observed};
@@ -87,8 +87,9 @@ impl Problem {
             };
             // A change of variable makes only a power of the state constant, so a few places show
             // whether it has. Any other formula may change where no probe looks.
-            chain.is_multiplicative =
-                all.is_empty() || all.iter().any(differs) || !model.has_power_noise();
+            chain.is_multiplicative = all.is_empty()
+                || all.iter().any(differs)
+                || self.formulas == Formulas::Read && !model.has_power_noise();
         }
         Some(self.with_chain(chain))
     }
@@ -274,8 +275,11 @@ impl Problem {
 
     /// Whether a step of any length has the model's own law, unless the noise changes with the time.
     pub(crate) fn has_exact_steps(&self) -> bool {
-        let is_affine =
-            self.chain().expansion.as_ref().is_some_and(|own| own.is_affine && own.is_linear);
+        let is_affine = self
+            .chain()
+            .expansion
+            .as_ref()
+            .is_some_and(|own| own.is_affine && own.is_linear && !own.jumps_in_time);
         let is_unbounded = self.chain().boundaries().all(|end| end.value().is_none());
         is_affine && is_unbounded && self.is_stiffly_stable() && self.chain().order() > 1.0
     }

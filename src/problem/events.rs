@@ -97,13 +97,7 @@ impl Problem {
 
     /// Whether an exact reading has several roots, each of which is a route of its own.
     pub(crate) fn has_several_roots(&self) -> bool {
-        self.observers().any(|Observer { preimages, readings, .. }| {
-            preimages.as_ref().is_some_and(|own| {
-                readings
-                    .iter()
-                    .any(|&[_, value]| own.period.is_some() || own.roots(value).len() > 1)
-            })
-        })
+        self.observers().any(Observer::has_several_roots)
     }
 
     /// Whether nothing that is known of a path depends on its states.

@@ -2,7 +2,7 @@
 
 use super::probing::Probes;
 use super::time_features::{TimeFeatures, sorted};
-use super::{Condition, Over, Problem, TimeGrid};
+use super::{Condition, Formulas, Over, Problem, TimeGrid};
 use crate::tape::{Function, Tape};
 
 /// The most steps that features in time may add, and the most numbers of a path that has them.
@@ -33,8 +33,11 @@ impl Problem {
             _ => None,
         });
         let integrals = self.means().iter().filter(|mean| mean.over != Over::End);
-        let integrands: Vec<_> =
-            integrals.filter_map(|mean| Some((mean.key(), mean.compile(self).ok()?))).collect();
+        let integrands: Vec<_> = integrals
+            .filter_map(|mean| {
+                Some((mean.key(), self.compile_means(std::slice::from_ref(mean)).ok()?))
+            })
+            .collect();
         let with_values = |(key, function): (_, &Function)| {
             let tape = &Tape::new();
             // A hitting time differs from path to path, as the state does.
@@ -65,15 +68,36 @@ impl Problem {
         (!switches.is_empty() || times.len() > grid.steps + 1).then(|| grid.including(&times))
     }
 
-    /// A warning for each formula with a feature in time that the steps pass over.
-    pub(crate) fn missed_in_time(&self) -> Vec<String> {
+    /// A warning for each formula with a feature in time that the steps pass over, and for each that
+    /// [`Formulas::Sampled`] gets wrong.
+    pub(crate) fn missed_features(&self) -> Vec<String> {
         let (features, probes) = (self.time_features(), Probes::of(self));
-        if features.is_empty() && probes.is_none() {
-            return Vec::new();
+        let mut missed = Vec::new();
+        if !features.is_empty() || probes.is_some() {
+            let (state, times) = (self.generic_state(), self.times());
+            missed = features.missed(&times, &|_| state.clone());
+            missed.extend(probes.and_then(|probes| probes.missed(&times)));
         }
-        let (state, times) = (self.generic_state(), self.times());
-        let mut missed = features.missed(&times, &|_| state.clone());
-        missed.extend(probes.and_then(|probes| probes.missed(&times)));
+        let misread =
+            self.written.iter().filter(|_| self.formulas == Formulas::Sampled).filter_map(
+                |condition| match condition {
+                    Condition::StayIn(region) | Condition::Reach(region)
+                        if region.margins.has_wraps() =>
+                    {
+                        Some(region.key)
+                    }
+                    Condition::Observed(observer) if observer.has_several_roots() => {
+                        Some(observer.key.as_str())
+                    }
+                    _ => None,
+                },
+            );
+        let switching = features
+            .switching()
+            .filter(|_| self.formulas == Formulas::Sampled && self.is_continuous());
+        missed.extend(misread.chain(switching).map(|key| {
+            format!("this model is of a version that missed the jumps or the further roots of `{key}`: run the problem again")
+        }));
         missed
     }
 }

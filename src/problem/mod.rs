@@ -27,6 +27,7 @@ mod spread;
 mod time_features;
 mod touching;
 mod underdamped;
+mod watched;
 
 pub use builder::ProblemBuilder;
 pub(crate) use chain::Chain;
@@ -34,6 +35,7 @@ pub(crate) use chain::Chain;
 pub(crate) use chain::Discretisation;
 pub(crate) use conditions::{Condition, Covariate};
 pub use conditions::{Cost, End};
+pub(crate) use definition::Formulas;
 pub use definition::Problem;
 pub use distribution::Distribution;
 pub(crate) use distribution::Family;

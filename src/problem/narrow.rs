@@ -169,13 +169,12 @@ impl StateFeatures {
         }
         for (index, function) in &self.readings {
             let Some(observer) = problem.observers().nth(*index) else { continue };
-            for &[time, value] in &observer.readings {
+            for &[time, _] in &observer.readings {
                 let point = problem.grid().nearest(time);
                 let (at, dt) = (inputs(time, point), time - problem.time(point.saturating_sub(1)));
                 let factors = std::iter::successors(Some(1.0), |factor| Some(2.0 * factor));
                 let is_clear = |&factor: &f64| {
-                    factor > MOST_FACTOR
-                        || !has_second_root(problem, function, &at, value, dt / factor)
+                    factor > MOST_FACTOR || !has_second_root(problem, function, &at, dt / factor)
                 };
                 if let Some(factor) =
                     factors.into_iter().find(is_clear).filter(|&factor| factor > 1.0)
@@ -236,16 +235,11 @@ fn bump(problem: &Problem, role: Role, function: &Function, chord: &Chord) -> Op
     None
 }
 
-/// Whether a reading's formula comes back to its `value` within the noise of a step of length `dt`,
+/// Whether a reading's formula comes back to its value within the noise of a step of length `dt`,
 /// on the line along which that step meets it `at` these inputs.
-fn has_second_root(
-    problem: &Problem,
-    function: &Function,
-    at: &[f64],
-    value: f64,
-    dt: f64,
-) -> bool {
-    let (slopes, rates) = (function.evaluate(at).split_off(1), &problem.spread().rates);
+fn has_second_root(problem: &Problem, function: &Function, at: &[f64], dt: f64) -> bool {
+    let (all, rates) = (function.evaluate(at), &problem.spread().rates);
+    let (value, slopes) = (all[0], &all[1..]);
     let rate: f64 = slopes.iter().zip(rates).map(|(slope, rate)| rate * slope * slope).sum();
     let [below, above] = [-CLEARANCE, CLEARANCE].map(|deviations| {
         let mut moved = at.to_vec();

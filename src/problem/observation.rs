@@ -101,6 +101,11 @@ impl ReadingLaw {
         }
     }
 
+    /// The formula that is read exactly, unless that is a coordinate.
+    pub fn exact_formula(&self) -> Option<&Function> {
+        if let ReadingLaw::Exact(formula) = self { Some(formula) } else { None }
+    }
+
     pub fn is_exact(&self) -> bool {
         !matches!(self, ReadingLaw::Noisy(..))
     }
@@ -162,7 +167,8 @@ impl Observer {
                 "give one for each, with nan where it is missing",
             );
         }
-        let preimages = Preimages::of(model, &law).map(Arc::new);
+        let preimages =
+            law.exact_formula().and_then(|formula| Preimages::of(model, formula)).map(Arc::new);
         let lacks_density = |value: f64| {
             let roots = preimages.as_ref()?.roots(value);
             let is_sound = !roots.is_empty() && roots.iter().all(|root| root.slope.is_normal());
@@ -200,6 +206,14 @@ impl Observer {
             preimages,
             readings: readings.filter(|reading| !reading[1].is_nan()).collect(),
         })
+    }
+
+    pub(super) fn has_several_roots(&self) -> bool {
+        let several =
+            |own: &Preimages, value: f64| own.period.is_some() || own.roots(value).len() > 1;
+        self.preimages
+            .as_ref()
+            .is_some_and(|own| self.readings.iter().any(|&[_, value]| several(own, value)))
     }
 
     /// The roots that are listed for each reading.

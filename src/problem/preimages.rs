@@ -2,13 +2,33 @@
 //!
 //! The reading's density is the sum over these roots of the state's density over the formula's slope.
 
-use super::ReadingLaw;
-use super::slabs::{breaks, reading_span};
-use crate::sde::Model;
-use crate::tape::{Function, Tape};
+use crate::limits::INEQUALITIES;
+use crate::sde::{Domain, Model};
+use crate::tape::{Course, Expr, Function, Tape};
 
 /// The most stretches on which the formula is monotone. Each takes two numbers at every step.
 const MOST_PIECES: usize = 8;
+
+/// The size of the largest state at which a formula is read.
+const FARTHEST: f64 = 1e12;
+
+/// The span over which a function of one coordinate is read, and its period if it repeats.
+pub(super) fn reading_span(function: &Function, domain: Domain) -> ([f64; 2], Option<f64>) {
+    let ends = domain.ends();
+    match function.period().filter(|_| ends.iter().all(|end| end.is_infinite())) {
+        // The span begins off any special place.
+        Some(period) => ([-0.4863 * period, 0.5137 * period], Some(period)),
+        None => (ends.map(|end| end.clamp(-FARTHEST, FARTHEST)), None),
+    }
+}
+
+/// The places within a `span` at which any of these functions of input 0 changes sign or branch.
+pub(super) fn breaks<'t>(tape: &'t Tape, values: &[Expr<'t>], span: [f64; 2]) -> Option<Vec<f64>> {
+    let sign = |value: &Expr<'t>| value.select(tape.constant(1.0), tape.constant(0.0));
+    let signs = Function::new(tape, &values.iter().map(sign).collect::<Vec<_>>());
+    let switches = Course::of(&signs, 0, &[])?.switches(span, &[], INEQUALITIES)?;
+    Some(switches.iter().map(|switch| switch.at).collect())
+}
 
 /// A curved formula of one coordinate, in its monotone pieces.
 #[derive(Debug)]
@@ -16,7 +36,7 @@ pub(crate) struct Preimages {
     pub coordinate: usize,
     /// With a period, the pieces cover one turn, and each root repeats.
     pub period: Option<f64>,
-    /// The formula and its slope.
+    /// The formula and its first two derivatives.
     function: Function,
     pieces: Vec<[f64; 2]>,
 }
@@ -29,16 +49,14 @@ pub(super) struct Root {
 }
 
 impl Preimages {
-    /// It is `None` unless the `law` reads a curved formula of one coordinate exactly.
-    pub fn of(model: &Model, law: &ReadingLaw) -> Option<Preimages> {
-        let (ReadingLaw::Exact(formula), tape, own) = (law, &Tape::new(), &Tape::new()) else {
-            return None;
-        };
+    /// It is `None` unless the `formula` is curved, and reads one coordinate and nothing else.
+    pub fn of(model: &Model, formula: &Function) -> Option<Preimages> {
+        let (tape, own) = (&Tape::new(), &Tape::new());
         let written = model.record(formula, tape)[0];
         let &[input @ (1..)] = &tape.inputs_read(written)[..] else { return None };
         let value = Function::new(tape, &[written]).apply(own, &vec![own.input(0); 1 + input])[0];
         let slope = own.gradient(value, &[own.input(0)])[0];
-        let function = Function::new(own, &[value, slope]);
+        let function = Function::new(own, &[value, slope, own.gradient(slope, &[own.input(0)])[0]]);
         if slope.value().is_some() && !function.has_wraps() {
             return None;
         }
@@ -80,7 +98,8 @@ impl Preimages {
         let mut ends = [lower + inset(lower), upper - inset(upper)];
         let [first, last] = ends.map(miss);
         // Where the formula is not defined, it counts as on the other side from where it is.
-        let is_rising = if first.is_nan() { last > 0.0 } else { first < 0.0 };
+        let defined = |miss: f64| if miss.is_nan() { 0.0 } else { miss };
+        let is_rising = defined(first) < defined(last);
         for _ in 0..BISECTIONS {
             let middle = 0.5 * (ends[0] + ends[1]);
             if ends.contains(&middle) {
@@ -92,6 +111,10 @@ impl Preimages {
         }
         let (state, all) = (ends[0], self.function.evaluate(&ends[..1]));
         let rounding = 1e-9 * (value.abs() + all[1].abs() * (state.abs() + 1e-20));
-        ((all[0] - value).abs() <= rounding).then_some(Root { state, slope: all[1] })
+        // At a smooth turn the slope is zero, whatever rounding makes of it.
+        let is_turn =
+            all[1] * all[1] <= all[2].abs() * (1e-12 * value.abs() + 1e-70 * all[2].abs());
+        ((all[0] - value).abs() <= rounding)
+            .then_some(Root { state, slope: if is_turn { 0.0 } else { all[1] } })
     }
 }

@@ -2,33 +2,13 @@
 //!
 //! The chance of crossing is exact only for a straight barrier. Inequalities in a single coordinate
 //! describe a union of *slabs* a < x < b, whose ends interval bisection finds. They are replaced by
-//! those ends. An inequality in the time alone becomes a switch, which gets a grid point.
+//! those ends. Any other inequality is split at its kinks. An inequality in the time alone becomes a switch, which gets a grid point.
 
+use super::preimages::{breaks, reading_span};
 use super::{Condition, Problem, Region};
 use crate::limits::INEQUALITIES;
 use crate::sde::{Domain, Model};
-use crate::tape::{Course, Expr, Function, Logic, Tape};
-
-/// The size of the largest state at which a formula is read.
-const FARTHEST: f64 = 1e12;
-
-/// The span over which a function of one coordinate is read, and its period if it repeats.
-pub(super) fn reading_span(function: &Function, domain: Domain) -> ([f64; 2], Option<f64>) {
-    let ends = domain.ends();
-    match function.period().filter(|_| ends.iter().all(|end| end.is_infinite())) {
-        // The span begins off any special place.
-        Some(period) => ([-0.4863 * period, 0.5137 * period], Some(period)),
-        None => (ends.map(|end| end.clamp(-FARTHEST, FARTHEST)), None),
-    }
-}
-
-/// The places within a `span` at which any of these functions of input 0 changes sign or branch.
-pub(super) fn breaks<'t>(tape: &'t Tape, values: &[Expr<'t>], span: [f64; 2]) -> Option<Vec<f64>> {
-    let sign = |value: &Expr<'t>| value.select(tape.constant(1.0), tape.constant(0.0));
-    let signs = Function::new(tape, &values.iter().map(sign).collect::<Vec<_>>());
-    let switches = Course::of(&signs, 0, &[])?.switches(span, &[], INEQUALITIES)?;
-    Some(switches.iter().map(|switch| switch.at).collect())
-}
+use crate::tape::{Expr, Extreme, Function, Logic, Tape};
 
 /// What paths must do with a region.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -86,6 +66,23 @@ impl<'t> Rewriter<'_, 't> {
         Logic::Holds(self.margins.len() - 1)
     }
 
+    /// Adds a margin, as an inequality for each of its sides if it has kinks. A step can pass over
+    /// |u| < ε with both ends outside, but not over −ε < u < ε.
+    fn push_smooth(&mut self, margin: Expr<'t>) -> Logic {
+        let has_room = self.margins.len() <= INEQUALITIES;
+        let kink = has_room
+            .then(|| Function::new(self.tape, &[margin]).split_kink(self.tape, self.model.dim()));
+        match kink.flatten() {
+            Some((Extreme::Larger, sides)) => {
+                Logic::Any(sides.map(|side| self.push_smooth(side)).into())
+            }
+            Some((Extreme::Smaller, sides)) => {
+                Logic::All(sides.map(|side| self.push_smooth(side)).into())
+            }
+            None => self.push(margin),
+        }
+    }
+
     /// The coordinate that some inequalities read, if they read one and nothing else.
     fn coordinate(&self, logic: &Logic) -> Option<usize> {
         let mut inputs: Vec<usize> = logic
@@ -109,7 +106,7 @@ impl<'t> Rewriter<'_, 't> {
                 let [inside, outside] = [1.0, -1.0].map(|margin| self.tape.constant(margin));
                 return self.push(self.written[k].select(inside, outside));
             }
-            &Logic::Holds(k) => return self.push(self.written[k]),
+            &Logic::Holds(k) => return self.push_smooth(self.written[k]),
             Logic::All(parts) => (parts, Logic::All, Watch::StayIn),
             Logic::Any(parts) => (parts, Logic::Any, Watch::Reach),
         };

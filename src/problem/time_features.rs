@@ -74,6 +74,14 @@ impl TimeFeatures {
         self.formulas.is_empty() && self.unread.is_empty()
     }
 
+    /// The keys of the formulas that may jump.
+    pub fn switching(&self) -> impl Iterator<Item = &str> {
+        self.formulas
+            .iter()
+            .filter(|formula| formula.course.may_jump)
+            .map(|formula| formula.key.as_str())
+    }
+
     /// Takes in the values that the signals have between these `times`, so that the far tail of a
     /// pulse counts as negligible on a grid that does not hold the pulse.
     pub fn survey(&mut self, times: &[f64], others: Others) {

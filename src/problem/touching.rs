@@ -5,7 +5,7 @@
 //! wrong about that only within its own noise of the bound, from where the chance of getting away is
 //! about d^(1−q). So the error falls with the step to the power (1 − q)/(2 − 2γ).
 
-use super::{Condition, Problem, Region, Threshold};
+use super::{Condition, Formulas, Problem, Region, Threshold};
 use crate::error::Result;
 use crate::sde::{Arguments, Boundary};
 use crate::tape::{Function, Tape};
@@ -24,7 +24,9 @@ impl Problem {
     /// Whether a threshold lies where the chain reflects its paths.
     pub(crate) fn reflects_at(&self, Threshold { coordinate: i, level, .. }: Threshold) -> bool {
         let held = Boundary::Reflecting(self.chain().changes()[i].encode(level));
-        self.is_continuous() && self.chain().domains[i].boundaries().contains(&held)
+        self.formulas == Formulas::Read
+            && self.is_continuous()
+            && self.chain().domains[i].boundaries().contains(&held)
     }
 
     /// What paths do at a threshold, if it lies on a bound.
@@ -51,7 +53,9 @@ impl Problem {
         if repulsion > 1.0 - 1e-6 && self.is_autonomous(i) {
             return Some(Approach::Never);
         }
-        Some(Approach::Touch(((1.0 - repulsion) / (2.0 - power)).max(LEAST_ORDER).min(1.0)))
+        // A coordinate without noise of its own crosses the bound as it would any level.
+        let order = (1.0 - repulsion) / (2.0 - power);
+        Some(Approach::Touch(if order.is_nan() { 1.0 } else { order.clamp(LEAST_ORDER, 1.0) }))
     }
 
     /// Whether the drift and the noise of coordinate `i` depend on that coordinate alone.

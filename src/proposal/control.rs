@@ -66,7 +66,7 @@ impl<'t> Control<'t> {
 
     /// The same, as far as the path is still to be steered.
     pub fn while_pending(self, base: &BaseStep<'_, 't>) -> Self {
-        let pending = base.pending();
+        let pending = base.pending(&self.mean);
         let [gradient, mean] =
             [self.gradient, self.mean].map(|all| all.iter().map(|&x| pending * x).collect());
         Control { gradient, mean }

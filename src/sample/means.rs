@@ -109,7 +109,7 @@ impl<'a> Averager<'a> {
             rows: PointRows { times, state, hitting_time, values },
             tallies: means.iter().map(tally).collect(),
             visited: vec![Interval::EMPTY; (grid.len() - first) * dim],
-            hitting_times: Interval::of([problem.horizon()]),
+            hitting_times: Interval::EMPTY,
             times: grid,
         })
     }
@@ -187,17 +187,23 @@ impl<'a> Averager<'a> {
         let (model, dim) = (self.problem.model(), self.rows.state.len);
         let visited = &self.visited[(point - self.first) * dim..][..dim];
         let over = |doublings: i32| {
-            let widened = |(range, domain): (&Interval, &crate::sde::Domain)| {
-                let (more, [least, most]) =
-                    (0.5 * (2f64.powi(doublings) - 1.0) * range.width(), domain.ends());
+            let widened = |range: Interval, [least, most]: [f64; 2]| {
+                let more = 0.5 * (2f64.powi(doublings) - 1.0) * range.width();
                 Interval::of([(range.lower - more).max(least), (range.upper + more).min(most)])
             };
-            let state = visited.iter().zip(model.domains()).map(widened);
-            let parameters = model.values().into_iter().map(|value| Interval::of([value]));
-            let inputs =
-                [Interval::of([self.times[point]])].into_iter().chain(state).chain(parameters);
-            self.formulas.bounds(&inputs.chain([self.hitting_times]).collect::<Vec<_>>())[index]
-                .width()
+            let mut inputs = vec![Interval::of([self.times[point]])];
+            inputs.extend(
+                visited
+                    .iter()
+                    .zip(model.domains())
+                    .map(|(&range, domain)| widened(range, domain.ends())),
+            );
+            inputs.extend(model.values().into_iter().map(|value| Interval::of([value])));
+            inputs.push(widened(
+                self.hitting_times,
+                [self.problem.start_time(), self.problem.horizon()],
+            ));
+            self.formulas.bounds(&inputs)[index].width()
         };
         (0..=DOUBLINGS).map(over).find(|&width| width > 0.0).unwrap_or(0.0).min(1e150)
     }

@@ -10,7 +10,7 @@ use super::step::decode;
 use super::term::{Term, extended_ln};
 use super::{BaseStep, Smoothing};
 use crate::problem::NEVER;
-use crate::problem::{Condition, Region, Threshold};
+use crate::problem::{Condition, Formulas, Region, Threshold};
 use crate::sde::Arguments;
 use crate::tape::{Expr, Function, Tape, dot, log_sum_exp, sum};
 
@@ -91,7 +91,11 @@ impl<'t> BaseStep<'_, 't> {
             let value = straight.unwrap_or(value);
             let rate = self.usual_rate(&Function::new(own, &[value]));
             let all = Function::new(own, &[vec![value], own.gradient(value, &leaves)].concat());
-            let all = all.apply_continued(self.tape, &here, &origin);
+            let all = all.apply_continued(
+                self.tape,
+                &here,
+                if problem.formulas == Formulas::Read { &origin } else { &here },
+            );
             let is_mirror = threshold.is_some_and(|threshold| problem.reflects_at(threshold));
             Margin { value: all[0], slope: all[1..].to_vec(), rate, is_mirror }
         };
@@ -225,8 +229,20 @@ impl<'t> BaseStep<'_, 't> {
     }
 
     /// The share of the steering that is still of use: none once the only condition has been met.
-    pub fn pending(&self) -> Expr<'t> {
+    ///
+    /// A path that has reached the region with the chance P, and would from here with the chance h, needs
+    /// the share (1 − P)h/(P + (1 − P)h). More would leave heavy weights to the paths that graze the
+    /// region and turn away. If log h is a parabola, it is −½ the distance times the steering's `mean`.
+    pub fn pending(&self, mean: &[Expr<'t>]) -> Expr<'t> {
         match (self.problem.target(), self.problem.conditions(), self.context.smoothing) {
+            (Some(region), [_], Smoothing::None) if self.problem.formulas == Formulas::Read => {
+                let distances = self.local_distances(region, self.state());
+                let way = (-region.logic.fold(&distances, Expr::min, Expr::max))
+                    .max(self.tape.constant(0.0));
+                let odds = (self.log_hit + 0.5 * way * dot(self.tape, mean, mean).sqrt()).exp();
+                let left = 1.0 - self.log_hit.exp();
+                (left / (left + odds)).frozen()
+            }
             (Some(_), [_], Smoothing::None) => 1.0 - self.log_hit.exp(),
             (Some(_), [_], Smoothing::Walls) => 1.0 - self.smooth_log_hit().exp(),
             _ => self.tape.constant(1.0),

@@ -22,7 +22,7 @@ pub(crate) struct Expansion {
     covariance: Function,
     /// Whether the Jacobian is the same at all times and states.
     pub is_linear: bool,
-    /// Whether the drift is linear in the time and the state together.
+    /// Whether the drift is linear in the time and the state together, between its jumps.
     pub is_affine: bool,
     /// Whether the drift or its derivative by the time may jump in the time.
     pub jumps_in_time: bool,
@@ -148,9 +148,7 @@ impl Expansion {
         let jumps_in_time = !tape.jumps(switching, &inputs[..1]).is_empty();
         Some(Expansion {
             is_linear: !(0..=dim).any(|input| slopes.reads(input)),
-            is_affine: bends.is_empty()
-                && trend.iter().all(|rate| rate.value().is_some())
-                && !jumps_in_time,
+            is_affine: bends.is_empty() && trend.iter().all(|rate| rate.value().is_some()),
             jumps_in_time,
             is_continuous: tape.jumps(sum(tape, drift.iter().copied()), smooth).is_empty(),
             places,

@@ -101,12 +101,12 @@ impl<'a> Data<'a> {
         let generic = space.model.with_values(&generic(&values, &data.varying));
         data.observers = checks::observers(space, &generic, &data.covariates)?;
         for observer in &mut data.observers {
-            let is_fixed = |formula: &Function| {
+            let is_fixed = |formula: &&Function| {
                 !data.varying.iter().any(|i| formula.reads(1 + generic.dim() + i))
             };
-            if matches!(&observer.law, ReadingLaw::Exact(formula) if is_fixed(formula)) {
-                observer.preimages = Preimages::of(&data.model, &observer.law).map(Into::into);
-            }
+            let formula = observer.law.exact_formula().filter(is_fixed);
+            observer.preimages =
+                formula.and_then(|formula| Preimages::of(&data.model, formula)).map(Into::into);
         }
         checks::check_shared_times(series, &data.observers)?;
         data.covariate_warnings = data.check_covariates(space)?;

@@ -3,7 +3,7 @@
 use super::action::{Action, Step};
 use super::facts::{Facts, MeanSample, Proposal};
 use super::sizing::Sizing;
-use super::{Tuning, grid};
+use super::{Tuning, goals};
 use crate::sample::Effort;
 
 /// The most paths that the budget and the disk allow, of the islands that were `sized`.
@@ -39,9 +39,9 @@ pub(super) fn more_paths(
     tuning: &Tuning,
 ) -> Option<Step> {
     let needed = |mean: &MeanSample| {
-        let goal = grid::goal_beside(
+        let goal = goals::goal_beside(
             &facts.brief,
-            Some(grid::extrapolated(mean.bias, 0.0, tuning)),
+            Some(goals::extrapolated(mean.bias, 0.0, tuning)),
             tuning,
         );
         tuning.variance_margin.sqrt() * path_variance(mean, sized) / (goal * goal)

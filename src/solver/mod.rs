@@ -7,6 +7,7 @@
 
 mod action;
 mod facts;
+mod goals;
 mod grid;
 mod learner;
 mod means;

@@ -2,7 +2,7 @@
 
 use super::action::{Action, Step};
 use super::facts::{Facts, Survey};
-use super::{Tuning, grid, means, sizing, training};
+use super::{Tuning, goals, grid, means, sizing, training};
 use crate::plan::Method;
 
 pub(super) fn next(facts: &Facts, tuning: &Tuning) -> Step {
@@ -30,7 +30,7 @@ pub(super) fn next(facts: &Facts, tuning: &Tuning) -> Step {
     // The islands are sized for the whole tolerance at first, and then for what the bias leaves of
     // it.
     let sized =
-        sizing::for_goal(&facts.brief, proposal, grid::sampling_goal(facts, tuning), tuning);
+        sizing::for_goal(&facts.brief, proposal, goals::sampling_goal(facts, tuning), tuning);
     let Action::Sample(effort) = sized.step.0 else { return sized.step };
     if facts.bias.is_none() && effort.islands.particles > 1 {
         match &facts.rival {

@@ -6,7 +6,7 @@ use super::learner::{Architecture, Learner};
 use super::mixing::Mixer;
 use super::policy;
 use super::trials::{self, Handover};
-use super::{TUNING, grid, sizing, survey, training};
+use super::{TUNING, goals, sizing, survey, training};
 use crate::backend::Placement;
 use crate::error::{Error, ErrorKind, Place, Result};
 use crate::particles::Islands;
@@ -255,6 +255,8 @@ impl Trainer {
         let shares: Vec<f64> =
             activity.iter().map(|share| share + 1.0 / activity.len() as f64).collect();
         self.refine(self.problem.concentrated(steps, &shares));
+        // The network knows the time by the step's number, which now means another time.
+        self.facts.coarser_method = None;
         Ok(())
     }
 
@@ -443,16 +445,16 @@ impl Trainer {
         let (mut sampler, proposal) = (self.sampler.take()?, self.facts.proposal.as_ref()?);
         let evidence = &mut sampler.trained.evidence;
         if let Some(pairs) = &self.pairs {
-            let goal = grid::sampling_goal(&self.facts, &TUNING);
+            let goal = goals::sampling_goal(&self.facts, &TUNING);
             evidence.budget_spent =
                 sizing::for_goal(&self.facts.brief, proposal, goal, &TUNING).is_limited;
-            evidence.bias = Some(grid::extrapolated(pairs.bias(), pairs.unresolved(), &TUNING));
+            evidence.bias = Some(goals::extrapolated(pairs.bias(), pairs.unresolved(), &TUNING));
             let means = self.problem.watched_means().into_iter().zip(pairs.means());
             evidence.mean_biases = means
-                .map(|(mean, (bias, _))| (mean.identity(), grid::extrapolated(bias, 0.0, &TUNING)))
+                .map(|(mean, (bias, _))| (mean.identity(), goals::extrapolated(bias, 0.0, &TUNING)))
                 .collect();
             (evidence.lost, evidence.promise) = (pairs.lost(), Some(self.problem.promise()));
-            evidence.unresolved = self.problem.missed_in_time();
+            evidence.unresolved = self.problem.missed_features();
         }
         evidence.unresolved.extend(self.facts.narrowness.unresolved().map(Narrow::warning));
         (sampler.effort, sampler.trained.decisions) = (effort, std::mem::take(&mut self.decisions));

@@ -192,7 +192,8 @@ pub(super) fn try_islands(
 /// What some `pairs` say of each watched mean of their `problem`.
 pub(super) fn mean_samples(problem: &Problem, pairs: &BiasPairs) -> Result<Vec<MeanSample>> {
     let sample = |(mean, (bias, moments)): (Mean, (Bias, Moments))| {
-        let (formula, dim) = (mean.compile(problem)?, problem.model().dim());
+        let (formula, dim) =
+            (problem.compile_means(std::slice::from_ref(&mean))?, problem.model().dim());
         let variance = (moments.square - moments.mean.powi(2)).max(0.0) / moments.size.powi(2);
         // A formula with branches that is zero on every path may be a payoff that none has reached.
         let unseen =

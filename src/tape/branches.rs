@@ -1,4 +1,4 @@
-//! Recording a function over a whole step, within which it may change branch.
+//! Functions with branches: recording one over a whole step, and taking one apart.
 
 use super::function::Function;
 use super::graph::{Expr, Tape};
@@ -7,6 +7,13 @@ use super::node::{Id, Node, Unary};
 /// The share of a step by which its ends are moved inward, so that a switch on a grid point counts
 /// as outside both steps beside it, despite rounding.
 pub(crate) const INSET: f64 = 1e-4;
+
+/// Which of two values counts.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Extreme {
+    Larger,
+    Smaller,
+}
 
 impl Function {
     /// Records a function of the time and then so many `states`, with each jump in the time
@@ -52,6 +59,50 @@ impl Function {
             all.push(if of_time(id as Id) { [now, version(1), version(2)] } else { [now; 3] });
         }
         self.outputs.iter().map(|&output| all[output as usize][0]).collect()
+    }
+
+    /// A function of one output as the larger or the smaller of two, if it is linear in an abs, a max
+    /// or a min whose test reads one of so many `states`.
+    pub fn split_kink<'t>(
+        &self,
+        tape: &'t Tape,
+        states: usize,
+    ) -> Option<(Extreme, [Expr<'t>; 2])> {
+        let (all, reads) =
+            (self.record_nodes(tape, &tape.inputs(0..self.arity())), self.node_reads(states, &[]));
+        let value = all[self.outputs[0] as usize];
+        self.nodes.iter().enumerate().rev().find_map(|(id, &node)| {
+            let Node::Select(test, a, b) = node else { return None };
+            let [test, a, b] = Some([test, a, b])
+                .filter(|_| reads[test as usize].state)?
+                .map(|id| all[id as usize]);
+            if test.jumps_between(a, b) || self.has_wraps() {
+                return None;
+            }
+            let slope =
+                tape.gradient(value, &[all[id]])[0].value().filter(|&slope| slope != 0.0)?;
+            let is_max = (b - a).id != test.id;
+            let with = |branch: Expr<'t>| self.record_with(tape, &all, (id, branch));
+            Some((
+                if is_max == (slope > 0.0) { Extreme::Larger } else { Extreme::Smaller },
+                [a, b].map(with),
+            ))
+        })
+    }
+
+    /// The first output, from its `recorded` nodes with one of them `replaced`.
+    fn record_with<'t>(
+        &self,
+        tape: &'t Tape,
+        recorded: &[Expr<'t>],
+        replaced: (usize, Expr<'t>),
+    ) -> Expr<'t> {
+        let mut all = recorded.to_vec();
+        all[replaced.0] = replaced.1;
+        for (id, node) in self.nodes.iter().enumerate().skip(replaced.0 + 1) {
+            all[id] = tape.record(node.map(|operand| all[operand as usize].id));
+        }
+        all[self.outputs[0] as usize]
     }
 
     /// Whether it takes whole turns off a number.

@@ -14,7 +14,7 @@ const WORK: usize = 200_000_000;
 #[derive(Clone, Copy, Default)]
 pub(super) struct Reads {
     time: bool,
-    state: bool,
+    pub state: bool,
     /// A parameter that will be varied.
     free: bool,
 }
@@ -120,6 +120,8 @@ pub(crate) struct Course {
     moving: Vec<bool>,
     /// Each signal, with its first and its second derivative.
     signals: Function,
+    /// Whether any choice between branches is a jump, and not only a kink.
+    pub may_jump: bool,
     /// Whether a free parameter moves the jumps of a `wrap`, which steps cannot follow smoothly.
     pub has_moving_wrap: bool,
 }
@@ -134,12 +136,14 @@ impl Course {
             (|id: u32| reads[id as usize].is_of_time_alone(), [1.0, 0.0].map(|x| tape.constant(x)));
         let (mut choices, mut moving, mut signals) = (Vec::new(), Vec::new(), Vec::<Expr>::new());
         let (mut follows_moving, mut has_moving_wrap) = (vec![false; all.len()], false);
+        let mut may_jump = false;
         for (id, &node) in function.nodes.iter().enumerate() {
             follows_moving[id] = node.operands().any(|operand| follows_moving[operand as usize]);
             let is_signal = match node {
                 Node::Select(test, a, b) if of_time(test) => {
                     let is_free = reads[test as usize].free;
                     let [test, a, b] = [test, a, b].map(|id| all[id as usize]);
+                    may_jump |= test.jumps_between(a, b);
                     follows_moving[id] |= is_free && test.jumps_between(a, b);
                     choices.extend([test.select(one, zero), slope(test)]);
                     moving.push(follows_moving[id]);
@@ -173,7 +177,7 @@ impl Course {
             }
         }
         let [choices, signals] = [choices, signals].map(|outputs| Function::new(tape, &outputs));
-        Some(Course { choices, moving, signals, has_moving_wrap })
+        Some(Course { choices, moving, signals, may_jump, has_moving_wrap })
     }
 
     pub fn is_empty(&self) -> bool {

@@ -102,7 +102,9 @@ impl Interval {
             true => below.corners(exponent, libm::pow),
             false => Interval::EMPTY,
         };
-        of_below.hull(above.corners(exponent, libm::pow))
+        // A power of one, or to zero, is one even where the other operand is not defined.
+        let one = (exponent.distance(0.0) == 0.0 || self.distance(1.0) == 0.0).then_some(1.0);
+        of_below.hull(above.corners(exponent, libm::pow)).hull(Interval::of(one))
     }
 }
 

@@ -26,7 +26,7 @@ mod streamline;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use branches::INSET;
+pub(crate) use branches::{Extreme, INSET};
 pub(crate) use compile::{Layout, Span};
 pub(crate) use course::Course;
 pub(crate) use expr::{dot, frozen, log_sum_exp, sum, zip};

@@ -228,7 +228,7 @@ fn a_stored_fill_of_hidden_states_gives_its_estimate_again() {
 
 #[test]
 fn the_folders_of_0_2_0_verify_and_their_models_give_the_same_weights() {
-    for name in ["routes", "region", "fit", "fill"] {
+    for name in ["routes", "region", "switch", "fit", "fill"] {
         let scratch = with_fixture(&format!("0.2.0/{name}"));
         let verdict = verdict(&scratch, "a");
         assert_eq!(verdict["files"], scratch.list("a").len(), "{name}");
@@ -237,6 +237,8 @@ fn the_folders_of_0_2_0_verify_and_their_models_give_the_same_weights() {
             scratch.ok("sample a --out b");
             scratch.assert_same("a", "b", &["paths.npy", "log_weights.npy"]);
             scratch.ok("verify b");
+            let warnings = scratch.json("b/summary.json")["warnings"].to_string();
+            assert_eq!(warnings.contains("run the problem again"), name == "switch", "{warnings}");
         }
     }
 }

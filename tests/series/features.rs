@@ -47,43 +47,46 @@ fn switched(change: f64) -> impl Fn(f64) -> f64 {
 fn a_fit_sees_a_cycle_between_its_rows() {
     let daily = |size: f64| move |_| size * (1.0 - f64::exp(-1.0)) / (1.0 + TAU * TAU);
     let data = series(daily(20.0));
-    let fit =
-        driftbridge::series::fit(&forced("size*cos(2*pi*t)", "size", 10.0), &data, &Options::new())
-            .unwrap();
-    let size = &fit.parameters()[0];
-    assert_abs_diff_eq!(size.estimate(), 20.0, epsilon = 3.0 * size.standard_error().unwrap());
-    assert_abs_diff_eq!(fit.log_likelihood(), exact(&data, daily(size.estimate())), epsilon = 0.05);
-    assert_eq!(fit.warnings(), [""; 0]);
+    let fit = driftbridge::series::fit(
+        &forced("size*cos(2*pi*t)", "size", 10.0),
+        &data,
+        &Options::default(),
+    )
+    .unwrap();
+    let size = &fit.parameters[0];
+    assert_abs_diff_eq!(size.estimate, 20.0, epsilon = 3.0 * size.errors.unwrap().standard);
+    assert_abs_diff_eq!(fit.log_likelihood, exact(&data, daily(size.estimate)), epsilon = 0.05);
+    assert_eq!(fit.warnings, [""; 0]);
 }
 
 #[test]
 fn a_switch_moves_with_its_parameter() {
     let data = series(switched(11.4));
     let model = forced("1.5*(1 + sign(t - change))", "change", 11.8);
-    let fit = driftbridge::series::fit(&model, &data, &Options::new()).unwrap();
+    let fit = driftbridge::series::fit(&model, &data, &Options::default()).unwrap();
     let at = |change: f64| exact(&data, switched(change));
     let best = (0..1000)
         .map(|k| 11.0 + 1e-3 * f64::from(k))
         .max_by(|&a, &b| at(a).total_cmp(&at(b)))
         .unwrap();
     let error = 0.01 / (2.0 * at(best) - at(best - 0.01) - at(best + 0.01)).sqrt();
-    let change = &fit.parameters()[0];
-    assert_abs_diff_eq!(change.estimate(), best, epsilon = 0.1 * error);
-    assert_abs_diff_eq!(change.standard_error().unwrap(), error, epsilon = 0.15 * error);
-    assert_abs_diff_eq!(fit.log_likelihood(), at(best), epsilon = 0.05);
+    let change = &fit.parameters[0];
+    assert_abs_diff_eq!(change.estimate, best, epsilon = 0.1 * error);
+    assert_abs_diff_eq!(change.errors.unwrap().standard, error, epsilon = 0.15 * error);
+    assert_abs_diff_eq!(fit.log_likelihood, at(best), epsilon = 0.05);
 }
 
 #[test]
 fn a_fit_names_a_formula_that_its_steps_cannot_follow() {
     for forcing in ["size + cos(1e6*t)", "size + 1e5*exp(-((x - 0.05)/1e-5)^2)"] {
-        let options = Options::new().fix("size").effort(0.1);
+        let options = Options::default().fix("size").effort(0.1);
         let fit =
             driftbridge::series::fit(&forced(forcing, "size", 0.0), &series(|_| 0.0), &options)
                 .unwrap();
         assert!(
-            fit.warnings().iter().any(|warning| warning.starts_with("`model.drift`")),
+            fit.warnings.iter().any(|warning| warning.starts_with("`model.drift`")),
             "{:?}",
-            fit.warnings()
+            fit.warnings
         );
     }
 }

@@ -2,9 +2,11 @@
 
 use super::Tensors;
 use crate::error::Result;
-use crate::problem::{Discretisation, Problem, Scheme, TimeGrid};
+use crate::problem::{Discretisation, Formulas, Problem, Scheme, TimeGrid};
 use crate::sde::{ChangeOfVariable, Edge};
 
+/// The tensor that marks a chain with [`Formulas::Read`].
+const READ_FORMULAS: &str = "chain.reads_formulas";
 const SCHEMES: [Scheme; 3] = [Scheme::Euler, Scheme::LocalLinear, Scheme::LangevinMiddle];
 
 /// Its kind, and up to four numbers.
@@ -44,6 +46,9 @@ impl Tensors {
             &[changes.len(), 5],
             &changes.iter().flat_map(row).collect::<Vec<_>>(),
         );
+        if problem.formulas == Formulas::Read {
+            self.put(READ_FORMULAS, &[1], &[1.0]);
+        }
         if let Some(fractions) = &grid.fractions {
             self.put("chain.fractions", &[fractions.len()], fractions);
         }
@@ -55,6 +60,8 @@ impl Tensors {
         if self.rows("chain") == 0 {
             return Ok(problem.clone());
         }
+        let sampled = (self.rows(READ_FORMULAS) == 0).then(|| problem.with_sampled_formulas());
+        let problem = sampled.as_ref().unwrap_or(problem);
         let (numbers, damaged) =
             (self.get("chain", &[3])?, || Tensors::damaged("chain", "it does not fit the problem"));
         let [scheme, steps, squarings] = [0, 1, 2].map(|i| numbers[i] as usize);

@@ -144,7 +144,7 @@ impl Tensors {
     fn read_remarks(&self, problem: &Problem, evidence: &mut Evidence) -> Result<()> {
         // The grid of an earlier version may pass over a feature, which that version did not notice.
         evidence.unresolved =
-            self.texts.get(UNRESOLVED).cloned().unwrap_or_else(|| problem.missed_in_time());
+            self.texts.get(UNRESOLVED).cloned().unwrap_or_else(|| problem.missed_features());
         if let Some(means) = self.texts.get(MEAN_BIASES) {
             let biases = self.get(MEAN_BIASES, &[means.len(), 2])?.as_chunks().0.iter();
             let biases = biases.map(|&[value, standard_error]| Bias { value, standard_error });
