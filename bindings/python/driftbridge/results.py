@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 Reals: TypeAlias = NDArray[np.float64]
 T = TypeVar("T")
 S = TypeVar("S", bound="Stored")
+# Windows cannot delete a mapped file, so there a folder must outlive its maps.
+_MAPS_HOLD_FILES = os.name == "nt"
 
 
 def normalised(log_weights: Reals) -> Reals:
@@ -47,13 +49,13 @@ class Folder:
 
     def mapped(self, file: Path) -> Reals:
         """The array in one of its files. Each map takes a file descriptor, so all views share one."""
-        array = self._mapped.get(file)
-        if array is None:
+        memory_map = self._mapped.get(file)
+        if memory_map is None:
             memory_map = np.load(file, mmap_mode="r")
-            # Windows cannot delete a mapped file, so the folder must outlive the map.
-            weakref.finalize(memory_map.base, _release, self)
-            array = self._mapped[file] = np.asarray(memory_map)
-        return array.view()
+            if _MAPS_HOLD_FILES:
+                weakref.finalize(memory_map.base, _release, self)
+            self._mapped[file] = memory_map
+        return np.asarray(memory_map)
 
     def __getstate__(self) -> Path | dict[str, bytes]:
         if self.is_temporary:
@@ -115,7 +117,7 @@ class Stored:
 
     @property
     def folder(self) -> Path:
-        """Where the files are. Without `out`, it lasts only as long as this object or its arrays."""
+        """Where the files are. Without `out`, it lasts only as long as this object."""
         return self._folder.path
 
     @property

@@ -18,13 +18,14 @@ BRIDGE = Problem(Model("x", drift=0, diffusion=1), start=0, end=1, horizon=1, st
 def test_paths_taken_one_by_one_share_one_map() -> None:
     result = driftbridge.run(BRIDGE, paths=2000)
     paths = [result.states[index] for index in range(2000)]
-    assert len({id(path.base) for path in paths}) == 1
+    assert len({id(path.base.base) for path in paths}) == 1
     assert np.array_equal(paths, result.states)
 
 
-def test_a_temporary_folder_is_deleted_only_once_it_is_unmapped(
+def test_on_windows_a_temporary_folder_is_deleted_only_once_it_is_unmapped(
     monkeypatch: pytest.MonkeyPatch,
 ) -> None:
+    monkeypatch.setattr("driftbridge.results._MAPS_HOLD_FILES", True)
     result = driftbridge.run(BRIDGE)
     folder, path = result.folder, result.states[0]
     memory_map, remove, unmapped = weakref.ref(path.base.base.base), shutil.rmtree, []
