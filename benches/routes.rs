@@ -1,8 +1,9 @@
 //! Untuned runs on random problems, against answers that are computed on a grid.
 //!
-//! `cargo bench --bench routes -- FIRST COUNT` takes the Euler chains of the seeds from FIRST on, and
-//! `--features` takes the continuous problems with features in time or in the state instead.
-//! `--show` prints the problems' files and answers without a run. `--refine=F` makes the grid F times finer.
+//! `cargo bench --bench routes -- FIRST COUNT` takes the Euler chains of the seeds from FIRST on,
+//! and `--features` takes the continuous problems with features in time or in the state instead.
+//! `--show` prints the problems' files and answers without a run. `--refine=F` makes the grid F
+//! times finer.
 
 #[path = "../tests/defaults/random/mod.rs"]
 mod random;

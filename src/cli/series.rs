@@ -20,7 +20,8 @@ pub(super) struct FitArgs {
     /// The model, whose parameters are the starting values
     #[arg(value_name = "MODEL.toml")]
     model: PathBuf,
-    /// A table (CSV or .xlsx) with a column for each state or for each [observe] table, and usually one of dates or times
+    /// A table (CSV or .xlsx) with a column for each state or for each [observe] table, and usually
+    /// one of dates or times
     #[arg(value_name = "SERIES.csv")]
     series: PathBuf,
     /// The time between regularly spaced rows, as 0.25 or 1/12 [default: from the dates, in years, or the times]

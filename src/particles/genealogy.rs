@@ -30,8 +30,8 @@ pub(crate) struct Genealogy {
     pub survivors: Vec<(usize, PathStats)>,
     /// The islands' log weights under each plan that followed.
     pub followed: Vec<Vec<f64>>,
-    /// Under the leader's plan and then each follower's, the moments of each mean that the plan keeps,
-    /// island by island.
+    /// Under the leader's plan and then each follower's, the moments of each mean that the plan
+    /// keeps, island by island.
     pub means: Vec<Vec<Moments>>,
 }
 

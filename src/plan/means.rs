@@ -40,7 +40,8 @@ impl<'t> Writer<'_, 't> {
             hitting_time = hit
                 .share
                 .select(hitting_time + hit.share * (hit.time - hitting_time), hitting_time);
-            // An integrand is taken before the hitting time is known, and needs to know only whether it has passed.
+            // An integrand is taken before the hitting time is known, and needs to know only
+            // whether it has passed.
             let horizon = step.tape.constant(step.problem.horizon());
             expected = horizon + hit.log_hit.exp() * (hitting_time - horizon);
         }
@@ -50,8 +51,8 @@ impl<'t> Writer<'_, 't> {
         }
     }
 
-    /// The tally after a `step` that leads to `next`, where the step `counts`. It is `None` unless the
-    /// plan keeps means.
+    /// The tally after a `step` that leads to `next`, where the step `counts`. It is `None` unless
+    /// the plan keeps means.
     pub fn counted(
         &self,
         step: &BaseStep<'_, 't>,

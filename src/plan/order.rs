@@ -191,7 +191,8 @@ impl Plan {
         (of(part) + shared) * self.problem.moves().max(1)
     }
 
-    /// The [cost](Plan::cost) of one particle, with that of seeding its streams and reading its sums.
+    /// The [cost](Plan::cost) of one particle, with that of seeding its streams and reading its
+    /// sums.
     pub fn particle_cost(&self) -> f64 {
         const OVERHEAD: f64 = 200.0;
         OVERHEAD + self.cost(Part::Move) as f64 / LANES as f64

@@ -35,8 +35,8 @@ pub(crate) struct Rows {
     pub descriptors: Span,
     /// The network's last [tangent](crate::proposal::Tangent), if the plan holds any.
     pub tangent: Span,
-    /// In a comparison, each [watched mean](crate::problem::Problem::watched_means): its integral so
-    /// far, and at the end its value.
+    /// In a comparison, each [watched mean](crate::problem::Problem::watched_means): its integral
+    /// so far, and at the end its value.
     pub means: Span,
     /// The state before it is confined to its domain.
     pub raw: Span,

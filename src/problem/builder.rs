@@ -169,8 +169,8 @@ impl ProblemBuilder {
         ProblemBuilder { scheme: Some(scheme), ..self }
     }
 
-    /// The error in the log density to aim at, and the relative error in each mean: that of sampling, and of the time step unless the
-    /// steps are given. Unset, it is 0.02.
+    /// The error in the log density to aim at, and the relative error in each mean: that of
+    /// sampling, and of the time step unless the steps are given. Unset, it is 0.02.
     pub fn tolerance(self, tolerance: f64) -> Self {
         ProblemBuilder { tolerance, ..self }
     }

@@ -11,9 +11,9 @@ pub(crate) struct Events<V> {
     /// For each [observer](Problem::observers): its reading where the transition begins, or if it is
     /// exact, where the transition ends.
     pub readings: Vec<Reading<V>>,
-    /// For each observer, the [roots](super::Preimages) of its exact reading: each as the chain holds
-    /// it, and minus the log of the formula's slope by that number. A root that is lacking repeats
-    /// another, with [`NEVER`].
+    /// For each observer, the [roots](super::Preimages) of its exact reading: each as the chain
+    /// holds it, and minus the log of the formula's slope by that number. A root that is lacking
+    /// repeats another, with [`NEVER`].
     pub roots: Vec<Vec<[V; 2]>>,
 }
 

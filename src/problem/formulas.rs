@@ -1,4 +1,5 @@
-//! A problem's formulas that act between the grid points, and the grid that their time features need.
+//! A problem's formulas that act between the grid points, and the grid that their time features
+//! need.
 
 use super::probing::Probes;
 use super::time_features::{TimeFeatures, sorted};
@@ -20,8 +21,8 @@ impl Problem {
         self.inner_ends()[0].1.iter().enumerate().map(moved).collect()
     }
 
-    /// The features of all that is integrated or watched over the time. The formulas' inputs are the
-    /// time and the state.
+    /// The features of all that is integrated or watched over the time. The formulas' inputs are
+    /// the time and the state.
     fn time_features(&self) -> TimeFeatures {
         let model = self.model();
         let coefficients = model.recorded().into_iter().flatten();
@@ -68,8 +69,8 @@ impl Problem {
         (!switches.is_empty() || times.len() > grid.steps + 1).then(|| grid.including(&times))
     }
 
-    /// A warning for each formula with a feature in time that the steps pass over, and for each that
-    /// [`Formulas::Sampled`] gets wrong.
+    /// A warning for each formula with a feature in time that the steps pass over, and for each
+    /// that [`Formulas::Sampled`] gets wrong.
     pub(crate) fn missed_features(&self) -> Vec<String> {
         let (features, probes) = (self.time_features(), Probes::of(self));
         let mut missed = Vec::new();

@@ -2,8 +2,8 @@
 //!
 //! Along the straight line of one step of a trial path, a convex or a monotone formula strays from
 //! its values at the two ends and the middle by less than those differ. A formula that strays
-//! further, and by enough to matter, has a bump that the step does not see. Interval bounds find such
-//! a bump or rule it out, however narrow it is.
+//! further, and by enough to matter, has a bump that the step does not see. Interval bounds find
+//! such a bump or rule it out, however narrow it is.
 
 use super::time_features::Others;
 use super::{Condition, Problem, ReadingLaw};
@@ -251,7 +251,8 @@ fn has_second_root(problem: &Problem, function: &Function, at: &[f64], dt: f64) 
     below * above > 0.0
 }
 
-/// The time and the first few coordinates that a `function` reads, with their values among `inputs`.
+/// The time and the first few coordinates that a `function` reads, with their values among
+/// `inputs`.
 fn describe(problem: &Problem, function: &Function, inputs: &[f64]) -> String {
     const MOST_NAMED: usize = 4;
     let names = ["t"].into_iter().chain(problem.model().state().iter().map(String::as_str));

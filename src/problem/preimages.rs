@@ -1,6 +1,7 @@
 //! The states at which a formula of one coordinate has the value of an exact reading.
 //!
-//! The reading's density is the sum over these roots of the state's density over the formula's slope.
+//! The reading's density is the sum over these roots of the state's density over the formula's
+//! slope.
 
 use crate::limits::INEQUALITIES;
 use crate::sde::{Domain, Model};

@@ -1,4 +1,5 @@
-//! Features in time of a model given by the [`Sde`](crate::Sde) trait, whose formulas cannot be read.
+//! Features in time of a model given by the [`Sde`](crate::Sde) trait, whose formulas cannot be
+//! read.
 //!
 //! Its coefficients are evaluated at irregular times, so that no period hides between them. A pulse
 //! that is shorter than the gaps between the probes may still be missed.

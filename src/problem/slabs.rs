@@ -2,7 +2,8 @@
 //!
 //! The chance of crossing is exact only for a straight barrier. Inequalities in a single coordinate
 //! describe a union of *slabs* a < x < b, whose ends interval bisection finds. They are replaced by
-//! those ends. Any other inequality is split at its kinks. An inequality in the time alone becomes a switch, which gets a grid point.
+//! those ends. Any other inequality is split at its kinks. An inequality in the time alone becomes
+//! a switch, which gets a grid point.
 
 use super::preimages::{breaks, reading_span};
 use super::{Condition, Problem, Region};
@@ -94,8 +95,8 @@ impl<'t> Rewriter<'_, 't> {
         if let [input] = inputs[..] { input.checked_sub(1) } else { None }
     }
 
-    /// A part `is_decisive` if a path from the fixed start settles the whole condition when it first
-    /// crosses that part's boundary.
+    /// A part `is_decisive` if a path from the fixed start settles the whole condition when it
+    /// first crosses that part's boundary.
     fn rewrite(&mut self, logic: &Logic, is_decisive: bool) -> Logic {
         let coordinate = self.coordinate(logic);
         if let Some(new) = coordinate.and_then(|i| self.straighten(logic, i, is_decisive)) {

@@ -20,7 +20,8 @@ const SATURATED: f64 = 1e30;
 /// Some further inputs of formulas, at a given time.
 pub(crate) type Others<'a> = &'a dyn Fn(f64) -> Vec<f64>;
 
-/// How some formulas depend on the time. Their [other inputs](Others) are a state and the parameters.
+/// How some formulas depend on the time. Their [other inputs](Others) are a state and the
+/// parameters.
 #[derive(Default)]
 pub(crate) struct TimeFeatures {
     formulas: Vec<Formula>,
@@ -196,8 +197,8 @@ impl<'a> Judge<'a> {
     }
 
     /// The most by which a signal that is not smooth over a step varies there, as a share of its
-    /// range. A signal is smooth if the change of its second derivative moves it less than its first
-    /// two derivatives do, which takes about six steps to the period of a sine.
+    /// range. A signal is smooth if the change of its second derivative moves it less than its
+    /// first two derivatives do, which takes about six steps to the period of a sine.
     fn roughness(&self, span: [f64; 2]) -> f64 {
         let (length, others) = (span[1] - span[0], &(self.others)(middle(span)));
         let bounds = self.course.signal_bounds(inner(span), others);
@@ -221,8 +222,8 @@ impl<'a> Judge<'a> {
     }
 }
 
-/// The rising `times`, with each step bisected until it `is_resolved` or is as short as a step may be.
-/// It is `None` if that takes over `most` further points.
+/// The rising `times`, with each step bisected until it `is_resolved` or is as short as a step may
+/// be. It is `None` if that takes over `most` further points.
 pub(super) fn bisected(
     times: &[f64],
     is_resolved: &dyn Fn([f64; 2]) -> bool,

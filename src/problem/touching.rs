@@ -2,8 +2,8 @@
 //!
 //! Let the variance at a distance d from the bound be a ∝ d^2γ, and the inward drift b. By Feller's
 //! test the process touches the bound if γ < 1 and q = 2bd/a stays below one as d falls. A step is
-//! wrong about that only within its own noise of the bound, from where the chance of getting away is
-//! about d^(1−q). So the error falls with the step to the power (1 − q)/(2 − 2γ).
+//! wrong about that only within its own noise of the bound, from where the chance of getting away
+//! is about d^(1−q). So the error falls with the step to the power (1 − q)/(2 − 2γ).
 
 use super::{Condition, Formulas, Problem, Region, Threshold};
 use crate::error::Result;
@@ -93,8 +93,8 @@ impl Problem {
         }
     }
 
-    /// The same problem, once it is known which barriers on bounds can be touched. It is an error if
-    /// the region to be reached is then empty.
+    /// The same problem, once it is known which barriers on bounds can be touched. It is an error
+    /// if the region to be reached is then empty.
     pub(super) fn with_touching(self) -> Result<Problem> {
         let settled = |condition: &Condition| match condition {
             Condition::StayIn(region) if self.is_continuous() => {

@@ -22,7 +22,8 @@ impl Problem {
         Problem { means: means.into(), ..self.clone() }
     }
 
-    /// The formulas of some means, as a function of the time, the state, the parameters and the hitting time.
+    /// The formulas of some means, as a function of the time, the state, the parameters and the
+    /// hitting time.
     pub(crate) fn compile_means(&self, means: &[Mean]) -> Result<Function> {
         let names = &[HITTING_TIME][..usize::from(self.target().is_some())];
         self.model()

@@ -100,7 +100,8 @@ impl BiasPairs {
     }
 
     /// An error of the bias that no further pairs remove. Where an Euler step outlasts the drift's
-    /// fastest relaxation, half steps are no sound reference and may agree with whole ones by chance.
+    /// fastest relaxation, half steps are no sound reference and may agree with whole ones by
+    /// chance.
     pub fn unresolved(&self) -> f64 {
         let problem = &self.whole.plan().problem;
         let relaxations = problem.spread().fastest * problem.grid().longest_step();

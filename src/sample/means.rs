@@ -30,9 +30,9 @@ pub struct MeanEstimate {
     /// The standard error of `bias`.
     #[cfg_attr(feature = "files", serde(skip_serializing_if = "Option::is_none"))]
     pub bias_standard_error: Option<f64>,
-    /// Whether its error, relative to the mean of the formula's size, meets the problem's tolerance.
-    /// With given steps, its bias must also be under a tenth. A curve is judged by its integral, and a
-    /// summary of a version before 0.3.0 has no verdict.
+    /// Whether its error, relative to the mean of the formula's size, meets the problem's
+    /// tolerance. With given steps, its bias must also be under a tenth. A curve is judged by its
+    /// integral, and a summary of a version before 0.3.0 has no verdict.
     #[cfg_attr(feature = "files", serde(skip_serializing_if = "Option::is_none"))]
     pub meets_tolerance: Option<bool>,
 }
@@ -180,8 +180,8 @@ impl<'a> Averager<'a> {
         Ok(())
     }
 
-    /// How far formula `index` varies at a grid `point`, over the least doubling of the visited states'
-    /// ranges that makes it vary at all.
+    /// How far formula `index` varies at a grid `point`, over the least doubling of the visited
+    /// states' ranges that makes it vary at all.
     fn variation(&self, index: usize, point: usize) -> f64 {
         const DOUBLINGS: i32 = 10;
         let (model, dim) = (self.problem.model(), self.rows.state.len);

@@ -11,8 +11,8 @@ use crate::simd::Purpose;
 const FIRST: u64 = 1 << 56;
 
 impl Sampler {
-    /// A warning for each feature of a formula that its steps pass over, which names the formula and
-    /// the place.
+    /// A warning for each feature of a formula that its steps pass over, which names the formula
+    /// and the place.
     pub fn unresolved(&self) -> &[String] {
         &self.trained.evidence.unresolved
     }

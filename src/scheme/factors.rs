@@ -55,7 +55,8 @@ impl<'t> BaseStep<'_, 't> {
             Position::Last if self.context.end.is_none() => -self.log_final_costs(),
             _ => -self.log_cost(self.point.share),
         };
-        // The Gauss–Newton method leaves out a cost's negative curvature, as on the crest of a bump.
+        // The Gauss–Newton method leaves out a cost's negative curvature, as on the crest of a
+        // bump.
         let convexity = |(slope, &x): (Expr<'t>, &Expr<'t>)| {
             0.5 * (-self.tape.gradient(slope, &[x])[0]).max(x.constant(0.0)).frozen() * x * x
         };

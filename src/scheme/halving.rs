@@ -1,9 +1,9 @@
 //! Two half steps that follow one whole step closely.
 //!
 //! To first order their noise is Aζ, with A = [ES, S′] for the half steps' noises S and S′ and the
-//! Jacobian E of the mean. Given the whole step's draws ξ, the half steps' draws ζ are drawn from their law
-//! given that Aζ = Fξ, where FFᵀ = AAᵀ. So ζ is standard normal whenever ξ is, and a proposal for
-//! the whole steps is also one for the chain of half steps, with the same weights.
+//! Jacobian E of the mean. Given the whole step's draws ξ, the half steps' draws ζ are drawn from
+//! their law given that Aζ = Fξ, where FFᵀ = AAᵀ. So ζ is standard normal whenever ξ is, and a
+//! proposal for the whole steps is also one for the chain of half steps, with the same weights.
 
 use std::f64::consts::SQRT_2;
 

@@ -22,7 +22,8 @@ impl<'t> BaseStep<'_, 't> {
         zip(&at(from, &self.decoded), &at(to, &decode(self.problem, next)), trapezoid)
     }
 
-    /// The values of some means' `formulas` at the horizon, if this is the point after the last move.
+    /// The values of some means' `formulas` at the horizon, if this is the point after the last
+    /// move.
     pub fn final_values(&self, formulas: &Function, hitting_time: Expr<'t>) -> Vec<Expr<'t>> {
         let state =
             self.nearest_pin().map_or(self.decoded.clone(), |pin| decode(self.problem, &pin));

@@ -70,8 +70,8 @@ fn wall(distance: Expr<'_>, foot: f64) -> Expr<'_> {
 }
 
 impl<'t> BaseStep<'_, 't> {
-    /// Each inequality at a `time` within this step and a `held` state. A `wrap` takes off the turns
-    /// that it does where the step begins, as its jump is no crossing.
+    /// Each inequality at a `time` within this step and a `held` state. A `wrap` takes off the
+    /// turns that it does where the step begins, as its jump is no crossing.
     fn margins(&self, region: &Region, time: Expr<'t>, held: &[Expr<'t>]) -> Vec<Margin<'t>> {
         let (problem, chain, own) = (self.problem, self.problem.chain(), &Tape::new());
         let (leaves, parameters) =
@@ -230,9 +230,10 @@ impl<'t> BaseStep<'_, 't> {
 
     /// The share of the steering that is still of use: none once the only condition has been met.
     ///
-    /// A path that has reached the region with the chance P, and would from here with the chance h, needs
-    /// the share (1 − P)h/(P + (1 − P)h). More would leave heavy weights to the paths that graze the
-    /// region and turn away. If log h is a parabola, it is −½ the distance times the steering's `mean`.
+    /// A path that has reached the region with the chance P, and would from here with the chance h,
+    /// needs the share (1 − P)h/(P + (1 − P)h). More would leave heavy weights to the paths that
+    /// graze the region and turn away. If log h is a parabola, it is −½ the distance times the
+    /// steering's `mean`.
     pub fn pending(&self, mean: &[Expr<'t>]) -> Expr<'t> {
         match (self.problem.target(), self.problem.conditions(), self.context.smoothing) {
             (Some(region), [_], Smoothing::None) if self.problem.formulas == Formulas::Read => {

@@ -135,8 +135,8 @@ pub(super) fn check_values(
     Ok(())
 }
 
-/// Refuses an exact reading in a row that shares its time with the row before. The process could not
-/// reach it in the moment between them.
+/// Refuses an exact reading in a row that shares its time with the row before. The process could
+/// not reach it in the moment between them.
 pub(super) fn check_shared_times(series: &Series, observers: &[Observer]) -> Result<()> {
     for &row in series.moved() {
         let mut readings = observers.iter().zip(series.values().row(row).to_vec());

@@ -1,4 +1,5 @@
-//! Checks of the covariates that the laws of the readings use, some of which are readings themselves.
+//! Checks of the covariates that the laws of the readings use, some of which are readings
+//! themselves.
 
 use super::{Series, StateSpace};
 use crate::error::{Error, Place, Result};
@@ -91,8 +92,8 @@ impl Covariates<'_> {
         ))
     }
 
-    /// Warns of a reading that takes its sd, its trials or the like from an earlier row, although that
-    /// covariate changes within the individual.
+    /// Warns of a reading that takes its sd, its trials or the like from an earlier row, although
+    /// that covariate changes within the individual.
     pub fn stale_warning(&self, column: usize) -> Option<String> {
         let ReadingLaw::Noisy(_, law) = &self.observers[column].law else { return None };
         let (tape, model) = (&Tape::new(), &self.space.model);

@@ -123,7 +123,8 @@ impl<'a> Data<'a> {
         Ok(data)
     }
 
-    /// Refuses a use of the covariates that gives no likelihood, and returns warnings of doubtful ones.
+    /// Refuses a use of the covariates that gives no likelihood, and returns warnings of doubtful
+    /// ones.
     fn check_covariates(&self, space: &StateSpace) -> Result<Vec<String>> {
         let Data { series, observers, covariates: parameters, .. } = self;
         let covariates = Covariates { space, series, observers, parameters };

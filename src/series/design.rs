@@ -172,8 +172,9 @@ impl<'a> Likelihood<'a> {
         }
     }
 
-    /// One Euler step from each complete row to the next, unless the noise is degenerate or that step would pass over a feature in time. It reflects
-    /// nothing, since from a rough start an ascent could end at a drift that steps to the data's mirror image.
+    /// One Euler step from each complete row to the next, unless the noise is degenerate or that
+    /// step would pass over a feature in time. It reflects nothing, since from a rough start an
+    /// ascent could end at a drift that steps to the data's mirror image.
     pub fn of_single_steps(data: &'a Data<'a>, free: &[usize]) -> Result<Option<Self>> {
         let template = data.template(&data.model.unbounded(), Scheme::Euler)?;
         let grid = |rows: Rows| TimeGrid::of_marks(&data.marks(rows), f64::INFINITY, 1);

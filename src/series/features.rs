@@ -130,7 +130,8 @@ impl Likelihood<'_> {
     }
 
     /// Gives each segment the steps that the formulas need at the first of the `points`, as far as
-    /// `most_steps` in all go, and notes what they still pass over. Returns the segments that changed.
+    /// `most_steps` in all go, and notes what they still pass over. Returns the segments that
+    /// changed.
     pub fn follow_formulas(&mut self, points: &Points, most_steps: usize) -> Result<Vec<usize>> {
         let (template, values) = (&self.chains.template, &points.values[0]);
         let (in_time, in_state) = (

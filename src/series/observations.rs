@@ -8,9 +8,9 @@ use ndarray::{Array2, ArrayView2};
 
 use crate::error::{Error, Place, Result};
 
-/// The time between rows to which a file gives one time, as a share of the longest individual's span.
-/// It is well above [`TimeGrid::SAME_TIME`](crate::problem::TimeGrid::SAME_TIME), so that each row has
-/// its own grid point.
+/// The time between rows to which a file gives one time, as a share of the longest individual's
+/// span. It is well above [`TimeGrid::SAME_TIME`](crate::problem::TimeGrid::SAME_TIME), so that
+/// each row has its own grid point.
 pub(crate) const MOMENT: f64 = 1e-8;
 
 /// Observations at increasing, possibly uneven times. NaN marks a missing value.
@@ -45,7 +45,8 @@ pub(crate) struct Source {
     /// Each row's time as the file spells it.
     #[cfg(feature = "files")]
     pub labels: Vec<String>,
-    /// The rows that shared the time of the row before and were put a [`MOMENT`] after it, in order.
+    /// The rows that shared the time of the row before and were put a [`MOMENT`] after it, in
+    /// order.
     pub moved: Vec<usize>,
     /// What the reader decided or skipped.
     pub notes: Vec<String>,
@@ -161,7 +162,8 @@ impl Series {
         self.individuals.iter().map(|individual| individual.rows.clone()).chain(whole)
     }
 
-    /// The rows that have the time of the row before in their file, and here are a [`MOMENT`] later.
+    /// The rows that have the time of the row before in their file, and here are a [`MOMENT`]
+    /// later.
     pub(super) fn moved(&self) -> &[usize] {
         self.source.as_ref().map_or(&[], |source| &source.moved)
     }

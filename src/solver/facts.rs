@@ -89,7 +89,8 @@ pub(super) struct Brief {
 
 impl Brief {
     pub fn of(problem: &Problem, settings: &ResolvedSettings, tuning: &Tuning) -> Brief {
-        // Refining must not buy itself a larger budget without end, but readings and features need their steps.
+        // Refining must not buy itself a larger budget without end, but readings and features need
+        // their steps.
         let paid_steps = match problem.is_continuous() {
             true => 2.0 + (problem.needed_steps() as f64 / tuning.usual_steps),
             false => f64::INFINITY,

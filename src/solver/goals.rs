@@ -11,7 +11,8 @@ pub(super) fn extrapolated(bias: Bias, unresolved: f64, tuning: &Tuning) -> Bias
     Bias { standard_error: libm::hypot(bias.standard_error, systematic), ..bias }
 }
 
-/// The standard error that sampling aims at: what the `bias` of chosen steps leaves of the tolerance.
+/// The standard error that sampling aims at: what the `bias` of chosen steps leaves of the
+/// tolerance.
 pub(super) fn goal_beside(brief: &Brief, bias: Option<Bias>, tuning: &Tuning) -> f64 {
     let bias = bias.filter(|_| brief.most_steps.is_some()).unwrap_or_default();
     bias.room(brief.tolerance).max(tuning.bias_allowance * brief.tolerance)

@@ -87,7 +87,8 @@ fn largest<'a, 'b>(figures: &'a [Figure<'b>], size: impl Fn(&Figure) -> f64) -> 
         .fold(&figures[0], |most, own| if size(own) > size(most) { own } else { most })
 }
 
-/// Measures the biases until they are known well enough, and then refines the grid if one is too large.
+/// Measures the biases until they are known well enough, and then refines the grid if one is too
+/// large.
 pub(super) fn after_sizing(
     facts: &Facts,
     proposal: &Proposal,

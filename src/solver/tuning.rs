@@ -28,9 +28,9 @@ pub(crate) struct Tuning {
     /// The most by which a tight tolerance multiplies a budget, so that any run ends.
     pub most_precision: f64,
 
-    /// What lowering the log weights' variance by one is worth beyond what the tolerance needs, in units of the
-    /// usual paths' work, and up to half the sampling budget. Even weights make the error bar
-    /// reliable, and the learned control useful in itself.
+    /// What lowering the log weights' variance by one is worth beyond what the tolerance needs, in
+    /// units of the usual paths' work, and up to half the sampling budget. Even weights make the
+    /// error bar reliable, and the learned control useful in itself.
     pub variance_price: f64,
     /// Iterations of the first round of training. Each further round doubles the total.
     pub first_round: usize,
@@ -129,8 +129,9 @@ pub(crate) struct Tuning {
     /// Share of a bias that its extrapolation from half steps may be off by.
     pub extrapolation_error: f64,
 
-    /// Trial paths along which the formulas are bounded, and the operations that this may visit, which
-    /// take a few hundredths of a second. A feature that one path in ten meets is then seldom missed.
+    /// Trial paths along which the formulas are bounded, and the operations that this may visit,
+    /// which take a few hundredths of a second. A feature that one path in ten meets is then seldom
+    /// missed.
     pub reading_paths: usize,
     pub reading_budget: f64,
     /// The most numbers in all the paths that means may ask for, which is 256 MiB of them.

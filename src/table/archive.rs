@@ -1,4 +1,5 @@
-//! The size limits of a workbook's zip archive, which are checked before any of it is kept in memory.
+//! The size limits of a workbook's zip archive, which are checked before any of it is kept in
+//! memory.
 
 use std::fmt::Display;
 use std::io::{self, BufRead, BufReader, Cursor, Read};

@@ -53,8 +53,8 @@ pub(super) fn clock_warning(table: &Table, column: usize) -> String {
     )
 }
 
-/// Warns if the blanks of a covariate probably mean zero, and not that its last value holds. That is
-/// so if it never is zero, and either is named like a dose or only ever restates one value.
+/// Warns if the blanks of a covariate probably mean zero, and not that its last value holds. That
+/// is so if it never is zero, and either is named like a dose or only ever restates one value.
 pub(super) fn holding_warning(
     table: &Table,
     column: usize,

@@ -1,4 +1,5 @@
-//! NONMEM's columns, which mark the rows that are not readings, and among those the doses and resets.
+//! NONMEM's columns, which mark the rows that are not readings, and among those the doses and
+//! resets.
 
 use super::event_columns::{EventColumns, code, find, is_evid, is_mdv};
 use super::findings::{Findings, listed};
@@ -55,8 +56,8 @@ impl<'a> Events<'a> {
         Ok(Events { table, columns, evid, is_reading })
     }
 
-    /// The cells of the columns of `readings`, as missing in the rows that are not readings. If one of
-    /// the columns is `DV`, the marks are about that one alone.
+    /// The cells of the columns of `readings`, as missing in the rows that are not readings. If one
+    /// of the columns is `DV`, the marks are about that one alone.
     pub fn readings(&self, readings: &[usize], findings: &mut Findings) -> Vec<Vec<Cell<'a>>> {
         let table = self.table;
         let mut cells: Vec<_> = readings.iter().map(|&column| table.column(column)).collect();
@@ -99,7 +100,8 @@ impl<'a> Events<'a> {
         ))
     }
 
-    /// Whether the table is laid out for NONMEM, so that names such as `AMT` have their meaning there.
+    /// Whether the table is laid out for NONMEM, so that names such as `AMT` have their meaning
+    /// there.
     fn is_nonmem(&self) -> bool {
         self.columns.all().next().is_some() || find(self.table, "DV").is_some()
     }
@@ -114,8 +116,8 @@ impl<'a> Events<'a> {
         column.is_some_and(|column| code(self.table.rows()[row].cell(column)) != Some(0.0))
     }
 
-    /// Warns of doses that the model cannot know of. It reads the columns `covariates`, and its drift
-    /// or diffusion reads those in `dynamics`.
+    /// Warns of doses that the model cannot know of. It reads the columns `covariates`, and its
+    /// drift or diffusion reads those in `dynamics`.
     pub fn dose_warning(
         &self,
         timeline: &Timeline,
@@ -157,8 +159,8 @@ impl<'a> Events<'a> {
         }
     }
 
-    /// Warns of a `DV` of 0 among the `readings` in a dose's row, where no column says whether it is a
-    /// reading. NONMEM would leave it out.
+    /// Warns of a `DV` of 0 among the `readings` in a dose's row, where no column says whether it
+    /// is a reading. NONMEM would leave it out.
     pub fn placeholder_warning(&self, readings: &[usize]) -> Option<String> {
         let dv = find(self.table, "DV").filter(|dv| readings.contains(dv))?;
         let amount = find(self.table, "AMT").filter(|_| self.columns.all().next().is_none());

@@ -44,8 +44,8 @@ pub(super) fn spelling_warning(individuals: &Individuals, rows: &[&Row]) -> Opti
     })
 }
 
-/// A name without what people overlook: case, spaces, invisible characters, the Unicode form, a final
-/// full stop, and the zeros of `01` and `1.0`.
+/// A name without what people overlook: case, spaces, invisible characters, the Unicode form, a
+/// final full stop, and the zeros of `01` and `1.0`.
 fn folded(name: &str) -> String {
     let is_seen = |c: &char| {
         let is_invisible =
@@ -62,8 +62,8 @@ fn folded(name: &str) -> String {
     }
 }
 
-/// The name with any UTF-8 in it that was decoded as Windows-1252 decoded anew, so that `Ã©` is `é`.
-/// One byte of a code page in a UTF-8 file has that effect on all its other letters.
+/// The name with any UTF-8 in it that was decoded as Windows-1252 decoded anew, so that `Ã©` is
+/// `é`. One byte of a code page in a UTF-8 file has that effect on all its other letters.
 fn as_utf8(name: &str) -> String {
     let (bytes, _, false) = WINDOWS_1252.encode(name) else { return name.into() };
     let decoded = |chunk: std::str::Utf8Chunk| {

@@ -22,8 +22,8 @@ use crate::series::{Individual, Series, Source};
 use crate::text::read_bytes;
 
 impl Series {
-    /// Reads a CSV file or an `.xlsx` workbook with a column for each of `states`, and usually one of
-    /// dates or times. For a [`StateSpace`](crate::series::StateSpace), those are its columns.
+    /// Reads a CSV file or an `.xlsx` workbook with a column for each of `states`, and usually one
+    /// of dates or times. For a [`StateSpace`](crate::series::StateSpace), those are its columns.
     ///
     /// [`Series::warnings`] lists the guesses that were needed.
     pub fn read(
@@ -39,7 +39,8 @@ impl Series {
 }
 
 impl SeriesFile {
-    /// The heading of the column that a covariate of this `name` would be read from, if there is one.
+    /// The heading of the column that a covariate of this `name` would be read from, if there is
+    /// one.
     pub(crate) fn heading_for(&self, name: &str, options: &ReadOptions) -> Result<Option<String>> {
         let is_known = |cell: &str| columns::is_known(cell, &[name], options);
         let table = Table::find(self, &is_known, &options.missing)?;

@@ -12,8 +12,8 @@ use crate::problem::TimeGrid;
 use crate::series::MOMENT;
 
 /// Refuses or warns of shared times that are unlikely to be repeated readings of one state. The
-/// `readings` are columns in the file's order. Returns the column that numbers the repeats, if they are
-/// confirmed and one does.
+/// `readings` are columns in the file's order. Returns the column that numbers the repeats, if they
+/// are confirmed and one does.
 pub(super) fn screen(
     pooled: &PooledRows,
     timeline: &Timeline,
@@ -87,8 +87,8 @@ pub(super) fn separate(timeline: &mut Timeline) -> Vec<usize> {
     moved
 }
 
-/// Warns if repeated readings agree so well that the process's noise over a moment would rival their
-/// error. The rows `moved` come from [`separate`], and `values` are in the file's order.
+/// Warns if repeated readings agree so well that the process's noise over a moment would rival
+/// their error. The rows `moved` come from [`separate`], and `values` are in the file's order.
 pub(super) fn precision_warning(
     title: &str,
     values: &[f64],

@@ -17,8 +17,8 @@ type Workbook<'a> = Xlsx<Cursor<&'a [u8]>>;
 /// The texts of the cells that are not empty, by row and column from 0.
 type Cells = BTreeMap<(u32, u32), String>;
 
-/// The sheet with the name or number `wanted`, or else the first visible one that has cells. Its text
-/// must be within the `limit`.
+/// The sheet with the name or number `wanted`, or else the first visible one that has cells. Its
+/// text must be within the `limit`.
 pub(super) fn sheet_as_text(
     file: &Path,
     bytes: &[u8],

@@ -61,8 +61,8 @@ impl Function {
         self.outputs.iter().map(|&output| all[output as usize][0]).collect()
     }
 
-    /// A function of one output as the larger or the smaller of two, if it is linear in an abs, a max
-    /// or a min whose test reads one of so many `states`.
+    /// A function of one output as the larger or the smaller of two, if it is linear in an abs, a
+    /// max or a min whose test reads one of so many `states`.
     pub fn split_kink<'t>(
         &self,
         tape: &'t Tape,

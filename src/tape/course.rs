@@ -127,7 +127,8 @@ pub(crate) struct Course {
 }
 
 impl Course {
-    /// It is `None` if the function is too large to read. See [`Function::node_reads`] for the rest.
+    /// It is `None` if the function is too large to read. See [`Function::node_reads`] for the
+    /// rest.
     pub fn of(function: &Function, states: usize, free: &[usize]) -> Option<Course> {
         let (tape, reads) = (&Tape::new(), function.node_reads(states, free));
         let all = function.record_nodes(tape, &tape.inputs(0..function.arity()));
@@ -184,8 +185,8 @@ impl Course {
         self.moving.is_empty() && self.signals.outputs.is_empty()
     }
 
-    /// The switches within a `span` in rising order, with the `others` inputs fixed. It is `None` if
-    /// there are over `most`, or if the bounds stay too wide to tell.
+    /// The switches within a `span` in rising order, with the `others` inputs fixed. It is `None`
+    /// if there are over `most`, or if the bounds stay too wide to tell.
     pub fn switches(&self, span: [f64; 2], others: &[f64], most: usize) -> Option<Vec<Switch>> {
         /// Places closer than this share of their size are one.
         const ROUNDING: f64 = 1e-15;

@@ -16,8 +16,8 @@ impl<'t> Expr<'t> {
         self.tape.record(Node::Select(self.id, positive.id, otherwise.id))
     }
 
-    /// Whether a choice by this test between two branches may jump. The branches of min, max and abs
-    /// meet where the test is zero.
+    /// Whether a choice by this test between two branches may jump. The branches of min, max and
+    /// abs meet where the test is zero.
     pub(super) fn jumps_between(self, a: Self, b: Self) -> bool {
         let meet = [a - b, b - a].iter().any(|gap| gap.id == self.id)
             || a.id == self.id && (-b).id == self.id;

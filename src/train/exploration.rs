@@ -64,8 +64,10 @@ fn boldest(plan: &Plan, history: &[Iteration], caution: f64) -> Exploration {
     const RECENT: usize = 8;
     let problem = &plan.problem;
     // Every coordinate's extra noise takes a path further from where the sampler goes. After a
-    // search, the paths that follow guides already keep the routes from being neglected.
-    let boldness = if plan.settings.route_search { 1.0 } else { 2.0 };
+    // search, the paths that follow guides keep the routes to a pin or a cost from being neglected.
+    // They do not cover the edge of a region, unless a lone route with few guides leads there.
+    let is_covered = plan.mixture.guides.is_empty() || problem.is_classical();
+    let boldness = if plan.settings.route_search && is_covered { 1.0 } else { 2.0 };
     let noise_gain = boldness * caution * dimension_discount(problem.model().dim());
     let Some(recent) = history.last_chunk::<RECENT>() else {
         return Exploration { noise_gain, ..Exploration::default() };
@@ -74,8 +76,10 @@ fn boldest(plan: &Plan, history: &[Iteration], caution: f64) -> Exploration {
     let (baseline, variance) = pooled(recent);
     let share = (2.0 / problem.model().dim() as f64).min(1.0);
     let reward = 0.5 * boldness * share * share / variance.max(1.0);
-    // A residual of the usual size fades by a factor e over a quarter of the horizon.
-    let usual = 0.5 * median(recent, |i| i.loss).max(1e-9) / problem.duration();
+    // A residual of the usual size fades by a factor e over this share of the horizon. A wall or a
+    // reading gives large residuals that are no noise, and must last longer.
+    let memory = if problem.is_classical() { 0.25 } else { 1.0 };
+    let usual = 2.0 * memory * median(recent, |i| i.loss).max(1e-9) / problem.duration();
     // A path that nearly explodes has targets that would outweigh all the others.
     let strictness = 1e-3 / (1.0 + variance.sqrt());
     Exploration {

@@ -98,14 +98,15 @@ impl Bias {
         Bias { value: self.value / unit, standard_error: self.standard_error / unit }
     }
 
-    /// What a tolerance must bound, beside a Monte Carlo `error`: the root mean square error, and half
-    /// of the error that two standard errors beyond the bias give.
+    /// What a tolerance must bound, beside a Monte Carlo `error`: the root mean square error, and
+    /// half of the error that two standard errors beyond the bias give.
     pub fn whole_error(self, error: f64) -> f64 {
         let noise = libm::hypot(error, self.standard_error);
         libm::hypot(noise, self.value).max(noise + 0.5 * self.value.abs())
     }
 
-    /// The largest Monte Carlo error at which the [whole error](Bias::whole_error) meets a `tolerance`.
+    /// The largest Monte Carlo error at which the [whole error](Bias::whole_error) meets a
+    /// `tolerance`.
     pub fn room(self, tolerance: f64) -> f64 {
         let noise = (tolerance - 0.5 * self.value.abs())
             .max(0.0)

@@ -70,8 +70,8 @@ pub enum Warning {
     ToleranceMissed,
     /// The largest weights stand out from the rest, but are too few or too tied for a Pareto fit.
     TailUnknown,
-    /// A formula has a feature that the steps pass over. [`Sampler::unresolved`](crate::Sampler::unresolved)
-    /// names it.
+    /// A formula has a feature that the steps pass over.
+    /// [`Sampler::unresolved`](crate::Sampler::unresolved) names it.
     Unresolved,
 }
 
@@ -202,7 +202,8 @@ impl Estimate {
         (score, (self.log_density - score).max(0.0) + loss)
     }
 
-    /// The gap at which normal log weights have this variance. A heavy tail puts it above the true gap.
+    /// The gap at which normal log weights have this variance. A heavy tail puts it above the true
+    /// gap.
     pub(crate) fn gap_of_variance(&self) -> f64 {
         -0.5 * libm::log(self.ess_fraction)
     }

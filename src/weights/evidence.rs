@@ -47,7 +47,8 @@ pub(crate) struct Evidence {
 /// What an error is to be within.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Promise {
-    /// The answer is for the chain of the given steps, and this tolerance bounds its standard error.
+    /// The answer is for the chain of the given steps, and this tolerance bounds its standard
+    /// error.
     Chain(f64),
     /// The answer is for the continuous process, and this tolerance bounds its whole error.
     Process(f64),

@@ -11,7 +11,8 @@ use crate::simulated::{generator, normal};
 
 const NOISE: f64 = 0.2;
 
-/// Daily rows of dx = (f(t) − x) dt + NOISE dB. `gain` is what f adds to the mean over the day that ends at a time.
+/// Daily rows of dx = (f(t) − x) dt + NOISE dB. `gain` is what f adds to the mean over the day that
+/// ends at a time.
 fn series(gain: impl Fn(f64) -> f64) -> Series {
     let (mut rng, mut x) = (generator(7), 0.0);
     let next = |day: i32| {

@@ -82,8 +82,8 @@ fn read_space(root: &TomlTable<'_>, covariates: &[Covariate]) -> Result<StateSpa
     Ok(covariates.iter().fold(space, StateSpace::covariate))
 }
 
-/// The covariate that would mend an `error` about an unknown name. `[model]` is read before the other
-/// tables, so a name that is first missed in those is not in the dynamics.
+/// The covariate that would mend an `error` about an unknown name. `[model]` is read before the
+/// other tables, so a name that is first missed in those is not in the dynamics.
 fn unknown_name(error: &Error) -> Option<Covariate> {
     let Place::Formula { key, text, offset } = error.place() else { return None };
     let name = name_at(text, *offset)?;

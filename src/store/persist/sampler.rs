@@ -142,7 +142,8 @@ impl Tensors {
     }
 
     fn read_remarks(&self, problem: &Problem, evidence: &mut Evidence) -> Result<()> {
-        // The grid of an earlier version may pass over a feature, which that version did not notice.
+        // The grid of an earlier version may pass over a feature, which that version did not
+        // notice.
         evidence.unresolved =
             self.texts.get(UNRESOLVED).cloned().unwrap_or_else(|| problem.missed_features());
         if let Some(means) = self.texts.get(MEAN_BIASES) {

@@ -6,7 +6,8 @@ use driftbridge::{
 
 use super::brownian;
 
-/// The sampler of a problem that is told of these `means`, and its estimates of those and the `others`.
+/// The sampler of a problem that is told of these `means`, and its estimates of those and the
+/// `others`.
 fn solved(
     builder: ProblemBuilder,
     means: &[Mean],

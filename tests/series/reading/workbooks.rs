@@ -16,7 +16,8 @@ fn number(value: f64) -> String {
     format!("<c><v>{value}</v></c>")
 }
 
-/// A sheet with a title, a header in row 3, and the `times` in a style of [`STYLES`] beside `cells`.
+/// A sheet with a title, a header in row 3, and the `times` in a style of [`STYLES`] beside
+/// `cells`.
 fn sheet(style: usize, times: &[f64], cells: &[String]) -> String {
     let row = |(time, cell)| format!(r#"<row><c s="{style}"><v>{time}</v></c>{cell}</row>"#);
     let (title, header) = (text("Made up, \"twice\"\nover"), text("time") + &text("x"));

@@ -1,7 +1,7 @@
 //! Draws a problem with features from a seed.
 //!
-//! Rough solutions of Kolmogorov's equation set the features' strengths and reject what is too rare.
-//! So a change to that solver or to its mesh may change the problem of a seed.
+//! Rough solutions of Kolmogorov's equation set the features' strengths and reject what is too
+//! rare. So a change to that solver or to its mesh may change the problem of a seed.
 
 use std::f64::consts::TAU;
 use std::ops::RangeInclusive;

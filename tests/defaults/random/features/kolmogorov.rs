@@ -1,11 +1,13 @@
 //! The true answers, from Kolmogorov's backward equation ∂ₜu + b ∂ₓu + ½σ² ∂ₓₓu − c u = 0.
 //!
-//! u(t, x) is the mean weight that a path at x has yet to gain. Central differences on a graded mesh
-//! are stepped by Alexander's two-stage, L-stable Runge–Kutta method. A barrier ends the mesh at its
-//! exact place between two nodes (Shortley and Weller's differences). All are of second order.
+//! u(t, x) is the mean weight that a path at x has yet to gain. Central differences on a graded
+//! mesh are stepped by Alexander's two-stage, L-stable Runge–Kutta method. A barrier ends the mesh
+//! at its exact place between two nodes (Shortley and Weller's differences). All are of second
+//! order.
 //!
 //! `reach` needs two solutions: one for paths that have arrived, and one for those that have not,
-//! which equals the first at the barrier. No difference is taken, so a rare arrival keeps its digits.
+//! which equals the first at the barrier. No difference is taken, so a rare arrival keeps its
+//! digits.
 
 use std::array::from_fn;
 use std::f64::consts::FRAC_1_SQRT_2;
