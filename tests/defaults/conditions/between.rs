@@ -193,10 +193,13 @@ fn an_exact_reading_counts_every_root() {
     assert_answer(read("x^2", &[1.0], &[1e-4]), ((density(0.01) + density(-0.01)) / 0.02).ln());
     let turns =
         (-3..=3).flat_map(|k| [1.0, -1.0].map(|side| density(side * 0.1 + TAU * f64::from(k))));
-    assert_answer(
-        read("cos(x)", &[1.0], &[0.1f64.cos()]),
-        (turns.sum::<f64>() / 0.1f64.sin()).ln(),
-    );
+    // Two nearly exact guides give weights in narrow clusters, to which a Pareto fit may give any
+    // shape. So their size is judged here, and not the warnings.
+    let periodic = read("cos(x)", &[1.0], &[0.1f64.cos()]).build().unwrap();
+    let found = periodic.train(&Settings::new()).unwrap().estimate(4000).unwrap();
+    let truth = (turns.sum::<f64>() / 0.1f64.sin()).ln();
+    assert!((found.log_density - truth).abs() < 4.0 * found.log_density_se, "{truth} {found:?}");
+    assert!(found.log_density_se < 0.005 && found.largest_weight < 2.0, "{found:?}");
     let step = |from: f64, to: f64| log_normal_density(to, from + 0.1, 0.5).exp();
     let both =
         [0.6, -0.6].map(|middle| step(0.0, middle) * (step(middle, 0.9) + step(middle, -0.9)));
